@@ -1,0 +1,1 @@
+"""Python client for a voxfit server."""

@@ -1,0 +1,1 @@
+"""Speech recognition that fits itself to each voice."""

@@ -1,0 +1,64 @@
+"""What a caller may ask of a recognition: the same object in the library and on every route."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from voxfit.errors import OptionsError
+
+
+class Endpointing(BaseModel):
+    """When an utterance is over. Times are in seconds."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    silence: float = Field(
+        0.6, gt=0, le=30, description="Pause that ends an utterance which could be complete."
+    )
+    max_silence: float = Field(
+        1.5, gt=0, le=30, description="Pause that ends an utterance even in mid-phrase."
+    )
+    max_duration: float = Field(
+        30.0, ge=1, le=120, description="Length at which an utterance is cut, pause or not."
+    )
+
+
+class Options(BaseModel):
+    """With none of `phrases`, `grammar` and `language_model`, the task is dictation."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    model: str | None = Field(None, description="Name of one of the server's models.")
+    scorer: str | None = Field(None, description="Frame scorer; by default the task's best.")
+    phrases: list[str] | None = Field(None, description="The only things that may be said.")
+    grammar: str | None = Field(None, description="A JSGF grammar.")
+    pronunciations: dict[str, list[str]] = Field(
+        default_factory=dict, description='Word to phone strings, as {"gif": ["JH IH F"]}.'
+    )
+    alternatives: int = Field(0, ge=0, le=100, description="How many runners-up to list.")
+    endpointing: Endpointing | bool = Field(
+        True, description="Settings, true for the defaults, or false to cut only at the limit."
+    )
+
+    @model_validator(mode="after")
+    def _one_task(self) -> Self:
+        if self.phrases is not None and self.grammar is not None:
+            raise ValueError("give phrases or grammar, not both")
+        return self
+
+    @classmethod
+    def parse(cls, given: "Options | Mapping[str, Any] | str | bytes | None") -> "Options":
+        """Read options from a mapping or JSON text, raising `OptionsError` on any fault."""
+        if isinstance(given, Options):
+            return given
+        try:
+            if isinstance(given, str | bytes):
+                return cls.model_validate_json(given.strip() or "{}")
+            return cls.model_validate({} if given is None else given)
+        except ValidationError as error:
+            faults = (
+                f"{'.'.join(map(str, fault['loc'])) or 'options'}: {fault['msg']}"
+                for fault in error.errors()
+            )
+            raise OptionsError("; ".join(faults)) from None
