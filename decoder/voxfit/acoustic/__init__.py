@@ -1,0 +1,1 @@
+"""The HMM and Gaussian model, its file format, and the Sphinx importer."""

@@ -1,0 +1,1 @@
+"""Corpora, and the estimation of models from them."""
