@@ -1,0 +1,1 @@
+"""What may be said: text, pronunciations, grammars and n-grams."""
