@@ -1,0 +1,142 @@
+"""The ARPA text format for back-off n-grams."""
+
+import gzip
+import logging
+import math
+import re
+from array import array
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from voxfit.errors import ModelError
+from voxfit.language.ngram import NGram
+from voxfit.language.ngram_levels import BEGIN, END, UNKNOWN, Table
+from voxfit.language.textfile import numbered_lines, read_text
+
+log = logging.getLogger(__name__)
+
+_LN_10 = math.log(10)
+_ROUNDING = 1e-3  # how far above zero a toolkit's arithmetic may leave the log of one
+_LARGEST_BACKOFF = 1e3
+_WRITE_BLOCK = 100_000
+_COUNT = re.compile(r"ngram\s*(\d{1,9})\s*=\s*(\d{1,18})")
+_SECTION = re.compile(r"\\(\d{1,9})-grams:")
+
+_Lines = Iterator[tuple[int, str]]
+
+
+def read_arpa(path: Path) -> NGram:
+    """Read an ARPA file, plain or gzip."""
+    return parse_arpa(read_text(path, ModelError), str(path))
+
+
+def parse_arpa(text: str, name: str) -> NGram:
+    """Read the text of an ARPA file. Messages call it `name`."""
+    lines = numbered_lines(text)
+    if not any(line.strip().lower() == "\\data\\" for _, line in lines):
+        raise ModelError(f"{name} has no \\data\\ line: give an n-gram in ARPA format")
+    declared, heading = _read_counts(lines)
+    word_ids: dict[str, int] = {}
+    tables: list[Table] = []
+    while heading and heading[1] != "\\end\\":
+        order = len(tables) + 1
+        section = _SECTION.fullmatch(heading[1])
+        if not section or int(section[1]) != order:
+            raise ModelError(
+                f"{name}, line {heading[0]}: expected \\{order}-grams: but found "
+                f"{heading[1][:60]}: give one section per order, from 1 upwards"
+            )
+        table, heading = _read_section(lines, order, word_ids, name)
+        tables.append(table)
+
+    if not tables or not len(tables[0].ids):
+        raise ModelError(f"{name} has no unigrams: list its words under \\1-grams:")
+    found = {order: len(table.ids) for order, table in enumerate(tables, 1)}
+    for order, count in declared.items():
+        if found.get(order, 0) != count:
+            mismatch = f"{name} declares {count} {order}-grams but has {found.get(order, 0)}"
+            if heading is None and found.get(order, 0) < count:
+                raise ModelError(f"{mismatch} and no \\end\\: it was cut short, get a fresh copy")
+            log.warning("%s", mismatch)
+    return NGram.from_tables(list(word_ids), tables)
+
+
+def _read_counts(lines: _Lines) -> tuple[dict[int, int], tuple[int, str] | None]:
+    """The declared count of each order, and the heading that follows them."""
+    declared: dict[int, int] = {}
+    for number, line in lines:
+        line = line.strip().lower()
+        if line.startswith("\\"):
+            return declared, (number, line)
+        if count := _COUNT.fullmatch(line):
+            declared[int(count[1])] = int(count[2])
+    return declared, None
+
+
+def _read_section(
+    lines: _Lines, order: int, word_ids: dict[str, int], name: str
+) -> tuple[Table, tuple[int, str] | None]:
+    """The n-grams up to the next heading, and that heading. Unigrams add to `word_ids`."""
+    ids, logps, backoffs = array("i"), array("f"), array("f")
+    heading = None
+    for number, line in lines:
+        fields = line.split()
+        if not fields or fields[0][0] == "#":
+            continue
+        if fields[0][0] == "\\":
+            heading = number, line.strip().lower()
+            break
+        try:
+            logp = float(fields[0])
+            backoff = 0.0 if len(fields) == order + 1 else float(fields[order + 1])
+        except (ValueError, IndexError):
+            logp = backoff = math.nan
+        if not (logp <= _ROUNDING and backoff < _LARGEST_BACKOFF) or len(fields) > order + 2:
+            raise ModelError(
+                f"{name}, line {number}: cannot read {line.strip()[:80]!r}: write a log10 "
+                f"probability of at most 0, {order} word(s) and an optional back-off weight"
+            )
+        logps.append(logp * _LN_10)
+        backoffs.append(backoff * _LN_10)
+        for word in fields[1 : order + 1]:
+            if word not in word_ids:
+                if order > 1 and word.lower() not in (BEGIN, END, UNKNOWN):
+                    raise ModelError(
+                        f"{name}, line {number}: {word!r} has no unigram: "
+                        "add one under \\1-grams: or remove the line"
+                    )
+                word_ids[word] = len(word_ids)
+            ids.append(word_ids[word])
+    rows = np.asarray(ids, np.int32).reshape(-1, order)
+    return Table(rows, np.asarray(logps, np.float32), np.asarray(backoffs, np.float32)), heading
+
+
+def write_arpa(ngram: NGram, path: Path) -> None:
+    """Write `ngram` as UTF-8 text, compressed if `path` ends in `.gz`."""
+    opener = gzip.open if Path(path).suffix == ".gz" else open
+    try:
+        with opener(path, "wt", encoding="utf-8", newline="\n") as file:
+            file.writelines(_format(ngram))
+    except OSError as error:
+        raise ModelError(f"cannot write {path} ({error.strerror}): check the path") from error
+
+
+def _format(ngram: NGram) -> Iterator[str]:
+    yield "\\data\\\n"
+    for order, count in enumerate(ngram.counts, 1):
+        yield f"ngram {order}={count}\n"
+    words = np.array(ngram.words, object)
+    for order, table in enumerate(ngram.tables(), 1):
+        yield f"\n\\{order}-grams:\n"
+        layout = "{:.6f}\t{}\t{:.6f}\n" if order < ngram.order else "{:.6f}\t{}\n"
+        for first in range(0, len(table.ids), _WRITE_BLOCK):
+            ids, logp, backoff = (column[first : first + _WRITE_BLOCK] for column in table)
+            yield from map(
+                layout.format,
+                (logp.astype(float) / _LN_10).tolist(),
+                map(" ".join, words[ids].tolist()),
+                (backoff.astype(float) / _LN_10).tolist(),
+            )
+    yield "\n\\end\\\n"
