@@ -1,0 +1,237 @@
+"""Parser for the JSpeech Grammar Format (https://www.w3.org/TR/jsgf/)."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from voxfit.errors import GrammarError, LimitError
+
+
+@dataclass(frozen=True, slots=True)
+class Text:
+    text: str
+    line: int
+
+
+@dataclass(frozen=True, slots=True)
+class Reference:
+    name: str
+    line: int
+
+
+@dataclass(frozen=True, slots=True)
+class Series:
+    items: tuple["Expansion", ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Choice:
+    options: tuple[tuple["Expansion", float], ...]  # with log probabilities
+
+
+@dataclass(frozen=True, slots=True)
+class Repeat:
+    """`[item]` is optional, `item+` repeated, and `item*` both."""
+
+    item: "Expansion"
+    optional: bool
+    repeated: bool
+
+
+Expansion = Text | Reference | Series | Choice | Repeat
+_SPECIAL_RULES: dict[str, Expansion] = {"NULL": Series(()), "VOID": Choice(())}
+
+
+class Rule(NamedTuple):
+    name: str
+    public: bool
+    line: int
+    body: Expansion
+
+
+class _Lexeme(NamedTuple):
+    kind: str
+    text: str
+    line: int
+
+
+_LEXEME = re.compile(
+    r"""
+      (?P<skip>   [\s\ufeff]+ | //[^\n]* | /\*.*?\*/ )
+    | (?P<header> \#JSGF\b[^;\n]*;? )
+    | (?P<rule>   <[^<>\s]+> )
+    | (?P<quoted> "(?:[^"\\]|\\.)*+" | \u201c[^\u201c\u201d]*\u201d )
+    | (?P<tag>    \{(?:[^}\\]|\\.)*+\} )
+    | (?P<weight> /(?!\*)[^/\n]*/ )
+    | (?P<mark>   [;=|*+()\[\]] )
+    | (?P<word>   [^\s;=|*+()\[\]<>{}"/]+ )
+    | (?P<stray>  /\* | . )
+    """,
+    re.VERBOSE | re.DOTALL | re.IGNORECASE,
+)
+_STRAY_HINTS = {
+    "/*": "a comment is not closed: add */",
+    '"': 'a quoted token is not closed: add "',
+    "{": "a tag is not closed: add }",
+    "<": "a rule name is written <name>, without spaces",
+    "/": "a weight is written /2.5/; put other text with a slash in quotes",
+}
+
+
+def place(line: int, rule: str | None) -> str:
+    return f"line {line}, rule <{rule}>" if rule else f"line {line}"
+
+
+def parse_jsgf(text: str, max_nesting: int) -> dict[str, Rule]:
+    """The rules by name. Every reference in them is to one of them."""
+    return _Parser(text, max_nesting).grammar()
+
+
+def _scan(text: str) -> Iterator[_Lexeme]:
+    line = last_line = 1
+    for match in _LEXEME.finditer(re.sub(r"\r\n?", "\n", text)):
+        kind, found = match.lastgroup or "", match[0]
+        if kind != "skip":
+            last_line = line
+            yield _Lexeme(found if kind == "mark" else kind, found, line)
+        line += found.count("\n")
+    while True:
+        yield _Lexeme("end", "", last_line)
+
+
+class _Parser:
+    def __init__(self, text: str, max_nesting: int) -> None:
+        self._lexemes = _scan(text)
+        self._next = next(self._lexemes)
+        self._max_nesting = max_nesting
+        self._name = ""
+        self._rule: str | None = None
+        self._references: list[tuple[Reference, str | None]] = []
+
+    def grammar(self) -> dict[str, Rule]:
+        self._accept("header")
+        if self._accept_keyword("grammar"):
+            self._name = self._expect("word", "the grammar's name").text
+            self._expect(";", "';' after the grammar's name")
+        rules: dict[str, Rule] = {}
+        while self._next.kind != "end":
+            self._rule = None
+            if self._next.text == "import":
+                raise self._fault("imports cannot be resolved: copy the rules into this grammar")
+            rule = self._definition()
+            if rule.name in rules:
+                first = rules[rule.name].line
+                raise self._fault(f"already defined on line {first}: rename one", rule.line)
+            rules[rule.name] = rule
+        for reference, self._rule in self._references:
+            if reference.name not in rules:
+                raise self._fault(
+                    f"<{reference.name}> is not defined: define it or correct the name",
+                    reference.line,
+                )
+        return rules
+
+    def _definition(self) -> Rule:
+        public = self._accept_keyword("public")
+        head = self._expect("rule", "a rule such as 'public <name> = ...;'")
+        name = self._rule = head.text[1:-1]
+        if name in _SPECIAL_RULES:
+            raise self._fault("this name is reserved: choose another", head.line)
+        self._expect("=", "'='")
+        body = self._choice(0)
+        self._expect(";", "';' at the end of the rule")
+        return Rule(name, public, head.line, body)
+
+    def _choice(self, depth: int) -> Expansion:
+        if depth > self._max_nesting:
+            raise LimitError(
+                f"{place(self._next.line, self._rule)}: brackets are nested more than "
+                f"{self._max_nesting} deep: move the inner parts to rules of their own"
+            )
+        line = self._next.line
+        options = []
+        while not options or self._accept("|"):
+            weight = self._weight()
+            items = [self._item(depth)]
+            while self._next.kind in ("word", "quoted", "rule", "(", "["):
+                items.append(self._item(depth))
+            options.append((items[0] if len(items) == 1 else Series(tuple(items)), weight))
+        largest = max(weight for _, weight in options)
+        if largest == 0:
+            raise self._fault("every weight is zero: make at least one positive", line)
+        if len(options) == 1:
+            return options[0][0]
+        total = math.log(largest) + math.log(sum(weight / largest for _, weight in options))
+        return Choice(
+            tuple((item, min(math.log(weight) - total, 0)) for item, weight in options if weight)
+        )
+
+    def _weight(self) -> float:
+        lexeme = self._accept("weight")
+        if lexeme is None:
+            return 1.0
+        try:
+            # Weights are Java floats, which may end in a type letter.
+            weight = float(lexeme.text[1:-1].strip().rstrip("fFdD"))
+        except ValueError:
+            weight = math.nan
+        if not 0 <= weight < math.inf:
+            raise self._fault(
+                f"{lexeme.text[:40]} is not a weight: use a number from 0 up, as in /2.5/",
+                lexeme.line,
+            )
+        return weight
+
+    def _item(self, depth: int) -> Expansion:
+        item: Expansion
+        optional = repeated = False
+        if lexeme := self._accept("word"):
+            item = Text(lexeme.text, lexeme.line)
+        elif lexeme := self._accept("quoted"):
+            item = Text(re.sub(r'\\(["\\])', r"\1", lexeme.text[1:-1]), lexeme.line)
+        elif lexeme := self._accept("rule"):
+            item = self._reference(lexeme)
+        elif lexeme := self._accept("["):
+            item, optional = self._choice(depth + 1), True
+            self._expect("]", f"']' to close the '[' of line {lexeme.line}")
+        else:
+            lexeme = self._expect("(", "a word, a <rule> or a group")
+            item = self._choice(depth + 1)
+            self._expect(")", f"')' to close the '(' of line {lexeme.line}")
+        while operator := self._accept("*", "+", "tag"):
+            optional |= operator.kind == "*"
+            repeated |= operator.kind != "tag"
+        return Repeat(item, optional, repeated) if optional or repeated else item
+
+    def _reference(self, lexeme: _Lexeme) -> Expansion:
+        name = lexeme.text[1:-1]
+        grammar, _, local = name.rpartition(".")
+        if grammar and grammar in (self._name, self._name.rpartition(".")[2]):
+            name = local
+        if name in _SPECIAL_RULES:
+            return _SPECIAL_RULES[name]
+        reference = Reference(name, lexeme.line)
+        self._references.append((reference, self._rule))
+        return reference
+
+    def _accept(self, *kinds: str) -> _Lexeme | None:
+        if self._next.kind not in kinds:
+            return None
+        lexeme, self._next = self._next, next(self._lexemes)
+        return lexeme
+
+    def _accept_keyword(self, keyword: str) -> bool:
+        return self._next.text.lower() == keyword and self._accept("word") is not None
+
+    def _expect(self, kind: str, wanted: str) -> _Lexeme:
+        if lexeme := self._accept(kind):
+            return lexeme
+        if self._next.kind == "stray" and self._next.text in _STRAY_HINTS:
+            raise self._fault(_STRAY_HINTS[self._next.text])
+        found = repr(self._next.text[:40]) if self._next.text else "the end of the grammar"
+        raise self._fault(f"expected {wanted}, but found {found}")
+
+    def _fault(self, message: str, line: int | None = None) -> GrammarError:
+        return GrammarError(f"{place(line or self._next.line, self._rule)}: {message}")

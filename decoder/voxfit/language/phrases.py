@@ -1,0 +1,44 @@
+"""A list of phrases as a grammar."""
+
+import math
+from collections.abc import Container, Iterable
+
+from voxfit.errors import GrammarError
+from voxfit.language.automaton import DEFAULT_LIMITS, END, HALF, Automaton, GrammarLimits
+from voxfit.language.grammar import Grammar
+from voxfit.language.normalise import Tokeniser
+
+
+def compile_phrases(
+    phrases: Iterable[str],
+    lexicon: Container[str],
+    *,
+    loop: bool = False,
+    language: str = "en",
+    limits: GrammarLimits = DEFAULT_LIMITS,
+) -> Grammar:
+    """Accept one of `phrases`, all equally likely, or with `loop` one or more in any order.
+
+    Blank and repeated phrases are ignored.
+    """
+    if isinstance(phrases, str):
+        raise GrammarError("phrases must be a list of texts: put the one phrase in a list")
+    texts = [phrase for phrase in phrases if phrase.strip()]
+    if not texts:
+        raise GrammarError("the phrase list is empty: give at least one phrase")
+    limits.check_length(sum(map(len, texts)))
+
+    tokeniser = Tokeniser(lexicon, language)
+    automaton = Automaton(limits)
+    after = automaton.reserve() if loop else END
+    entries: dict[int, None] = {}
+    for text in texts:
+        state = after
+        for token in reversed(tokeniser.sentence(text)):
+            state = automaton.say(token, state)
+        entries[state] = None
+    logp = -math.log(len(entries))
+    start = automaton.choose((entry, logp) for entry in entries)
+    if loop:
+        automaton.define(after, ((END, HALF), (start, HALF)))
+    return Grammar(automaton, start)
