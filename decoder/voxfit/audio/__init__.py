@@ -1,0 +1,1 @@
+"""Bytes to samples: containers, encodings, channels and resampling."""

@@ -1,0 +1,149 @@
+"""Whole recordings, recognised by their content and never by their name."""
+
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import av
+import numpy as np
+import soundfile
+
+from voxfit.arrays import Floats
+from voxfit.audio.media import OGG_MAGIC, MediaReader
+from voxfit.audio.pcm import PcmDecoder
+from voxfit.audio.samples import Downmixer, check_rate, no_samples
+from voxfit.audio.wav import is_wav, parse_wav_header
+from voxfit.errors import AudioError, LimitError
+
+_SOUNDFILE_MAGIC = (b"fLaC", OGG_MAGIC, b"NIST")
+_BLOCK = 1 << 16
+# Encoder delay and padding make a lossy file's declared duration inexact.
+_DURATION_TOLERANCE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Audio:
+    """Mono `samples` (n,) between -1 and 1, and what was amiss with their source."""
+
+    samples: Floats
+    sample_rate: int
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def duration(self) -> float:
+        return len(self.samples) / self.sample_rate
+
+
+def read_audio(source: bytes | Path | str | BinaryIO, *, max_seconds: float | None = None) -> Audio:
+    """Decode a recording at its own rate. Decoding stops as soon as it passes `max_seconds`."""
+    data = _read_bytes(source)
+    if not data:
+        raise AudioError("the audio is empty (0 bytes): send a recording")
+    audio = None
+    if is_wav(data):
+        audio = _read_wav(data, max_seconds)
+    elif data.startswith(_SOUNDFILE_MAGIC):
+        audio = _read_with_soundfile(data, max_seconds)
+    return audio or _read_media(data, max_seconds)
+
+
+def _read_bytes(source: bytes | Path | str | BinaryIO) -> bytes:
+    if isinstance(source, bytes | bytearray | memoryview):
+        return bytes(source)
+    try:
+        return Path(source).read_bytes() if isinstance(source, str | Path) else source.read()
+    except OSError as error:
+        raise AudioError(f"cannot read {source} ({error.strerror}): check the path") from error
+
+
+class _Recording:
+    """Collects decoded blocks, up to a limit."""
+
+    def __init__(self, max_seconds: float | None) -> None:
+        self._max_seconds = max_seconds
+        self._blocks = [no_samples()]
+        self.length = 0
+
+    def add(self, block: Floats, sample_rate: int) -> None:
+        self.length += len(block)
+        if self._max_seconds is not None and self.length > self._max_seconds * sample_rate:
+            raise LimitError(
+                f"the audio is longer than the limit of {self._max_seconds:g} seconds: "
+                "split it, or stream it"
+            )
+        self._blocks.append(block)
+
+    def audio(self, sample_rate: int, is_cut: bool) -> Audio:
+        warning = (
+            "the file is cut short or damaged: "
+            f"only its first {self.length / sample_rate:.2f} seconds could be read"
+        )
+        return Audio(np.concatenate(self._blocks), sample_rate, (warning,) if is_cut else ())
+
+
+def _read_wav(data: bytes, max_seconds: float | None) -> Audio | None:
+    header = parse_wav_header(data)
+    if header is None:
+        raise AudioError("the WAV file ends inside its header: send the whole file")
+    if header.encoding is None:
+        return None
+    rate, decoder = check_rate(header.sample_rate), PcmDecoder(header.encoding, header.channels)
+    body = memoryview(data)[header.data_start :][: header.data_length]
+    if header.data_length is None and body[:4] == b"LIST":  # truly empty, and tagged
+        body = body[:0]
+    recording = _Recording(max_seconds)
+    for start in range(0, len(body), _BLOCK):
+        recording.add(decoder.feed(bytes(body[start : start + _BLOCK])), rate)
+    return recording.audio(rate, is_cut=len(body) < (header.data_length or 0))
+
+
+def _read_with_soundfile(data: bytes, max_seconds: float | None) -> Audio | None:
+    """Return None for what libsndfile cannot read to the end: FFmpeg salvages more."""
+    recording = _Recording(max_seconds)
+    try:
+        with soundfile.SoundFile(io.BytesIO(data)) as file:
+            rate = check_rate(file.samplerate)
+            for block in _soundfile_blocks(file):
+                recording.add(block, rate)
+    except soundfile.SoundFileError:
+        return None
+    return recording.audio(rate, _lacks_its_end(data, recording.length))
+
+
+def _soundfile_blocks(file: soundfile.SoundFile) -> Iterator[Floats]:
+    downmixer = Downmixer(file.channels)
+    while len(block := file.read(_BLOCK, dtype="float32")):
+        yield downmixer.mix(block)
+
+
+def _lacks_its_end(data: bytes, length: int) -> bool:
+    """Whether an Ogg or SPHERE file is cut, which neither library reports."""
+    if data.startswith(OGG_MAGIC):
+        last_page = data[data.rfind(OGG_MAGIC + b"\0") :]
+        if len(last_page) < 27:
+            return True
+        segments = last_page[26]
+        return len(last_page) < 27 + segments + sum(last_page[27 : 27 + segments])
+    declared = re.match(rb"NIST.*?sample_count -i (\d+)", data[:1024], re.DOTALL)
+    return declared is not None and length < int(declared[1])
+
+
+def _read_media(data: bytes, max_seconds: float | None) -> Audio:
+    recording = _Recording(max_seconds)
+    try:
+        reader = MediaReader(io.BytesIO(data))
+        for block in reader.blocks():
+            recording.add(block, reader.sample_rate)
+    except (av.FFmpegError, ValueError, OSError) as error:
+        if recording.length:
+            return recording.audio(reader.sample_rate, is_cut=True)
+        raise AudioError(
+            "the data is not audio in a known format, or is too damaged to read: send WAV, FLAC, "
+            "Ogg, MP3, M4A, WebM or SPHERE (samples without a header can be streamed)"
+        ) from error
+    rate = reader.sample_rate or 16000  # an empty track has no rate
+    is_short = recording.length / rate < reader.declared_seconds - _DURATION_TOLERANCE
+    return recording.audio(rate, is_short or _lacks_its_end(data, recording.length))

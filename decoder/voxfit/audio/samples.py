@@ -1,0 +1,105 @@
+"""Checks and conversions that every source of samples goes through."""
+
+import numbers
+
+import numpy as np
+import soxr
+
+from voxfit.arrays import Floats
+from voxfit.errors import AudioError
+
+LOWEST_RATE, HIGHEST_RATE = 4_000, 384_000
+MOST_CHANNELS = 32
+# Far beyond full scale, yet leaves room for floats that were scaled like 32-bit integers.
+LARGEST_SAMPLE = 1e10
+
+
+def no_samples() -> Floats:
+    return np.zeros(0, np.float32)
+
+
+def check_rate(sample_rate: float) -> int:
+    if not (
+        isinstance(sample_rate, numbers.Real)
+        and LOWEST_RATE <= sample_rate <= HIGHEST_RATE
+        and sample_rate == int(sample_rate)
+    ):
+        raise AudioError(
+            f"the sample rate is {sample_rate!r}: give a whole number of hertz from "
+            f"{LOWEST_RATE} to {HIGHEST_RATE}, such as 16000"
+        )
+    return int(sample_rate)
+
+
+def check_samples(samples: np.ndarray) -> Floats:
+    """Return mono `samples` (n,) as contiguous float32, if they are all usable numbers."""
+    samples = np.ascontiguousarray(samples, np.float32)
+    if samples.ndim != 1:
+        raise AudioError(f"the samples have shape {samples.shape}: give one channel, shape (n,)")
+    if len(samples) and not np.abs(samples).max() <= LARGEST_SAMPLE:
+        raise AudioError(
+            "the audio holds NaN, infinite or enormous samples: check that the encoding is "
+            "the one declared, and that floats lie between -1 and 1"
+        )
+    return samples
+
+
+class Downmixer:
+    """Averages channels, first inverting any that would cancel the first one.
+
+    Each sample's signs depend only on the audio up to it, so chunking changes nothing.
+    """
+
+    def __init__(self, channels: int) -> None:
+        if channels not in range(1, MOST_CHANNELS + 1):
+            raise AudioError(f"the audio has {channels!r} channels: send 1 to {MOST_CHANNELS}")
+        self.channels = int(channels)
+        self._last: Floats | None = None
+        self._sums = np.zeros((1, 2, self.channels))
+
+    def mix(self, interleaved: np.ndarray) -> Floats:
+        """(n * channels,) or (n, channels) to (n,)."""
+        samples = check_samples(interleaved.reshape(-1))
+        if self.channels == 1 or not len(samples):
+            return samples
+        frames = samples.reshape(-1, self.channels)
+        # Slopes are compared, because a DC offset would outweigh the samples themselves.
+        slopes = np.diff(frames, axis=0, prepend=frames[:1] if self._last is None else self._last)
+        products = np.stack([slopes * slopes[:, :1], slopes * slopes], axis=1)
+        sums = np.concatenate([self._sums, products]).cumsum(axis=0)[1:]
+        self._last, self._sums = frames[-1:].copy(), sums[-1:].copy()
+        cross, energy = sums[:, 0], sums[:, 1]
+        opposed = cross < -0.5 * np.sqrt(energy * energy[:, :1])
+        return np.where(opposed, -frames, frames).mean(axis=1, dtype=np.float32)
+
+
+class Resampler:
+    """Changes the rate of a stream, and keeps its length exact however often it is drained."""
+
+    def __init__(self, source_rate: int, target_rate: int) -> None:
+        self._rates = source_rate, target_rate
+        self._filter: soxr.ResampleStream | None = None
+        self._offset = np.float32(0)
+        self._taken = self._given = 0
+
+    def accept(self, samples: Floats) -> Floats:
+        if self._rates[0] == self._rates[1] or not len(samples):
+            return samples
+        if self._filter is None:
+            self._filter = soxr.ResampleStream(*self._rates, num_channels=1, dtype="float32")
+            # The filter starts from zero, so a DC offset would otherwise begin with a click.
+            self._offset = samples[0]
+        resampled = self._filter.resample_chunk(samples - self._offset)
+        self._taken += len(samples)
+        self._given += len(resampled)
+        return resampled + self._offset
+
+    def drain(self) -> Floats:
+        """Give up the samples still inside the filter. The stream may go on afterwards."""
+        if self._filter is None:
+            return no_samples()
+        tail = self._filter.resample_chunk(no_samples(), last=True)
+        self._filter = None
+        owed = max(0, self._taken * self._rates[1] // self._rates[0] - self._given)
+        self._given += owed
+        return np.pad(tail[:owed], (0, max(0, owed - len(tail)))) + self._offset

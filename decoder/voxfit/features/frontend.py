@@ -1,0 +1,152 @@
+"""A model's front end: the constant half of turning audio into features."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from voxfit import storage
+from voxfit.arrays import Doubles, Floats
+from voxfit.audio.files import Audio
+from voxfit.audio.samples import check_rate
+from voxfit.errors import ModelError
+from voxfit.features.cepstra import CepstrumStream, build_analysis
+from voxfit.features.config import FrontEndConfig
+from voxfit.features.context import apply_context, context_weights
+from voxfit.features.mean import BLOCK, CepstralMean, MeanTracker
+from voxfit.features.prior import BandPrior, MeanPrior, normalise
+from voxfit.features.stream import FeatureStream
+
+__all__ = ["CepstralMean", "FeatureStream", "FrontEnd", "FrontEndConfig", "MeanPrior"]
+
+NARROWBAND_RATE = 8000
+_KIND, _VERSION = "front end", 1
+
+
+class FrontEnd:
+    """Immutable, and shared by every session of a model.
+
+    `projection` (D, columns) multiplies the features of `config.feature_type`, or the stacked
+    cepstra, earliest frame first, if `config.splice` is set.
+    """
+
+    def __init__(
+        self,
+        config: FrontEndConfig,
+        projection: np.ndarray | None = None,
+        prior: MeanPrior | None = None,
+    ) -> None:
+        self.config = config
+        self.projection = None if projection is None else np.array(projection, np.float32)
+        self.analysis = build_analysis(config)
+        self.prior = prior or MeanPrior.flat(config.cepstra, self.analysis.decibel)
+        if not all(band.fits(config.cepstra) for band in self.prior if band):
+            raise ModelError("the mean prior does not fit the front end: build the model again")
+        self._weights = context_weights(config, self.projection)
+        self._blank_level = self.analysis.blank_level
+        self.dimension: int = self._weights.shape[2]
+
+    @classmethod
+    def from_feat_params(
+        cls, params: Mapping[str, str], projection: np.ndarray | None = None
+    ) -> "FrontEnd":
+        return cls(FrontEndConfig.from_feat_params(params), projection)
+
+    def with_prior(self, prior: MeanPrior) -> "FrontEnd":
+        return FrontEnd(self.config, self.projection, prior)
+
+    def save(self, folder: Path) -> None:
+        arrays = self.prior.arrays()
+        if self.projection is not None:
+            arrays["projection"] = self.projection
+        storage.save(folder, _KIND, _VERSION, asdict(self.config), arrays)
+
+    @classmethod
+    def load(cls, folder: Path) -> "FrontEnd":
+        _, meta, arrays = storage.load(folder, _KIND, _VERSION)
+        try:
+            config = FrontEndConfig(**meta)
+        except TypeError as error:
+            raise ModelError(f"the front end in {folder} is damaged: build it again") from error
+        return cls(config, arrays.get("projection"), MeanPrior.from_arrays(arrays))
+
+    def stream(self, sample_rate: float, mean: CepstralMean | None = None) -> FeatureStream:
+        narrowband = self._is_narrowband(sample_rate)
+        return FeatureStream(
+            CepstrumStream(self.config, self.analysis, sample_rate),
+            self._tracker(narrowband, mean),
+            partial(self._normalise, self._band(narrowband)),
+            self._weights,
+            holds_back=self.config.subtract_mean,
+        )
+
+    def features(self, audio: Audio, mean: CepstralMean | None = None) -> Floats:
+        """(T, D) for a whole recording: a stream that starts from the recording's own mean."""
+        stream = self.stream(audio.sample_rate, self.measure_mean([audio], mean))
+        return np.concatenate((stream.accept(audio.samples), stream.finish()))
+
+    def cepstra(self, samples: Floats, sample_rate: float) -> Floats:
+        """(T, C), before normalisation."""
+        stream = CepstrumStream(self.config, self.analysis, sample_rate)
+        return np.concatenate((stream.accept(samples), stream.flush()))
+
+    def measure_mean(
+        self, recordings: Iterable[Audio], start: CepstralMean | None = None
+    ) -> CepstralMean:
+        """The mean of recordings of one voice, at the bandwidth that most of them have."""
+        by_rate: dict[int, list[Floats]] = {}
+        for audio in recordings:
+            is_narrow = self._is_narrowband(audio.sample_rate)
+            rate = NARROWBAND_RATE if is_narrow else self.config.sample_rate
+            by_rate.setdefault(rate, []).append(self.cepstra(audio.samples, audio.sample_rate))
+        if not by_rate:
+            return start or self.mean_of_cepstra([])
+        rate = max(by_rate, key=lambda rate: sum(map(len, by_rate[rate])))
+        return self.mean_of_cepstra(by_rate[rate], start, rate)
+
+    def mean_of_cepstra(
+        self,
+        recordings: Iterable[Floats],
+        start: CepstralMean | None = None,
+        sample_rate: float | None = None,
+    ) -> CepstralMean:
+        """`measure_mean` for cepstra (T, C) already computed from audio at `sample_rate`."""
+        tracker = self._tracker(self._is_narrowband(sample_rate or self.config.sample_rate), start)
+        speech = [
+            tracker.select_speech(cepstra[first : first + BLOCK])
+            for cepstra in map(self._check_cepstra, recordings)
+            for first in range(0, len(cepstra), BLOCK)
+        ]
+        if any(map(len, speech)):
+            tracker.learn(np.concatenate(speech))
+        return tracker.mean
+
+    def features_of_cepstra(self, cepstra: Floats, mean: CepstralMean) -> Floats:
+        """(T, C) to (T, D) with a fixed mean: the quick way for training."""
+        self._check_cepstra(mean.vector[None])
+        band = self._band(mean.narrowband)
+        normalised = self._normalise(band, self._check_cepstra(cepstra), mean.vector)
+        return apply_context(self._weights, normalised, 0, len(normalised))
+
+    def _check_cepstra(self, cepstra: np.ndarray) -> Floats:
+        if cepstra.shape[1:] != (self.config.cepstra,):
+            raise ModelError(
+                f"cepstra of shape {cepstra.shape} come from another front end: compute them again"
+            )
+        return np.ascontiguousarray(cepstra, np.float32)
+
+    def _is_narrowband(self, sample_rate: float) -> bool:
+        return check_rate(sample_rate) <= NARROWBAND_RATE < 2 * self.config.highest_hz
+
+    def _band(self, narrowband: bool) -> BandPrior:
+        return (narrowband and self.prior.narrow) or self.prior.wide
+
+    def _tracker(self, narrowband: bool, start: CepstralMean | None) -> MeanTracker:
+        return MeanTracker(self._band(narrowband), self.analysis, narrowband, start)
+
+    def _normalise(self, band: BandPrior, cepstra: Floats, mean: Doubles) -> Floats:
+        if not self.config.subtract_mean:
+            mean = np.zeros_like(mean)
+        return normalise(band, cepstra, mean, self._blank_level)

@@ -1,0 +1,112 @@
+"""Estimating the cepstral mean, which stands for the microphone, the room and the voice."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from voxfit.arrays import Doubles, Floats
+from voxfit.errors import ModelError
+from voxfit.features.cepstra import Analysis
+from voxfit.features.prior import BandPrior, gather_evidence
+
+BLOCK = 20  # frames between updates
+_SPEECH_SWING_DB = 9.0  # over two blocks; steady noise and tones vary by less
+_ENOUGH_TO_START = 100  # frames of speech
+_ENOUGH_TO_COMMIT = 300  # until then, all frames are weighed again at each update
+_MEMORY = 2000  # frames of speech
+_ITERATIONS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class CepstralMean:
+    """An estimate of the mean, with the evidence needed to go on refining it."""
+
+    vector: Doubles  # (C,)
+    evidence: Doubles  # (2, C) summed precisions, and precision-weighted sums
+    frames: float  # of speech behind the evidence
+    narrowband: bool = False  # a mean is of no use for audio of the other bandwidth
+
+    def to_array(self) -> Doubles:
+        """(4, C), for storing."""
+        header = np.zeros_like(self.vector)
+        header[0] = -self.frames if self.narrowband else self.frames
+        return np.vstack([header, self.vector, self.evidence])
+
+    @classmethod
+    def from_array(cls, array: np.ndarray) -> "CepstralMean":
+        array = np.array(array, np.float64, order="C")
+        if array.ndim != 2 or len(array) != 4 or not array.size or not np.isfinite(array).all():
+            raise ModelError("the stored cepstral mean is damaged: adapt the speaker again")
+        return cls(array[1], array[2:], abs(float(array[0, 0])), bool(np.signbit(array[0, 0])))
+
+
+class MeanTracker:
+    """Follows the maximum a posteriori mean through blocks of cepstra, ignoring pauses."""
+
+    def __init__(
+        self, prior: BandPrior, analysis: Analysis, narrowband: bool, start: CepstralMean | None
+    ) -> None:
+        orders = len(prior.centre)
+        if start and (start.vector.shape, start.evidence.shape) != ((orders,), (2, orders)):
+            raise ModelError("the cepstral mean belongs to another model: adapt the speaker again")
+        if start is None or start.narrowband != narrowband:
+            start = CepstralMean(prior.centre, np.zeros((2, orders)), 0.0)
+        self.vector = start.vector
+        self._prior, self._narrowband = prior, narrowband
+        self._pull = prior.precision @ prior.centre
+        self._swing = _SPEECH_SWING_DB * analysis.decibel
+        self._blank_level = analysis.blank_level
+        self._evidence, self._frames = start.evidence, start.frames
+        self._recent = np.zeros((0, orders), np.float32)  # speech that is not yet in the evidence
+        self._previous_levels: list[float] = []
+
+    @property
+    def is_reliable(self) -> bool:
+        return self._frames + len(self._recent) >= _ENOUGH_TO_START
+
+    @property
+    def mean(self) -> CepstralMean:
+        evidence = self._evidence + gather_evidence(self._prior, self._recent, self.vector)
+        frames = self._frames + len(self._recent)
+        return CepstralMean(self.vector, evidence, frames, self._narrowband)
+
+    def update(self, block: Floats) -> bool:
+        """Learn from the next block (at most BLOCK, C), and tell whether it may be speech."""
+        speech = self.select_speech(block)
+        if len(speech):
+            self.learn(speech)
+        elif not self._frames + len(self._recent) and self._previous_levels:
+            # Nobody has spoken yet, so whatever is heard should look like silence.
+            self.vector = self._audible(block).mean(axis=0) - self._prior.silence
+        return len(speech) > 0
+
+    def select_speech(self, block: Floats) -> Floats:
+        """The audible frames of the next block if the level is moving as speech does, else none."""
+        block = self._audible(block)
+        levels = block[:, 0].tolist()
+        around, self._previous_levels = self._previous_levels + levels, levels
+        return block if levels and max(around) - min(around) > self._swing else block[:0]
+
+    def learn(self, speech: Floats) -> None:
+        frames = np.concatenate((self._recent, speech))
+        vector = self.vector
+        if not self._frames:
+            vector = self._first_guess(frames)
+        for _ in range(1 if self._frames >= _ENOUGH_TO_COMMIT > len(frames) else _ITERATIONS):
+            evidence = self._evidence + gather_evidence(self._prior, frames, vector)
+            precision = self._prior.precision + np.diag(evidence[0])
+            vector = np.linalg.solve(precision, self._pull + evidence[1])
+        self.vector, self._recent = vector, frames
+        total = self._frames + len(frames)
+        if total >= _ENOUGH_TO_COMMIT:
+            kept = min(1.0, _MEMORY / total)
+            self._evidence, self._frames, self._recent = kept * evidence, kept * total, frames[:0]
+
+    def _first_guess(self, frames: Floats) -> Doubles:
+        """Between the typical mean and the average, at a level set by the loud frames."""
+        guess = (self._prior.centre + frames.mean(axis=0)) / 2
+        guess[0] = np.quantile(frames[:, 0], 0.9) - np.quantile(self._prior.means[0], 0.9)
+        return guess
+
+    def _audible(self, block: Floats) -> Floats:
+        return block[block[:, 0] >= self._blank_level]
