@@ -132,11 +132,11 @@ def _format(ngram: NGram) -> Iterator[str]:
         yield f"\n\\{order}-grams:\n"
         layout = "{:.6f}\t{}\t{:.6f}\n" if order < ngram.order else "{:.6f}\t{}\n"
         for first in range(0, len(table.ids), _WRITE_BLOCK):
-            ids, logp, backoff = (column[first : first + _WRITE_BLOCK] for column in table)
+            block = slice(first, first + _WRITE_BLOCK)
             yield from map(
                 layout.format,
-                (logp.astype(float) / _LN_10).tolist(),
-                map(" ".join, words[ids].tolist()),
-                (backoff.astype(float) / _LN_10).tolist(),
+                (table.logp[block].astype(float) / _LN_10).tolist(),
+                map(" ".join, words[table.ids[block]].tolist()),
+                (table.backoff[block].astype(float) / _LN_10).tolist(),
             )
     yield "\n\\end\\\n"

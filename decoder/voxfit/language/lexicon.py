@@ -23,6 +23,7 @@ _ARRAYS = ("first_pronunciation", "first_phone", "phone_ids")
 # CMUdict has the words "#HASH-MARK" and ";SEMI-COLON", so one such sign opens no comment.
 _COMMENT = re.compile(r"^\s*(;;|##|//|[#;](\s|$)).*|\s#.*")
 _ALTERNATE = re.compile(r"(?<=.)\(\d+\)$")
+_DELIMITED = re.compile(r".*[^,;][,;]\"?[^\W\d_].*")
 _NUMBER = re.compile(r"\d+(\.\d*)?([eE][-+]?\d+)?")
 _STRESSED_VOWEL = re.compile(r"(A[AEHOWXY]|AXR|E[HRY]|I[HXY]|O[WY]|U[HWX])[012]", re.IGNORECASE)
 
@@ -129,12 +130,13 @@ def read_lexicon(path: Path, phones: Collection[str] | None = None) -> Lexicon:
     rows = list(_read_rows(path))
     if not rows:
         raise ModelError(f"{path} has no entries: write one word and its phones on each line")
-    # A digit can be a phone (in SAMPA), so a column holds probabilities only if it always does.
-    while all(written and _NUMBER.fullmatch(written[0]) for _, _, written in rows):
-        rows = [(number, word, written[1:]) for number, word, written in rows]
+    # A digit can be a phone (in SAMPA), so a bare one is a probability only if every entry has a
+    # number there.
+    weighted = all(written and _NUMBER.fullmatch(written[0]) for _, _, written in rows)
 
     first_line: dict[str, int] = {}
     for number, word, written in rows:
+        del written[: _count_figures(written, weighted)]
         if not written:
             raise ModelError(
                 f"{path}, line {number}: {word!r} has no phones: "
@@ -152,7 +154,21 @@ def _read_rows(path: Path) -> Iterator[tuple[int, str, list[str]]]:
     """The line number, word and further fields of each entry."""
     for number, line in numbered_lines(read_text(path, ModelError)):
         if fields := _COMMENT.sub("", line).split():
+            if "\t" not in line.strip() and _DELIMITED.fullmatch(fields[0]):
+                raise ModelError(
+                    f"{path}, line {number}: {fields[0]!r} joins a word to its phones with a comma "
+                    "or semicolon: put a tab between them"
+                )
             yield number, _ALTERNATE.sub("", fields[0]), fields[1:]
+
+
+def _count_figures(fields: list[str], weighted: bool) -> int:
+    """How many numbers stand between a word and its phones."""
+    if not fields or not _NUMBER.fullmatch(fields[0]):
+        return 0
+    if len(fields) > 4 and all(map(_NUMBER.fullmatch, fields[1:4])):
+        return 4  # the probability, then three figures about silence
+    return int(weighted or not fields[0].isdigit())
 
 
 def _unstressed(written: Collection[str]) -> dict[str, str]:

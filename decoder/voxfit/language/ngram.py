@@ -61,7 +61,7 @@ class NGram:
             np.where(unlisted == ids[END], 0, NEVER).astype(np.float32),
             np.zeros(len(unlisted), np.float32),
         )
-        unigrams = Table(*map(np.concatenate, zip(tables[0], defaults, strict=True)))
+        unigrams = Table._make(map(np.concatenate, zip(tables[0], defaults, strict=True)))
         return cls(tuple(ids), tuple(build_levels([unigrams, *tables[1:]], len(ids))))
 
     @property

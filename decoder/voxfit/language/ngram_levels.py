@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,7 @@ def find_suffixes(levels: Sequence[Level]) -> list[Ints]:
     """Per level, the row below that each n-gram becomes without its oldest word; -1 if none."""
     word_count = len(levels[0].word)
     suffixes = [np.zeros(word_count, np.int32)]
-    for below, level in zip(levels, levels[1:], strict=False):
+    for below, level in pairwise(levels):
         wanted = level._replace(history=suffixes[-1][level.history]).keys(word_count)
         keys = np.append(below.keys(word_count), np.iinfo(np.int64).max)
         rows = keys.searchsorted(wanted).astype(np.int32)

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+from voxfit.errors import ModelError, TextError
+from voxfit.language.lexicon import Lexicon, parse_pronunciation, read_lexicon
+
+PHONES = ("AH", "D", "EH", "IY", "R")
+EXPECTED = {"a": (("AH",),), "read": (("R", "IY", "D"), ("R", "EH", "D"))}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, phones=None):
+        (tmp_path / "words.dict").write_text(text, "utf-8")
+        return read_lexicon(tmp_path / "words.dict", phones)
+
+    return read
+
+
+@pytest.mark.parametrize("phones", [None, PHONES])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a AH\nread R IY D\nread(2) R EH D",
+        ";;; CMUdict\nA  AH0\nREAD  R IY1 D\nREAD(1)  R EH1 D\nREAD(2)  R EH2 D\n",
+        "## Sphinx\n\nread R IY D # present\n  a AH\n# past\nread R EH D\n",
+        "read\t1.0\tR IY D\nread\t0.25\tR EH D\na\t1\tAH\n",
+        "read 1 0.2 1.1 0.9 R IY D\nread 1e-2 0.1 1 1 R EH D\na AH\n",
+    ],
+)
+def test_dialects_read_the_same(read, text, phones):
+    assert dict(read(text, phones)) == EXPECTED
+
+
+def test_odd_words_and_phones_survive(read):
+    lexicon = read("#HASH h\n;SEMI s\n(1) w\nma m a1\neux 2\npeu p 2\n")
+    assert list(lexicon) == ["#hash", "(1)", ";semi", "eux", "ma", "peu"]
+    assert (lexicon["ma"], lexicon["eux"]) == ((("m", "a1"),), (("2",),))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a AH\n\nread\n", "line 3: 'read' has no phones"),
+        ("a AH\nread R EE D\n", "line 2: 'EE' is not a phone.*AH D EH IY R"),
+        (";; nothing\n", "no entries"),
+    ],
+)
+def test_errors_name_the_line(read, text, message):
+    with pytest.raises(ModelError, match=message):
+        read(text, PHONES)
+
+
+@pytest.mark.parametrize("text", ["a,AH\nread,R IY D\n", "a;AH\nread;R IY D\n", "read,R IY D\n"])
+def test_a_spreadsheet_is_not_misread(read, text):
+    with pytest.raises(ModelError, match="line 1"):
+        read(text)
+
+
+def test_pronunciations_forgive_case_and_stress():
+    assert parse_pronunciation(" r iy1\tD ", PHONES) == ("R", "IY", "D")
+    assert parse_pronunciation("s S a1", ("s", "S", "a", "a1")) == ("s", "S", "a1")
+    for text in ("", "R IY7", "1"):
+        with pytest.raises(TextError):
+            parse_pronunciation(text, PHONES)
+
+
+def test_round_trip_and_damage(tmp_path):
+    Lexicon.from_entries((w, p) for w in EXPECTED for p in EXPECTED[w]).save(tmp_path / "lexicon")
+    lexicon = Lexicon.load(tmp_path / "lexicon")
+    assert lexicon == EXPECTED
+    assert [word in lexicon for word in ("", "a", "b", "zoo", 1)] == [0, 1, 0, 0, 0]
+    assert lexicon.get("zoo") is None
+    damaged = lexicon.phone_ids + 1
+    del lexicon
+    np.save(tmp_path / "lexicon" / "phone_ids.npy", damaged)
+    with pytest.raises(ModelError, match="phone_ids is out of range"):
+        Lexicon.load(tmp_path / "lexicon")
