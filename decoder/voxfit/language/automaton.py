@@ -108,7 +108,7 @@ class Automaton:
         return state
 
     def drop_dead_ends(self) -> set[int]:
-        """Remove every jump to a state from which `END` cannot be reached; return those that can."""
+        """Remove the jumps to states that cannot reach `END`, and return the states that can."""
         sources: list[list[int]] = [[] for _ in self.arcs]
         for state, arcs in enumerate(self.arcs):
             for _, target, _ in arcs:

@@ -125,8 +125,9 @@ class _Parser:
                 first = rules[rule.name].line
                 raise self._fault(f"already defined on line {first}: rename one", rule.line)
             rules[rule.name] = rule
-        for reference, self._rule in self._references:
+        for reference, user in self._references:
             if reference.name not in rules:
+                self._rule = user
                 raise self._fault(
                     f"<{reference.name}> is not defined: define it or correct the name",
                     reference.line,
