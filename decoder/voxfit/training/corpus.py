@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from voxfit.audio.files import Audio, read_audio
-from voxfit.errors import AudioError, CorpusError, VoxfitError
-from voxfit.language.textfile import read_text
+from voxfit.errors import AudioError, CorpusError
+from voxfit.language.textfile import numbered_lines, read_text
 
 
 @dataclass(frozen=True)
@@ -77,12 +77,8 @@ class _Table:
             raise CorpusError(
                 f"{self.path} is missing: a corpus is a folder with wav.scp and text files"
             )
-        try:
-            lines = read_text(self.path).split("\n")
-        except (OSError, VoxfitError) as error:
-            raise CorpusError(f"cannot read {self.path}: {error}") from error
         rows: dict[str, str] = {}
-        for number, line in enumerate(lines, 1):
+        for number, line in numbered_lines(read_text(self.path, CorpusError)):
             if not line.strip():
                 continue
             key, *value = line.strip().split(maxsplit=1)

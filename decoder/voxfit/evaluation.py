@@ -1,0 +1,126 @@
+"""Word error rates and processor time over a transcribed corpus."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from rapidfuzz.distance import Levenshtein
+
+from voxfit.audio.files import Audio
+from voxfit.options import Options
+from voxfit.training.corpus import Utterance
+
+if TYPE_CHECKING:
+    from voxfit.recognizer import Recognizer
+
+CHUNK_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What was heard in one utterance. Times are in seconds."""
+
+    id: str
+    speaker: str
+    reference: str
+    hypothesis: str
+    duration: float
+    cpu_seconds: float
+
+    @property
+    def errors(self) -> int:
+        return count_errors(self.reference, self.hypothesis)
+
+    @property
+    def words(self) -> int:
+        return len(self.reference.split())
+
+
+@dataclass(frozen=True)
+class Report:
+    """Totals over some utterances."""
+
+    utterances: tuple[Outcome, ...]
+
+    @property
+    def errors(self) -> int:
+        return sum(outcome.errors for outcome in self.utterances)
+
+    @property
+    def words(self) -> int:
+        return sum(outcome.words for outcome in self.utterances)
+
+    @property
+    def error_rate(self) -> float:
+        """Errors for each reference word: a fraction, which insertions can take above 1."""
+        return self.errors / max(self.words, 1)
+
+    @property
+    def duration(self) -> float:
+        return sum(outcome.duration for outcome in self.utterances)
+
+    @property
+    def cpu_per_second(self) -> float:
+        """Seconds of processor time for each second of audio."""
+        spent = sum(outcome.cpu_seconds for outcome in self.utterances)
+        return spent / self.duration if self.duration else 0.0
+
+    @property
+    def speakers(self) -> dict[str, "Report"]:
+        """A report for each speaker, in order of first appearance."""
+        groups: dict[str, list[Outcome]] = {}
+        for outcome in self.utterances:
+            groups.setdefault(outcome.speaker, []).append(outcome)
+        return {speaker: Report(tuple(outcomes)) for speaker, outcomes in groups.items()}
+
+
+def count_errors(reference: str, hypothesis: str) -> int:
+    """The fewest word substitutions, insertions and deletions between two texts, ignoring case."""
+    return Levenshtein.distance(reference.casefold().split(), hypothesis.casefold().split())
+
+
+def evaluate(
+    recognizer: "Recognizer",
+    utterances: Iterable[Utterance],
+    options: Options | Mapping[str, Any] | None = None,
+    *,
+    streamed: bool = False,
+    progress: Callable[[Outcome], None] | None = None,
+) -> Report:
+    """Recognise each utterance in a session of its own, as a file or in 100 ms chunks.
+
+    `progress` gets each outcome as it comes. Processor time is the whole process's while it
+    recognises; reading the audio, compiling kernels and preparing the task are left out.
+    """
+    options = Options.parse(options)
+    hear = _hear_stream if streamed else _hear_file
+    outcomes: list[Outcome] = []
+    for utterance in utterances:
+        audio = utterance.read()
+        if not outcomes:
+            first_second = audio.samples[: audio.sample_rate]
+            hear(recognizer, Audio(first_second, audio.sample_rate, audio.warnings), options)
+        started = time.process_time()
+        text = hear(recognizer, audio, options)
+        spent = time.process_time() - started
+        outcomes.append(
+            Outcome(utterance.id, utterance.speaker, utterance.text, text, audio.duration, spent)
+        )
+        if progress:
+            progress(outcomes[-1])
+    return Report(tuple(outcomes))
+
+
+def _hear_file(recognizer: "Recognizer", audio: Audio, options: Options) -> str:
+    return recognizer.recognize(audio, options).text
+
+
+def _hear_stream(recognizer: "Recognizer", audio: Audio, options: Options) -> str:
+    session = recognizer.session(options, sample_rate=audio.sample_rate)
+    size = round(CHUNK_SECONDS * audio.sample_rate)
+    segments = []
+    for start in range(0, len(audio.samples), size):
+        segments += session.accept(audio.samples[start : start + size])
+    segments += session.finish()
+    return " ".join(segment.text for segment in segments if segment.text)

@@ -1,0 +1,63 @@
+"""Converts a CMU Sphinx acoustic model, dictionary and language model into one `Model`."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from voxfit.acoustic.model import AcousticModel
+from voxfit.acoustic.sphinx.importer import (
+    read_acoustic_model,
+    read_feat_params,
+    read_feature_transform,
+)
+from voxfit.features.frontend import FrontEnd
+from voxfit.language.lexicon import Lexicon, read_lexicon
+from voxfit.language.ngram import NGram
+from voxfit.language.ngram_files import read_ngram
+from voxfit.models.cache import Progress
+from voxfit.models.model import Model, check_destination, write_model
+
+
+class Parts(NamedTuple):
+    front_end: FrontEnd
+    acoustic: AcousticModel
+    lexicon: Lexicon
+    ngram: NGram | None
+
+
+def import_sphinx(
+    acoustic_dir: Path | str,
+    dictionary: Path | str,
+    language_model: Path | str | None,
+    out: Path | str,
+    *,
+    name: str | None = None,
+    language: str = "en",
+    progress: Progress | None = None,
+) -> Model:
+    """Write the model to `out`, whose name it takes by default, and open it.
+
+    The language model is an ARPA or Sphinx trie file. Without one, there is no dictation.
+    """
+    out = Path(out).resolve()
+    check_destination(out)
+    ngram_path = None if language_model is None else Path(language_model)
+    parts = read_parts(Path(acoustic_dir), Path(dictionary), ngram_path, progress)
+    if progress:
+        progress("Writing the model")
+    return write_model(out, name=name or out.name, language=language, **parts._asdict())
+
+
+def read_parts(
+    acoustic_dir: Path, dictionary: Path, language_model: Path | None, progress: Progress | None
+) -> Parts:
+    report = progress or (lambda _: None)
+    report("Reading the acoustic model")
+    acoustic = read_acoustic_model(acoustic_dir)
+    projection = read_feature_transform(acoustic_dir, acoustic.means.shape[2])
+    front_end = FrontEnd.from_feat_params(read_feat_params(acoustic_dir), projection)
+    report("Reading the dictionary")
+    lexicon = read_lexicon(dictionary, acoustic.phones)
+    if language_model is None:
+        return Parts(front_end, acoustic, lexicon, None)
+    report("Reading the language model")
+    return Parts(front_end, acoustic, lexicon, read_ngram(language_model))
