@@ -1,1 +1,60 @@
-"""Speech recognition that fits itself to each voice."""
+"""Speech recognition that fits itself to each voice.
+
+The names here are the library's public interface. Everything in its sub-packages is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from voxfit.errors import (
+    AudioError,
+    CorpusError,
+    GrammarError,
+    LimitError,
+    ModelError,
+    OptionsError,
+    TextError,
+    VoxfitError,
+)
+from voxfit.options import Endpointing, Options
+from voxfit.results import Alternative, Segment, Transcript, Word
+
+if TYPE_CHECKING:
+    from voxfit.audio.files import Audio, read_audio
+    from voxfit.recognizer import Recognizer
+    from voxfit.session import Session
+
+__all__ = [
+    "Alternative",
+    "Audio",
+    "AudioError",
+    "CorpusError",
+    "Endpointing",
+    "GrammarError",
+    "LimitError",
+    "ModelError",
+    "Options",
+    "OptionsError",
+    "Recognizer",
+    "Segment",
+    "Session",
+    "TextError",
+    "Transcript",
+    "VoxfitError",
+    "Word",
+    "read_audio",
+]
+
+# These load Numba, which takes too long for a command that only prints its help.
+_ON_DEMAND = {
+    "Audio": "voxfit.audio.files",
+    "read_audio": "voxfit.audio.files",
+    "Recognizer": "voxfit.recognizer",
+    "Session": "voxfit.session",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module 'voxfit' has no attribute {name!r}")
+    return getattr(import_module(_ON_DEMAND[name]), name)

@@ -1,0 +1,174 @@
+"""Sixteen floats as one value inside a kernel, one lane for each frame of a block.
+
+The auto-vectoriser cannot keep a tile of sums in registers, which is what makes a matrix product
+fast. LLVM lowers this type to whatever the processor has: AVX-512, AVX2 or NEON. Unlike BLAS it
+starts no threads, and a frame's result does not depend on its neighbours in the block.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from voxfit.arrays import Floats
+from voxfit.kernels import step
+
+WIDTH = 16
+
+Lanes = Any
+"""Exists only inside kernels."""
+
+_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
+_INTS = ir.VectorType(ir.IntType(32), WIDTH)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.gep(builder.bitcast(data, _FLOATS.as_pointer()), [args[1]])
+
+
+@intrinsic
+def load(_: Any, array: Any, row: Any) -> Any:
+    """Row `row` of a C-contiguous float32 array of shape (rows, WIDTH)."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_row_pointer(context, builder, signature, args), align=4)
+
+    return _lanes(array, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _row_pointer(context, builder, signature, args), align=4)
+
+    return types.void(array, types.intp, _lanes), emit
+
+
+def _broadcast(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(_FLOATS(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _INTS([0] * WIDTH))
+
+
+@intrinsic
+def splat(_: Any, number: Any) -> Any:
+    """`number` in every lane."""
+    return _lanes(types.float32), lambda _c, builder, _s, args: _broadcast(builder, args[0])
+
+
+@intrinsic
+def splat_at(_: Any, array: Any, index: Any) -> Any:
+    """`array.flat[index]` in every lane, without the test for a negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        return _broadcast(builder, builder.load(builder.gep(data, [args[1]])))
+
+    return _lanes(array, types.intp), emit
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """`a * b + c`."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        shape = ir.FunctionType(_FLOATS, [_FLOATS] * 3)
+        name = f"llvm.fmuladd.v{WIDTH}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), args)
+
+    return _lanes(_lanes, _lanes, _lanes), emit
+
+
+def _lanewise(instruction: Callable[[Any, Any, Any], Any]) -> Any:
+    @intrinsic
+    def operation(_: Any, a: Any, b: Any) -> Any:
+        return _lanes(_lanes, _lanes), lambda _c, builder, _s, args: instruction(builder, *args)
+
+    return operation
+
+
+def _define(python_operator: Callable[..., Any], operation: Any) -> None:
+    @overload(python_operator, jit_options={"forceinline": True})
+    def _implementation(a, b):  # type: ignore[no-untyped-def]
+        return (lambda a, b: operation(a, b)) if a == _lanes and b == _lanes else None
+
+
+_define(operator.add, _lanewise(ir.IRBuilder.fadd))
+_define(operator.sub, _lanewise(ir.IRBuilder.fsub))
+_define(operator.mul, _lanewise(ir.IRBuilder.fmul))
+_define(operator.truediv, _lanewise(ir.IRBuilder.fdiv))
+maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+_MANTISSA_BITS = _INTS([23] * WIDTH)
+
+
+@intrinsic
+def _times_power_of_two(_: Any, value: Any, exponent: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        shift = builder.shl(builder.fptosi(args[1], _INTS), _MANTISSA_BITS)
+        return builder.bitcast(builder.add(builder.bitcast(args[0], _INTS), shift), _FLOATS)
+
+    return _lanes(_lanes, _lanes), emit
+
+
+@intrinsic
+def _binary_exponent(_: Any, value: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        biased = builder.lshr(builder.bitcast(args[0], _INTS), _MANTISSA_BITS)
+        return builder.sitofp(builder.sub(biased, _INTS([127] * WIDTH)), _FLOATS)
+
+    return _lanes(_lanes), emit
+
+
+_LN2 = 0.6931471805599453
+_ROUNDER = 1.5 * 2**23  # adding it to a float32 leaves no room for a fraction
+
+
+@step
+def exp(x: Lanes) -> Lanes:
+    """e to the `x` for `x` up to 80, floored at e^-60 so that no product turns denormal."""
+    x = maximum(x, splat(-60.0))
+    octaves = fma(x, splat(1 / _LN2), splat(_ROUNDER)) - splat(_ROUNDER)
+    rest = fma(octaves, splat(-_LN2), x)
+    series = splat(1 / 120)
+    for coefficient in (1 / 24, 1 / 6, 1 / 2, 1.0, 1.0):
+        series = fma(series, rest, splat(coefficient))
+    return _times_power_of_two(series, octaves)
+
+
+@step
+def log(x: Lanes) -> Lanes:
+    """The natural log of `x`, which is floored at 1e-36."""
+    x = maximum(x, splat(1e-36))
+    octaves = _binary_exponent(x * splat(2**0.5))
+    near_one = _times_power_of_two(x, splat(0.0) - octaves)
+    ratio = (near_one - splat(1.0)) / (near_one + splat(1.0))
+    square = ratio * ratio
+    twice_atanh = ratio * fma(fma(square, splat(2 / 5), splat(2 / 3)), square, splat(2.0))
+    return fma(octaves, splat(_LN2), twice_atanh)
+
+
+def rows(count: int) -> Floats:
+    """An uninitialised (count, WIDTH) array whose rows each lie in one cache line."""
+    spare = np.empty((count + 1) * WIDTH, np.float32)
+    skip = -spare.ctypes.data % 64 // spare.itemsize
+    return spare[skip : skip + count * WIDTH].reshape(count, WIDTH)

@@ -1,0 +1,65 @@
+"""All that the search knows of acoustics: frames go in, a score for every tied state comes out."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from voxfit.arrays import Floats
+from voxfit.scoring.lanes import WIDTH
+
+BLOCK = WIDTH
+"""Frames scored and searched at a time."""
+
+
+class Source(Protocol):
+    """Turns frames into log-likelihoods. Constant, and shared between threads."""
+
+    @property
+    def context(self) -> int:
+        """How many frames it needs on either side of one that it scores."""
+
+    def score(self, frames: Floats) -> Floats:
+        """Scores (T, states) of `frames` (T + 2 * context, dimensions)."""
+
+
+class Transformation(Protocol):
+    def __call__(self, scores: Floats) -> Floats:
+        """Map scores (T, states) to new ones of that shape, each frame on its own."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """How the search weighs and prunes one scorer's output.
+
+    Beams and penalties are in nats of the language model, whose weight is one.
+    """
+
+    acoustic_weight: float = 0.11
+    transition_weight: float = 0.11
+    word_penalty: float = 0.0
+    silence_penalty: float = 1.0
+    noise_penalty: float = 6.0
+    beam: float = 10.0
+    word_beam: float = 8.0
+    lattice_beam: float = 6.0
+    max_active: int = 4000
+
+
+@dataclass(frozen=True)
+class Scorer:
+    name: str
+    source: Source
+    transformation: Transformation | None = None
+    tuning: Tuning = Tuning()
+
+    def score(self, frames: Floats, start: int = 0, end: int | None = None) -> Floats:
+        """Scores (end - start, states) of `frames[start:end]`, with the rest as their context."""
+        end = len(frames) if end is None else min(end, len(frames))
+        context = self.source.context
+        if context and end > start:
+            window = frames.take(np.arange(start - context, end + context), axis=0, mode="clip")
+        else:
+            window = frames[start:end]
+        scores = self.source.score(window)
+        return scores if self.transformation is None else self.transformation(scores)

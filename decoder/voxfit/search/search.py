@@ -1,0 +1,207 @@
+"""The search over one utterance: feed it scores, ask how it stands, and take its lattice."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from voxfit.acoustic.model import AcousticModel
+from voxfit.arrays import Floats
+from voxfit.kernels import kernel, step
+from voxfit.scoring.scorer import Tuning
+from voxfit.search.lattice import Lattice
+from voxfit.search.lattice_building import build_lattice
+from voxfit.search.lookahead import BRANCH, memo_for
+from voxfit.search.network import Network
+from voxfit.search.tokens import (
+    CLOCK,
+    EXIT,
+    NO_LEAF,
+    START,
+    WORD_END,
+    Frontier,
+    add_word_end,
+    best_exit,
+    set_exit,
+    token_type,
+)
+from voxfit.search.tree import ROOT, is_filler
+from voxfit.search.viterbi import Hmms, Space, search_frames
+
+_TOKENS_PER_ACTIVE = 4  # room for those that enter after pruning
+_CUT_SHORT_PENALTY = 2.0  # for audio that stops inside a word's last phone
+
+
+class Standing(NamedTuple):
+    """Where the best path is."""
+
+    trace: int  # its last word end
+    leaf: int  # the word that it is finishing, or NO_LEAF
+    has_words: bool
+    silent_frames: int  # since its last word
+    shortfall: float  # by how much the best path that could end here trails it
+
+
+class Search:
+    def __init__(self, network: Network, acoustic: AcousticModel, tuning: Tuning) -> None:
+        self.network = network
+        self._acoustic = acoustic
+        self._lattice_beam = tuning.lattice_beam
+        self._space = _space(network, acoustic, tuning)
+        room = _TOKENS_PER_ACTIVE * tuning.max_active + network.widest
+        self._frontier = Frontier(
+            np.zeros(1, CLOCK),
+            np.empty(room, token_type(acoustic.hmm_states.shape[1])),
+            np.empty(room, np.float32),
+            np.full(2 << room.bit_length(), -1, np.int32),
+            np.empty(room, np.int32),
+            np.empty(room + 1, EXIT),
+            np.empty(1 << 12, WORD_END),
+            np.empty(network.widest, BRANCH),
+            np.empty(257, np.int32),
+        )
+        self.restart()
+
+    def restart(self) -> None:
+        """Begin an utterance, as if a silence had just ended."""
+        frontier = self._frontier
+        frontier.table[frontier.homes[: frontier.clock["tokens"][0]]] = -1
+        frontier.clock[0] = (0, 0, 1, 1, 0.0, 0.0, -np.inf)
+        frontier.word_ends[START] = (self.network.tree.silence, ROOT, 0, START, 0.0, 0.0)
+        frontier.exits[0] = (self._acoustic.silence, ROOT, self.network.start, NO_LEAF, START, 0, 0)
+
+    @property
+    def frames(self) -> int:
+        return int(self._frontier.clock["frame"][0])
+
+    def advance(self, scores: Floats) -> None:
+        """Search the next frames, given their `scores` (T, tied states)."""
+        states = len(self._acoustic.codebook_of)
+        if scores.ndim != 2 or scores.shape[1] != states:
+            raise ValueError(f"expected scores of shape (T, {states}), got {scores.shape}")
+        scores = np.ascontiguousarray(scores, np.float32)
+        memo = memo_for(self.network)
+        while len(scores := scores[search_frames(self._space, memo, self._frontier, scores) :]):
+            self._make_room()
+
+    def standing(self) -> Standing:
+        return Standing(*_standing(self._space, self._frontier))
+
+    def words_so_far(self, standing: Standing) -> list[str]:
+        ends = self._frontier.word_ends
+        leaves = [] if standing.leaf == NO_LEAF else [standing.leaf]
+        trace, leaf_of, previous = standing.trace, ends["leaf"], ends["previous"]
+        while trace != START:
+            leaves.append(leaf_of[trace])
+            trace = previous[trace]
+        return [word for leaf in reversed(leaves) if (word := self.network.word_at(leaf))]
+
+    def lattice(self) -> Lattice:
+        """The likely paths, were the utterance to end here. The search can go on afterwards."""
+        self._make_room()
+        clock = self._frontier.clock
+        first_closing = int(clock["word_ends"][0])
+        _close_words(self._space, self._frontier)
+        ends = self._frontier.word_ends[: clock["word_ends"][0]]
+        clock["word_ends"] = first_closing
+        complete = len(ends) > first_closing
+        last_ends = np.arange(first_closing, len(ends)) if complete else [self.standing().trace]
+        return build_lattice(
+            self.network,
+            self._space.penalties,
+            ends,
+            np.asarray(last_ends),
+            complete=complete,
+            beam=self._lattice_beam,
+            offset=float(clock["removed"][0]),
+        )
+
+    def _make_room(self) -> None:
+        """Let every token end a word."""
+        frontier = self._frontier
+        used, tokens = int(frontier.clock["word_ends"][0]), int(frontier.clock["tokens"][0])
+        if used + tokens > len(frontier.word_ends):
+            larger = np.empty(2 * (used + tokens), WORD_END)
+            larger[:used] = frontier.word_ends[:used]
+            self._frontier = frontier._replace(word_ends=larger)
+
+
+def _space(network: Network, acoustic: AcousticModel, tuning: Tuning) -> Space:
+    tree = network.tree
+    penalties = np.full(tree.first_child[ROOT + 1], tuning.word_penalty, np.float32)
+    penalties[tree.silence :] = tuning.noise_penalty
+    penalties[tree.silence] = tuning.silence_penalty
+    hmms = Hmms(
+        acoustic.hmm_of,
+        acoustic.hmm_states,
+        acoustic.hmm_phone,
+        acoustic.hmm_transition,
+        acoustic.transitions * np.float32(tuning.transition_weight),
+    )
+    return Space(
+        tree,
+        network.successors,
+        hmms,
+        penalties,
+        np.float32(tuning.acoustic_weight),
+        np.float32(tuning.beam),
+        np.float32(tuning.word_beam),
+        tuning.max_active,
+    )
+
+
+@step
+def _best_state(token: np.record) -> int:
+    best = 0
+    for state in range(1, len(token.score)):
+        best = state if token.score[state] > token.score[best] else best
+    return best
+
+
+@step
+def _closing_logp(space: Space, token: np.record) -> float:
+    """What the graph adds if the utterance ends with this token's phone; -inf if it cannot."""
+    if token.leaf == NO_LEAF or (token.node != ROOT and token.node != space.tree.silence):
+        return np.float32(-np.inf)
+    refund = np.float32(0) if token.node == ROOT else space.penalties[token.node]
+    return space.successors.final_logp[token.history] + refund
+
+
+@kernel
+def _standing(space: Space, frontier: Frontier) -> tuple[int, int, bool, int, float]:
+    clock = frontier.clock[0]
+    best = best_closing = np.float32(-np.inf)
+    trace, leaf = START, NO_LEAF
+    for index in range(clock.tokens):
+        token = frontier.tokens[index]
+        state = _best_state(token)
+        score = token.score[state]
+        if score > best:
+            best, trace, leaf = score, token.trace[state], token.leaf
+        best_closing = max(best_closing, score + _closing_logp(space, token))
+
+    last_word = trace
+    while last_word != START and is_filler(space.tree, frontier.word_ends[last_word].leaf):
+        last_word = frontier.word_ends[last_word].previous
+    if is_filler(space.tree, leaf):
+        silent_frames = clock.frame - frontier.word_ends[last_word].frame
+        return trace, leaf, last_word != START, silent_frames, best - best_closing
+    return trace, leaf, True, 0, best - best_closing
+
+
+@kernel
+def _close_words(space: Space, frontier: Frontier) -> None:
+    """Add a word end for each path that may be the last."""
+    leaving = frontier.exits[len(frontier.exits) - 1]
+    for index in range(frontier.clock[0].tokens):
+        token = frontier.tokens[index]
+        closing_logp = _closing_logp(space, token)
+        if closing_logp == -np.inf:
+            continue
+        score, state = best_exit(token, space.hmms.transitions)
+        peak = _best_state(token)
+        if token.score[peak] - _CUT_SHORT_PENALTY > score:
+            score, state = token.score[peak] - _CUT_SHORT_PENALTY, peak
+        set_exit(leaving, token, state, score + closing_logp)
+        leaving.language += closing_logp
+        leaving.node = ROOT
+        add_word_end(frontier, leaving)

@@ -1,0 +1,137 @@
+"""From options to what the search should listen for."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from voxfit.acoustic.model import AcousticModel
+from voxfit.errors import OptionsError
+from voxfit.language.grammar import Grammar, Spelled
+from voxfit.language.graph import WordGraph
+from voxfit.language.jsgf import compile_jsgf
+from voxfit.language.phrases import compile_phrases
+from voxfit.models.cache import cached
+from voxfit.models.model import Model
+from voxfit.options import Options
+from voxfit.search import network
+from voxfit.search.network import Network, build_network
+from voxfit.search.vocabulary import Overrides, Vocabulary, parse_overrides
+
+_REMEMBERED_GRAMMARS = 64
+_REMEMBERED_DICTATIONS = 2  # each is as large as the language model
+_SAYING_NOTHING_LOGP = -4.0
+_NEW_WORD_LOGP = math.log(1e-4)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    network: Network
+    grammar: Grammar | None = None  # None in dictation
+    guessed: frozenset[str] = frozenset()
+
+    def spell(self, spoken: Sequence[str]) -> list[Spelled]:
+        if self.grammar is not None:
+            return self.grammar.spell(spoken)
+        return [Spelled(word, index, index + 1) for index, word in enumerate(spoken)]
+
+    def text(self, spoken: Sequence[str]) -> str:
+        return " ".join(token.text for token in self.spell(spoken))
+
+
+class Tasks:
+    """Compiles the tasks of one model, and remembers the recent ones."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._grammar = lru_cache(_REMEMBERED_GRAMMARS)(self._compile_grammar)
+        self._custom_dictation = lru_cache(_REMEMBERED_DICTATIONS)(self._compile_dictation)
+
+    def get(self, options: Options) -> Task:
+        overrides = parse_overrides(options.pronunciations, self._model.acoustic.phones)
+        if options.phrases is not None:
+            return self._grammar(tuple(options.phrases), overrides)
+        if options.grammar is not None:
+            return self._grammar(options.grammar, overrides)
+        return self._custom_dictation(overrides) if overrides else self._dictation
+
+    def _compile_grammar(self, source: str | tuple[str, ...], overrides: Overrides) -> Task:
+        vocabulary, language = Vocabulary(self._model, overrides), self._model.language
+        if isinstance(source, str):
+            grammar = compile_jsgf(source, vocabulary, language=language)
+        else:
+            grammar = compile_phrases(source, vocabulary, language=language)
+        graph = or_nothing(grammar.graph, _SAYING_NOTHING_LOGP)
+        guessed = frozenset(word for word in graph.words if word not in vocabulary)
+        return Task(
+            build_network(graph, vocabulary.pronounce, self._model.acoustic), grammar, guessed
+        )
+
+    @cached_property
+    def _dictation(self) -> Task:
+        return Task(
+            cached(
+                f"networks/{self._model.fingerprint}-{network.FORMAT}",
+                lambda folder: self._compile_dictation(()).network.save(folder),
+                Network.load,
+            )
+        )
+
+    def _compile_dictation(self, overrides: Overrides) -> Task:
+        graph = self._model.word_graph
+        if graph is None:
+            raise OptionsError(
+                f"the model {self._model.name!r} has no language model: give phrases or a grammar"
+            )
+        graph = _with_words(graph, (word for word, _ in overrides))
+        vocabulary = Vocabulary(self._model, overrides)
+        guessed = frozenset(word for word in graph.words if word not in vocabulary)
+        return Task(build_network(graph, vocabulary.pronounce, self._model.acoustic), None, guessed)
+
+
+def phone_loop(acoustic: AcousticModel) -> Network:
+    """Any phones in any order, each a word of its own."""
+    phones = [
+        p for p, filler in zip(acoustic.phones, acoustic.is_filler, strict=True) if not filler
+    ]
+    logp = -math.log(len(phones))
+    graph = WordGraph.from_arcs(((0, phone, 0, logp) for phone in phones), {0: 0.0})
+    return build_network(graph, lambda phone: [[phone]], acoustic)
+
+
+def or_nothing(graph: WordGraph, logp: float) -> WordGraph:
+    """Also accept the empty sentence, from a copy of the start state that no arc leads back to."""
+    start = graph.start
+    copied = slice(*graph.first_arc[start : start + 2])
+    grown = {
+        name: np.append(getattr(graph, name), getattr(graph, name)[where])
+        for names, where in (
+            (("arc_word", "arc_target", "arc_logp"), copied),
+            (("backoff_state", "backoff_logp", "final_logp"), start),
+        )
+        for name in names
+    }
+    grown["final_logp"][-1] = max(logp, graph.final_logp[start])
+    first_arc = np.append(graph.first_arc, np.int32(len(grown["arc_word"])))
+    return replace(graph, start=len(graph.final_logp), first_arc=first_arc, **grown)
+
+
+def _with_words(graph: WordGraph, words: Iterable[str]) -> WordGraph:
+    """Add to an n-gram's graph those of `words` that it lacks, as fairly common unigrams."""
+    new = sorted(set(words).difference(graph.words))
+    if not new:
+        return graph
+    unigrams = int(np.argmin(graph.backoff_state))
+    at = graph.first_arc[unigrams + 1]
+    first_arc = graph.first_arc.copy()
+    first_arc[unigrams + 1 :] += len(new)
+    return replace(
+        graph,
+        words=(*graph.words, *new),
+        first_arc=first_arc,
+        arc_word=np.insert(graph.arc_word, at, len(graph.words) + np.arange(len(new))),
+        arc_target=np.insert(graph.arc_target, at, [unigrams] * len(new)),
+        arc_logp=np.insert(graph.arc_logp, at, [_NEW_WORD_LOGP] * len(new)),
+    )
