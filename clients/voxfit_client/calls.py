@@ -1,0 +1,64 @@
+"""Lets a route be written once, as a description of its request, for both kinds of client."""
+
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass, field
+from functools import wraps
+from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar, overload
+
+import httpx
+
+from voxfit_client.errors import ServerError
+
+if TYPE_CHECKING:
+    from voxfit_client.client import AsyncClient, Client
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Call(Generic[T]):
+    method: str
+    path: str
+    parse: Callable[[Any], T]
+    """Makes the result from the JSON of a successful response."""
+    content: dict[str, Any] = field(default_factory=dict)
+    """Keyword arguments of `httpx.request`."""
+    on_status: dict[int, T] = field(default_factory=dict)
+    """Results for the statuses that are answers rather than errors."""
+
+    def result(self, response: httpx.Response) -> T:
+        status = response.status_code
+        if status in self.on_status:
+            return self.on_status[status]
+        try:
+            body = response.json()
+            if response.is_success:
+                return self.parse(body)
+            code, message = body["error"]["code"], body["error"]["message"]
+        except (ValueError, KeyError, TypeError):
+            code = "bad_response"
+            message = f"{response.url} gave status {status}, and not a voxfit server's answer"
+        raise ServerError(code, message, status)
+
+
+class Route(Generic[P, T]):
+    """A method that is plain on `Client` and a coroutine on `AsyncClient`."""
+
+    def __init__(self, describe: Callable[P, Call[T]]) -> None:
+        self._describe = describe
+
+    @overload
+    def __get__(self, client: "Client", owner: type) -> Callable[P, T]: ...
+
+    @overload
+    def __get__(
+        self, client: "AsyncClient", owner: type
+    ) -> Callable[P, Coroutine[Any, Any, T]]: ...
+
+    def __get__(self, client: Any, owner: type) -> Callable[P, Any]:
+        @wraps(self._describe)
+        def method(*args: P.args, **kwargs: P.kwargs) -> Any:
+            return client._perform(self._describe(*args, **kwargs))
+
+        return method

@@ -1,0 +1,71 @@
+"""What the server answers. Times are seconds from the start of the audio."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Answer(BaseModel):
+    """Fields that a newer server adds are kept, as attributes."""
+
+    model_config = ConfigDict(frozen=True, extra="allow")
+
+
+class Word(Answer):
+    word: str
+    start: float
+    end: float
+    confidence: float
+    guessed: bool = False
+
+
+class Alternative(Answer):
+    text: str
+    confidence: float
+
+
+class Segment(Answer):
+    """One utterance. A rejected one has no `text`, but a `reason` and a `hypothesis`."""
+
+    text: str
+    start: float
+    end: float
+    accepted: bool
+    confidence: float
+    reason: str | None = None
+    hypothesis: str | None = None
+    words: list[Word]
+    alternatives: list[Alternative] = []
+    profile: int | None = None
+
+
+class Transcript(Answer):
+    text: str
+    duration: float
+    segments: list[Segment]
+    warnings: list[str] = []
+
+
+class Partial(Answer):
+    """The utterance so far. The next partial or final replaces it."""
+
+    type: Literal["partial"]
+    text: str
+
+
+class Final(Segment):
+    type: Literal["final"]
+    flushed: bool = False
+
+
+class ModelInfo(Answer):
+    name: str
+    language: str
+    sample_rate: int
+    default: bool
+    dictation: bool
+    scorers: list[str]
+
+
+class ScorerInfo(Answer):
+    name: str

@@ -1,0 +1,1 @@
+"""The routes of voxfit's own interface."""

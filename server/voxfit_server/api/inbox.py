@@ -1,0 +1,66 @@
+"""A bounded read-ahead over a WebSocket."""
+
+import asyncio
+from collections import deque
+
+from starlette.websockets import WebSocket
+
+from voxfit_server.errors import IdleError
+from voxfit_server.streams import TURN_BYTES
+
+READ_AHEAD_BYTES = 4 * TURN_BYTES
+READ_AHEAD_MESSAGES = 256
+
+
+class Inbox:
+    """Reads ahead, so that audio which has queued up is decoded in one turn.
+
+    Once full it stops reading, and TCP holds the client back.
+    """
+
+    def __init__(self, socket: WebSocket, idle_timeout: float) -> None:
+        self._socket = socket
+        self._idle_timeout = idle_timeout
+        self._messages: deque[bytes | str] = deque()
+        self._size = 0
+        self._arrived = asyncio.Event()
+        self._taken = asyncio.Event()
+
+    async def fill(self) -> None:
+        """Read until the client has gone."""
+        while (event := await self._socket.receive())["type"] == "websocket.receive":
+            message = event["bytes"] if event.get("text") is None else event["text"]
+            self._messages.append(message)
+            self._size += len(message)
+            self._arrived.set()
+            while self._size >= READ_AHEAD_BYTES or len(self._messages) >= READ_AHEAD_MESSAGES:
+                self._taken.clear()
+                await self._taken.wait()
+
+    async def take(self) -> bytes | str:
+        """The next text message, or the audio that is waiting, up to about one turn's worth."""
+        if not self._messages:
+            await self._wait()
+        message = self._messages.popleft()
+        while (
+            isinstance(message, bytes)
+            and len(message) < TURN_BYTES
+            and self._messages
+            and isinstance(following := self._messages[0], bytes)
+        ):
+            message += following
+            self._messages.popleft()
+        self._size -= len(message)
+        self._taken.set()
+        return message
+
+    async def _wait(self) -> None:
+        self._arrived.clear()
+        try:
+            async with asyncio.timeout(self._idle_timeout):
+                await self._arrived.wait()
+        except TimeoutError:
+            raise IdleError(
+                f"nothing came for {self._idle_timeout:g} seconds; send audio, or an empty binary "
+                "message to keep the stream open"
+            ) from None

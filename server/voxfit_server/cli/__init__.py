@@ -1,0 +1,75 @@
+"""The `voxfit` command. Only the module of the command that was asked for is imported."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+# Each name is a module of this package, whose `command` is a function or a group of them.
+COMMANDS = {
+    "serve": "Run the HTTP and WebSocket service.",
+    "transcribe": "Recognise recordings, with no server.",
+    "stream": "Send a recording or the microphone to a server, and show the words as they come.",
+    "evaluate": "Measure the word error rate and the cost on a transcribed corpus.",
+    "model": "Prepare, inspect and import models.",
+}
+
+
+def main() -> None:
+    # Before NumPy loads. Small matrix products cost more on several threads than on one.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    run(sys.argv[1:])
+
+
+def run(arguments: list[str]) -> None:
+    """Run one command line, and exit."""
+    try:
+        _build(arguments[0] if arguments else None)(arguments, prog_name="voxfit")
+    except Exception as error:
+        from voxfit_server.cli.output import complain, expected_errors
+
+        if not isinstance(error, expected_errors()):
+            raise
+        complain(error)
+        sys.exit(1)
+
+
+def _build(chosen: str | None) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_root)
+    for name, summary in COMMANDS.items():
+        command = import_module(f"{__name__}.{name}").command if name == chosen else _unchosen
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name, help=summary)
+        else:
+            app.command(name, help=summary, short_help=summary)(command)
+    return app
+
+
+def _unchosen(context: typer.Context) -> None:
+    context.fail("give the command first, as in `voxfit transcribe FILE`")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print("voxfit", version("voxfit"))
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Speech recognition that fits itself to each voice, on a CPU."""

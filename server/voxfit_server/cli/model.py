@@ -1,0 +1,103 @@
+"""`voxfit model`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from voxfit_server.cli.flags import ModelFolder, load_recognizer
+from voxfit_server.cli.output import note
+
+if TYPE_CHECKING:
+    from voxfit.models.model import Model
+
+command = typer.Typer(no_args_is_help=True)
+
+Folder = Annotated[
+    Path | None,
+    typer.Argument(metavar="DIR", envvar="VOXFIT_MODEL", help="A model; US English if not given."),
+]
+
+
+@command.command()
+def prepare(folder: Folder = None) -> None:
+    """Convert the model and compile the kernels ahead of use."""
+    recognizer = load_recognizer(folder)
+    recognizer.warm_up()
+    print(recognizer.model.folder)
+
+
+@command.command()
+def info(
+    folder: Folder = None,
+    form: Annotated[Literal["text", "json"], typer.Option("--format")] = "text",
+) -> None:
+    """Describe a model."""
+    facts = _facts(_open(folder))
+    if form == "json":
+        print(json.dumps(facts, indent=2))
+        return
+    for name, value in facts.items():
+        shown = " ".join(map(str, value)) if isinstance(value, list) else value
+        print(f"{name.replace('_', ' '):<24}{'none' if shown is None else shown}")
+
+
+@command.command()
+def lookup(
+    words: Annotated[list[str], typer.Argument(metavar="WORD")], model: ModelFolder = None
+) -> None:
+    """Show pronunciations, from the dictionary or guessed."""
+    opened = _open(model)
+    for word in words:
+        known = opened.lexicon.get(word.lower())
+        for phones in known or opened.guesser.guess(word.lower()):
+            print(word, " ".join(phones), "dictionary" if known else "guessed", sep="\t")
+
+
+@command.command("import")
+def import_(
+    acoustic: Annotated[
+        Path, typer.Argument(metavar="DIR", help="Holds mdef, means and the rest.")
+    ],
+    lexicon: Annotated[Path, typer.Option(metavar="FILE", help="A CMU-style dictionary.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the model.")],
+    lm: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="ARPA or Sphinx trie n-gram, for dictation.")
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="By default, the name of --out.")] = None,
+    language: Annotated[str, typer.Option(help="For reading numbers aloud.")] = "en",
+) -> None:
+    """Convert a CMU Sphinx model."""
+    from voxfit.models.sphinx import import_sphinx
+
+    model = import_sphinx(acoustic, lexicon, lm, out, name=name, language=language, progress=note)
+    print(model.folder)
+
+
+def _open(folder: Path | None) -> "Model":
+    from voxfit.models.default import default_model
+    from voxfit.models.model import Model
+
+    return Model.load(folder) if folder else default_model(note)
+
+
+def _facts(model: "Model") -> dict[str, Any]:
+    codebooks, gaussians, features = model.acoustic.means.shape
+    states, streams, _ = model.acoustic.weights.shape
+    return {
+        "name": model.name,
+        "language": model.language,
+        "folder": str(model.folder),
+        "fingerprint": model.fingerprint,
+        "sample_rate": model.front_end.config.sample_rate,
+        "features": features,
+        "streams": streams,
+        "tied_states": states,
+        "codebooks": codebooks,
+        "gaussians_per_codebook": gaussians,
+        "phones": list(model.acoustic.phones),
+        "dictionary_words": len(model.lexicon),
+        "ngram_order": model.ngram.order if model.ngram else None,
+        "ngram_words": len(model.ngram.words) if model.ngram else None,
+    }

@@ -1,0 +1,88 @@
+"""`voxfit transcribe`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from voxfit_server.cli.flags import ModelFolder, load_recognizer, with_options
+from voxfit_server.cli.output import complain, expected_errors, note, progress
+
+if TYPE_CHECKING:
+    from voxfit import Recognizer, Transcript
+
+Format = Literal["text", "json", "srt", "vtt", "ctm"]
+
+
+@with_options
+def command(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE", help="Recordings; - is standard input.")
+    ],
+    options: dict[str, Any],
+    model: ModelFolder = None,
+    form: Annotated[
+        Format, typer.Option("--format", help="text and json give one line a file.")
+    ] = "text",
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write a file here for each recording.")
+    ] = None,
+) -> None:
+    if out:
+        _prepare(out, files)
+    elif form in ("srt", "vtt") and len(files) > 1:
+        raise typer.BadParameter(f"one {form} file holds one recording; give --out DIR for several")
+    recognizer = load_recognizer(model)
+    recognizer.session(options)  # Bad options are one error, not one for each file.
+    failed = False
+    for file in files:
+        try:
+            result = _render(_recognize(recognizer, file, options), file, form)
+        except expected_errors() as error:
+            complain(error, file)
+            failed = True
+            if form == "text" and not out and len(files) > 1:
+                print()  # Line n still belongs to file n.
+            continue
+        if out:
+            (out / f"{file.stem}.{'txt' if form == 'text' else form}").write_text(result, "utf-8")
+        else:
+            print(result, end="", flush=True)
+    raise typer.Exit(int(failed))
+
+
+def _prepare(out: Path, files: list[Path]) -> None:
+    owners: dict[str, Path] = {}
+    for file in files:
+        if (owner := owners.setdefault(file.stem, file)) != file:
+            raise typer.BadParameter(f"{owner} and {file} would write the same file; rename one")
+    out.mkdir(parents=True, exist_ok=True)
+
+
+def _recognize(recognizer: "Recognizer", file: Path, options: dict[str, Any]) -> "Transcript":
+    from voxfit.audio.files import read_audio
+
+    audio = read_audio(sys.stdin.buffer.read() if str(file) == "-" else file)
+    with progress(file.name, audio.duration) as report:
+        transcript = recognizer.recognize(audio, options, progress=report)
+    for warning in transcript.warnings:
+        note(f"warning: {file}: {warning}")
+    return transcript
+
+
+def _render(transcript: "Transcript", file: Path, form: Format) -> str:
+    from voxfit_server import formats
+
+    match form:
+        case "text":
+            return transcript.text + "\n"
+        case "json":
+            return json.dumps({"file": str(file), **transcript.model_dump(mode="json")}) + "\n"
+        case "srt":
+            return formats.to_srt(transcript)
+        case "vtt":
+            return formats.to_vtt(transcript)
+        case "ctm":
+            return formats.to_ctm(transcript, file.stem)

@@ -1,0 +1,89 @@
+"""How any error is shown to a client: its body, its HTTP status and its WebSocket close code."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from voxfit.errors import LimitError, VoxfitError
+
+log = logging.getLogger(__name__)
+
+RETRY_AFTER_SECONDS = 2
+
+
+class RequestError(VoxfitError):
+    """An HTTP request with a field missing, or of the wrong type."""
+
+    code = "bad_request"
+
+
+class ProtocolError(VoxfitError):
+    """A message that is malformed, or that came at the wrong time."""
+
+    code = "bad_message"
+
+
+class IdleError(VoxfitError):
+    code = "idle_timeout"
+
+
+class BusyError(VoxfitError):
+    code = "busy"
+
+
+class NotReadyError(VoxfitError):
+    code = "not_ready"
+
+
+class Problem(BaseModel):
+    code: str = Field(description="Stable, for programs to act on.")
+    message: str = Field(description="The cause and the remedy.")
+
+
+class ErrorBody(BaseModel):
+    error: Problem
+
+
+# HTTP status and close code. An error takes the entry of its nearest ancestor.
+_OUTCOMES: dict[type, tuple[int, int]] = {
+    VoxfitError: (422, 1008),
+    ProtocolError: (400, 1008),
+    IdleError: (408, 1008),
+    LimitError: (413, 1009),
+    BusyError: (503, 1013),
+    NotReadyError: (503, 1013),
+    Exception: (500, 1011),
+}
+
+
+@dataclass(frozen=True)
+class Failure:
+    problem: Problem
+    status: int
+    close_code: int
+
+    @property
+    def headers(self) -> dict[str, str]:
+        return {"Retry-After": str(RETRY_AFTER_SECONDS)} if self.status == 503 else {}
+
+
+def explain(error: Exception) -> Failure:
+    """What to tell the client. The details of an unexpected error go to the log alone."""
+    if isinstance(error, VoxfitError):
+        problem = Problem(code=error.code, message=str(error))
+    else:
+        log.error("Unexpected error", exc_info=error)
+        problem = Problem(code="internal", message="the server failed; its log has the details")
+    kind = next(kind for kind in type(error).__mro__ if kind in _OUTCOMES)
+    return Failure(problem, *_OUTCOMES[kind])
+
+
+def describe_faults(faults: Iterable[Mapping[str, Any]]) -> str:
+    """Pydantic's validation errors as one line."""
+    return "; ".join(
+        ": ".join(filter(None, [".".join(map(str, fault["loc"])), fault["msg"]]))
+        for fault in faults
+    )

@@ -1,0 +1,69 @@
+"""The server's settings. Each is a flag of `voxfit serve` and a VOXFIT_* variable."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from voxfit.errors import OptionsError
+
+ENV_PREFIX = "VOXFIT_"
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix=ENV_PREFIX, env_ignore_empty=True, frozen=True, allow_inf_nan=False
+    )
+
+    host: str = Field("127.0.0.1", description="Address to listen on.")
+    port: int = Field(8000, ge=0, le=65535, description="Port to listen on; 0 picks a free one.")
+    model: Path | None = Field(
+        None, description="Folder of the default model; US English if not given."
+    )
+    extra_models: Annotated[list[Path], NoDecode] = Field(
+        [], description="Folder of a further model, chosen by its name. May be repeated."
+    )
+    threads: int = Field(
+        default_factory=_usable_cores,
+        ge=1,
+        description="Streams, and files, decoded at once; by default one a core.",
+    )
+    max_sessions: int = Field(
+        100, ge=1, description="Open streams and file requests; more are refused."
+    )
+    max_audio_seconds: float = Field(7200, gt=0, description="Longest recording in a request.")
+    max_frame_bytes: int = Field(16 * 2**20, ge=1024, description="Largest WebSocket message.")
+    idle_timeout: float = Field(
+        60, gt=0, description="Seconds for which a stream's client may send, or read, nothing."
+    )
+    startup_wait: float = Field(
+        120, ge=0, description="Seconds for which a request waits while the models load."
+    )
+    log_level: Literal["debug", "info", "warning", "error"] = Field(
+        "info", description="Least severity that is logged."
+    )
+
+    @field_validator("extra_models", mode="before")
+    @classmethod
+    def _split_like_path(cls, given: Any) -> Any:
+        return list(filter(None, given.split(os.pathsep))) if isinstance(given, str) else given
+
+    @classmethod
+    def load(cls, **flags: Any) -> Self:
+        """Flags that are not None, over the environment, over the defaults."""
+        try:
+            return cls(**{name: value for name, value in flags.items() if value is not None})
+        except ValidationError as error:
+            fault = error.errors()[0]
+            name = str(fault["loc"][0])
+            raise OptionsError(
+                f"--{name.replace('_', '-')} or {ENV_PREFIX}{name.upper()}: {fault['msg']}"
+            ) from None

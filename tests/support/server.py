@@ -1,0 +1,38 @@
+"""A real server on loopback, in a thread of the test process."""
+
+import threading
+import time
+from contextlib import contextmanager
+
+from voxfit_server.catalogue import Catalogue
+from voxfit_server.engine import Engine
+from voxfit_server.server import Server
+from voxfit_server.settings import Settings
+
+
+class RunningServer(Server):
+    @property
+    def stream_url(self):
+        return self.url.replace("http", "ws", 1) + "/v1/stream"
+
+
+@contextmanager
+def running_server(*recognizers, load=None, **settings):
+    """Serve the recognisers, or whatever catalogue `load` returns."""
+    settings = Settings(host="127.0.0.1", port=0, **settings)
+    server = RunningServer(Engine(settings, load or (lambda: Catalogue(recognizers))))
+    thread = threading.Thread(target=server.run, daemon=True)
+    thread.start()
+    try:
+        yield server
+    finally:
+        server.stop()
+        thread.join()
+
+
+def wait_until(condition, patience=120):
+    """Wait for another thread or process. The patience only turns a hang into a failure."""
+    deadline = time.monotonic() + patience
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.01)
