@@ -25,11 +25,16 @@ def read(tmp_path):
         ";;; CMUdict\nA  AH0\nREAD  R IY1 D\nREAD(1)  R EH1 D\nREAD(2)  R EH2 D\n",
         "## Sphinx\n\nread R IY D # present\n  a AH\n# past\nread R EH D\n",
         "read\t1.0\tR IY D\nread\t0.25\tR EH D\na\t1\tAH\n",
+        '"a"\t"AH"\n"read"\t"R IY D"\nread\t"R EH D"\n',
         "read 1 0.2 1.1 0.9 R IY D\nread 1e-2 0.1 1 1 R EH D\na AH\n",
     ],
 )
 def test_dialects_read_the_same(read, text, phones):
     assert dict(read(text, phones)) == EXPECTED
+
+
+def test_a_curly_apostrophe_is_an_apostrophe(read):
+    assert list(read("Don\u2019t D OW N T")) == ["don't"]
 
 
 def test_odd_words_and_phones_survive(read):

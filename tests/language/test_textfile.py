@@ -37,6 +37,12 @@ def test_binary_content_is_refused(data):
         read_text(data)
 
 
+@pytest.mark.parametrize("data", [TEXT.encode() + b"\xe9", "yes\nno\nлюдьми".encode("cp1251")])
+def test_other_code_pages_and_stray_bytes_are_not_guessed_at(data):
+    with pytest.raises(TextError, match=r"line 3: .*UTF-8"):
+        read_text(data)
+
+
 def test_unreadable_files_raise_the_callers_error(tmp_path):
     (tmp_path / "cut.gz").write_bytes(gzip.compress(TEXT.encode())[:-9])
     with pytest.raises(CorpusError, match="damaged gzip"):

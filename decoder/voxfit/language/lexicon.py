@@ -13,7 +13,7 @@ from voxfit import storage
 from voxfit.arrays import Ints
 from voxfit.errors import ModelError, TextError
 from voxfit.language.checks import Checker, loading
-from voxfit.language.textfile import numbered_lines, read_text
+from voxfit.language.textfile import numbered_lines, read_text, word_key
 
 Pronunciation = tuple[str, ...]
 
@@ -24,6 +24,7 @@ _ARRAYS = ("first_pronunciation", "first_phone", "phone_ids")
 _COMMENT = re.compile(r"^\s*(;;|##|//|[#;](\s|$)).*|\s#.*")
 _ALTERNATE = re.compile(r"(?<=.)\(\d+\)$")
 _DELIMITED = re.compile(r".*[^,;][,;]\"?[^\W\d_].*")
+_QUOTED_CELL = re.compile(r'(?:^|(?<=\t))"([^"\t]*)"(?=\t|$)')
 _NUMBER = re.compile(r"\d+(\.\d*)?([eE][-+]?\d+)?")
 _STRESSED_VOWEL = re.compile(r"(A[AEHOWXY]|AXR|E[HRY]|I[HXY]|O[WY]|U[HWX])[012]", re.IGNORECASE)
 
@@ -63,7 +64,7 @@ class Lexicon(Mapping[str, tuple[Pronunciation, ...]]):
         """Build from (word, phones) pairs. A word's pronunciations keep their order."""
         by_word: dict[str, list[Pronunciation]] = {}
         for word, phones in entries:
-            known = by_word.setdefault(word.lower(), [])
+            known = by_word.setdefault(word_key(word), [])
             if tuple(phones) not in known:
                 known.append(tuple(phones))
         words = sorted(by_word)
@@ -153,6 +154,8 @@ def read_lexicon(path: Path, phones: Collection[str] | None = None) -> Lexicon:
 def _read_rows(path: Path) -> Iterator[tuple[int, str, list[str]]]:
     """The line number, word and further fields of each entry."""
     for number, line in numbered_lines(read_text(path, ModelError)):
+        if '"' in line and "\t" in line:
+            line = _QUOTED_CELL.sub(r"\1", line)
         if fields := _COMMENT.sub("", line).split():
             if "\t" not in line.strip() and _DELIMITED.fullmatch(fields[0]):
                 raise ModelError(

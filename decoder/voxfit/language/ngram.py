@@ -22,6 +22,7 @@ from voxfit.language.ngram_levels import (
     build_levels,
     find_suffixes,
 )
+from voxfit.language.textfile import word_key
 
 _KIND, _VERSION = "n-gram", 1
 
@@ -51,7 +52,7 @@ class NGram:
             check.logs(f"logp {order}", table.logp, len(table.ids), allow_zero=True)
             check.logs(f"backoff {order}", table.backoff, len(table.ids), allow_zero=True)
 
-        lowered = [word.lower() for word in words]
+        lowered = [word_key(word) for word in words]
         ids = {word: index for index, word in enumerate(sorted({*lowered, BEGIN, END}))}
         renumbered = np.array([ids[word] for word in lowered], np.int32)
         tables = [table._replace(ids=renumbered[table.ids]) for table in tables]

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import logging
+import re
 import unicodedata
 import zlib
 from collections.abc import Iterator
@@ -19,6 +20,8 @@ _BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
     ((codecs.BOM_UTF8,), "utf-8"),
 )
+# Western text has few accented letters in a row; other scripts in legacy code pages have many.
+_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{5}")
 _LINE_BLOCK = 1 << 20
 
 
@@ -49,7 +52,8 @@ def decode_text(data: bytes, name: str, error: type[VoxfitError]) -> str:
     try:
         text = _decode(data, name)
     except UnicodeDecodeError as cause:
-        raise error(f"{name} is not readable text (byte {cause.start}): save it as UTF-8") from None
+        line = data.count(b"\n", 0, cause.start) + 1
+        raise error(f"{name}, line {line}: the text is unreadable: save it as UTF-8") from None
     if "\0" in text:
         raise error(f"{name} holds binary data where text was expected: give a UTF-8 text file")
     # Files joined end to end carry byte-order marks in the middle; DOS ends a file with Ctrl-Z.
@@ -68,6 +72,17 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
         start, number = end + 1, number + len(lines)
 
 
+def word_key(word: str) -> str:
+    """The spelling under which lexicons and n-grams file a word."""
+    return word.lower().replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    readable = data.decode("utf-8", "ignore")
+    stray_bytes = len(data) - len(readable.encode())
+    return stray_bytes <= len(readable) - len(readable.encode("ascii", "ignore"))
+
+
 def _decode(data: bytes, name: str) -> str:
     for marks, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(marks):
@@ -80,6 +95,8 @@ def _decode(data: bytes, name: str) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        if _is_mostly_utf8(data) or _OTHER_SCRIPT.search(data):
+            raise
         text = data.decode("cp1252")
     if "\0" not in text:
         log.warning("%s is not UTF-8 and was read as Windows-1252; if wrong, use UTF-8", name)
