@@ -1,17 +1,15 @@
-"""The automaton that phrase lists and JSGF compile to, and its reduction to a `WordGraph`.
+"""The automaton that phrase lists and JSGF compile to.
 
 It is built from the end of a sentence towards the start. A state is made from the arcs that leave
-it, and equal states are made only once, so endings are shared from the outset. Beginnings are
-shared in the reduction.
+it, and equal states are made only once, so endings are shared from the outset.
 """
 
 import heapq
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 
 from voxfit.errors import LimitError
-from voxfit.language.graph import WordGraph
 from voxfit.language.normalise import Token
 
 END = 0
@@ -21,16 +19,15 @@ HALF = math.log(0.5)
 Written = tuple[str, int] | None
 Arc = tuple[str, int, Written]  # word, target
 Jump = tuple[int, float]  # target, log probability
-Members = tuple[Jump, ...]  # states that one state of the word graph stands for
 
 
 @dataclass(frozen=True)
 class GrammarLimits:
     """Bounds on what a phrase list or grammar may cost to compile."""
 
-    characters: int = 2_000_000
+    characters: int = 1_000_000
     nesting: int = 100
-    arcs: int = 1_000_000
+    arcs: int = 500_000
 
     def check_length(self, characters: int) -> None:
         if characters > self.characters:
@@ -47,13 +44,13 @@ class Budget:
     """Counts arcs as they are made, so that a runaway expansion stops early."""
 
     def __init__(self, arcs: int) -> None:
-        self._limit = self._left = arcs
+        self.limit = self._left = arcs
 
     def spend(self, arcs: int) -> None:
         self._left -= arcs
         if self._left < 0:
             raise LimitError(
-                f"the grammar expands to more than {self._limit:,} arcs: use fewer phrases, "
+                f"the grammar expands to more than {self.limit:,} arcs: use fewer phrases, "
                 "optional parts or nested rules"
             )
 
@@ -68,19 +65,17 @@ class Automaton:
         self.arcs: list[tuple[Arc, ...]] = [()]
         self.jumps: dict[int, tuple[Jump, ...]] = {}
         self.budget = Budget(limits.arcs)
-        self._limits = limits
         self._made: dict[tuple[Arc, ...] | tuple[Jump, ...], int] = {}
 
     def say(self, token: Token, then: int) -> int:
         """The state that reads `token` in any of its readings, at no cost, and goes on."""
-        arcs = []
+        arcs: tuple[Arc, ...] = ()
         for reading in token.readings:
-            target = then
-            written: Written = (token.text, len(reading))
-            for word in reading[:0:-1]:
-                target, written = self._reader(((word, target, written),)), None
-            arcs.append((reading[0], target, written))
-        return self._reader(tuple(arcs))
+            arc: Arc = (reading[-1], then, (token.text, len(reading)))
+            for word in reading[-2::-1]:
+                arc = (word, self._reader((arc,)), None)
+            arcs += (arc,)
+        return self._reader(arcs)
 
     def choose(self, options: Iterable[Jump]) -> int:
         jumps = tuple(options)
@@ -99,6 +94,10 @@ class Automaton:
     def define(self, state: int, jumps: tuple[Jump, ...]) -> None:
         self.budget.spend(len(jumps))
         self.jumps[state] = jumps
+
+    def close(self) -> None:
+        """Free what only building needs."""
+        self._made.clear()
 
     def _reader(self, arcs: tuple[Arc, ...]) -> int:
         state = self._made.setdefault(arcs, len(self.arcs))
@@ -126,7 +125,7 @@ class Automaton:
             self.jumps[state] = tuple(jump for jump in jumps if jump[0] in alive)
         return alive
 
-    def closure(self, state: int) -> dict[int, float]:
+    def closure(self, state: int, stop_at: Container[int] = ()) -> dict[int, float]:
         """Every state that jumps alone lead to, with its best log probability, best first."""
         best: dict[int, float] = {}
         waiting = [(0.0, 0, state)]
@@ -135,55 +134,7 @@ class Automaton:
             cost, _, state = heapq.heappop(waiting)
             if state not in best:
                 best[state] = -cost
-                for target, logp in self.jumps.get(state, ()):
+                for target, logp in () if state in stop_at else self.jumps.get(state, ()):
                     pushed += 1
                     heapq.heappush(waiting, (cost - logp, pushed, target))
         return best
-
-    def to_graph(self, start: int) -> WordGraph:
-        """The same weighted language without jumps. Nothing more can be added afterwards."""
-        self._made.clear()
-        budget = Budget(self._limits.arcs)
-        finals: dict[int, float] = {}
-        arcs: list[tuple[int, str, int, float]] = []
-        queue: list[Members] = [((start, 0.0),)]
-        numbers = {queue[0]: 0}
-        for source, members in enumerate(queue):
-            first = members[0][0]
-            if first == END or first in self.jumps:
-                reached = self.closure(first)
-                members = tuple(reached.items())
-                if END in reached:
-                    finals[source] = reached[END]
-            made = len(arcs)
-            for word, targets, logp in self._merged_arcs(members):
-                target = numbers.setdefault(targets, len(queue))
-                if target == len(queue):
-                    queue.append(targets)
-                arcs.append((source, word, target, logp))
-            budget.spend(max(len(members), len(arcs) - made))
-        return WordGraph.from_arcs(arcs, finals)
-
-    def _merged_arcs(self, members: Members) -> Iterator[tuple[str, Members, float]]:
-        """The arcs that leave `members`, those with the same word made one.
-
-        A target with jumps stays apart. It may be the head of a loop, and merging would copy all
-        of the loop's arcs for each phrase that is the beginning of another.
-        """
-        by_word: dict[str, dict[int, float]] = {}
-        for state, logp in members:
-            for word, target, _ in self.arcs[state]:
-                # Members come best first, so the first way to a target is the best.
-                by_word.setdefault(word, {}).setdefault(target, logp)
-        for word, targets in by_word.items():
-            shared: list[Jump] = []
-            best = 0.0
-            for target, logp in targets.items():
-                if not self.arcs[target]:
-                    yield word, ((target, 0.0),), logp
-                    continue
-                if not shared:
-                    best = logp
-                shared.append((target, logp - best))
-            if shared:
-                yield word, tuple(shared), best

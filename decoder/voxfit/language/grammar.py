@@ -1,11 +1,12 @@
 """A compiled phrase list or grammar: what may be said, and how the user spelled it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple
 
 from voxfit.language.automaton import END, Arc, Automaton, Written
 from voxfit.language.graph import WordGraph
+from voxfit.language.reduction import reduce_automaton
 
 _REMEMBERED_STEPS = 256
 
@@ -42,11 +43,12 @@ class Grammar:
     """`graph` accepts spoken words; `spell` turns them back into the user's text."""
 
     def __init__(self, automaton: Automaton, start: int) -> None:
-        self.graph: WordGraph = automaton.to_graph(start)
+        automaton.close()
+        self.graph: WordGraph = reduce_automaton(automaton, start)
         self._start = _Frontier({start: (start, None)})
         # Successive partial results repeat each other's steps.
         self._exits = lru_cache(_REMEMBERED_STEPS)(partial(_exits, automaton))
-        self._step = lru_cache(_REMEMBERED_STEPS)(self._take_step)
+        self._step = lru_cache(_REMEMBERED_STEPS)(partial(_step, automaton, self._exits))
         self._automaton = automaton
 
     def spell(self, spoken: Sequence[str]) -> list[Spelled]:
@@ -70,16 +72,6 @@ class Grammar:
             spelled.append(tokens.get(first) or Spelled(spoken[first], first, first + 1))
         return spelled
 
-    def _take_step(self, frontier: _Frontier, word: str) -> _Frontier:
-        origins: dict[int, tuple[int, Written]] = {}
-        for state in frontier.states:
-            for label, target, written in (
-                self._automaton.arcs[state] or self._exits(state).arcs.get(word) or ()
-            ):
-                if label == word:
-                    origins.setdefault(target, (state, written))
-        return _Frontier(origins)
-
     def _best_stop(self, frontier: _Frontier) -> int:
         """The end of a sentence if there is one, else the end of a token."""
         for state in frontier.states:
@@ -96,3 +88,14 @@ def _exits(automaton: Automaton, state: int) -> _Exits:
         for arc in automaton.arcs[source]:
             by_word.setdefault(arc[0], []).append(arc)
     return _Exits(by_word, END in reached)
+
+
+def _step(
+    automaton: Automaton, exits: Callable[[int], _Exits], frontier: _Frontier, word: str
+) -> _Frontier:
+    origins: dict[int, tuple[int, Written]] = {}
+    for state in frontier.states:
+        for label, target, written in automaton.arcs[state] or exits(state).arcs.get(word, ()):
+            if label == word:
+                origins.setdefault(target, (state, written))
+    return _Frontier(origins)

@@ -5,7 +5,7 @@ from collections.abc import Container
 from typing import NamedTuple
 
 from voxfit.errors import GrammarError, TextError
-from voxfit.language.automaton import DEFAULT_LIMITS, END, HALF, Automaton, GrammarLimits
+from voxfit.language.automaton import DEFAULT_LIMITS, END, HALF, Automaton, Budget, GrammarLimits
 from voxfit.language.grammar import Grammar
 from voxfit.language.jsgf_syntax import (
     Choice,
@@ -37,7 +37,8 @@ def compile_jsgf(
             "the grammar has no public rule: add one, as in 'public <a> = yes | no;'"
         )
     automaton = Automaton(limits)
-    start = _Expander(rules, automaton, Tokeniser(lexicon, language)).expand(public)
+    tokeniser = Tokeniser(lexicon, language, Budget(limits.arcs).spend)
+    start = _Expander(rules, automaton, tokeniser).expand(public)
     where = place(public[0].line, public[0].name)
     if start not in automaton.drop_dead_ends():
         raise GrammarError(
@@ -74,9 +75,25 @@ class _Expander:
         entries = [self._enter(Reference(rule.name, rule.line), END, None) for rule in public]
         while self._waiting:
             call = self._waiting.pop()
-            body = self._build(call.rule.body, call.then, call)
-            self._automaton.define(call.entry, ((body, 0.0),))
+            self._automaton.define(call.entry, ((self._build_rule(call), 0.0),))
         return self._automaton.choose((entry, -math.log(len(entries))) for entry in entries)
+
+    def _build_rule(self, call: _Call) -> int:
+        """A rule that begins with itself, `<a> = <a> x | y`, is built as `y x*`."""
+        body = call.rule.body
+        openings, repeats = [], []
+        for item, logp in body.options if isinstance(body, Choice) else ():
+            match item:
+                case Series((Reference(call.rule.name), *rest)):
+                    repeats.append((Series(tuple(rest)), logp))
+                case _:
+                    openings.append((item, logp))
+        if not repeats:
+            return self._build(body, call.then, call)
+        after = self._automaton.reserve()
+        again = self._build(Choice(tuple(repeats)), after, call)
+        self._automaton.define(after, ((call.then, 0.0), (again, 0.0)))
+        return self._build(Choice(tuple(openings)), after, call)
 
     def _build(self, expansion: Expansion, then: int, call: _Call) -> int:
         """The state that reads `expansion` and goes on to `then`."""
@@ -133,7 +150,7 @@ class _Expander:
             if call.rule.name == reference.name:
                 raise GrammarError(
                     f"{place(reference.line, caller.rule.name)}: <{reference.name}> is used "
-                    "within itself with more to follow, and only right recursion is sure to be "
-                    "finite-state: put the reference last, or repeat with * or +"
+                    "within itself with more to follow, which may not be finite-state: "
+                    "put the reference last, or repeat with * or +"
                 )
             call = call.caller

@@ -152,7 +152,7 @@ class _Parser:
                 f"{self._max_nesting} deep: move the inner parts to rules of their own"
             )
         line = self._next.line
-        options = []
+        options: list[tuple[Expansion, float]] = []
         while not options or self._accept("|"):
             weight = self._weight()
             items = [self._item(depth)]

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
 from typing import NamedTuple
 
 from voxfit.errors import TextError
@@ -10,6 +10,7 @@ from voxfit.language.numbers import combine, is_english, read_number
 
 _LONGEST_TOKEN = 100
 _LONGEST_ACRONYM = 5
+_STOPS = ".,;:!?"
 
 _PLAIN_MARKS = str.maketrans(
     dict.fromkeys("\u2018\u2019\u201b\u02bc\u00b4`", "'")
@@ -24,6 +25,7 @@ _PLAIN_LETTERS = str.maketrans(
 )
 # A dash or an ellipsis parts two words as a space does.
 _BREAK = re.compile(r"(--|[\u2014\u2026]|\.\.\.)(?=\w)")
+_SPLITS_ODDLY = re.compile(r"[\u2014\u2026\ufeff$€£]|--|\.\.")
 _FRACTION_AFTER_DIGIT = re.compile(r"(?<=\d)(?=[\u00bc-\u00be\u2150-\u215e])")
 _MONEY_IN_MILLIONS = re.compile(r"([$€£])([\d.,]+) (thousand|[mb]illion|trillion)[^\w\s]*")
 _CURRENCY_NAMES = {"$": "dollars", "€": "euros", "£": "pounds"}
@@ -92,9 +94,18 @@ def tokenise(text: str, lexicon: Container[str], language: str = "en") -> list[T
 
 
 class Tokeniser:
-    """Reads many texts with one lexicon, working out each distinct token once."""
+    """Reads many texts with one lexicon, working out each distinct token once.
 
-    def __init__(self, lexicon: Container[str], language: str = "en") -> None:
+    `on_words` is told how many words each new token's readings hold, and may raise to stop.
+    """
+
+    def __init__(
+        self,
+        lexicon: Container[str],
+        language: str = "en",
+        on_words: Callable[[int], None] = lambda count: None,
+    ) -> None:
+        self._on_words = on_words
         self._lexicon = lexicon
         self._language = language
         self._english = is_english(language)
@@ -120,7 +131,7 @@ class Tokeniser:
         return tokens
 
     def _split(self, text: str) -> list[str]:
-        if text.replace(" ", "").isalpha():
+        if not _SPLITS_ODDLY.search(text):
             return text.split()
         pieces: list[str] = []
         for piece in _BREAK.sub(r"\1 ", text.replace("\ufeff", "")).split():
@@ -131,15 +142,20 @@ class Tokeniser:
         return pieces
 
     def _token(self, written: str, all_capitals: bool) -> Token:
-        is_plain = written.islower() and written.isalpha() and written not in _ABBREVIATIONS
-        if is_plain and written in self._lexicon:
-            return Token(written, ((written,),))
-        if len(written) > _LONGEST_TOKEN and any(map(str.isalnum, written)):
+        word = written.rstrip(_STOPS).lower()
+        # Most tokens are ordinary words, for which the rest would only take longer.
+        is_ordinary = word.isalpha() and word not in _ABBREVIATIONS and f"{word}." not in _MONTHS
+        if is_ordinary and (all_capitals or not written.isupper()) and word in self._lexicon:
+            return Token(written, ((word,),))
+        if len(written) > _LONGEST_TOKEN:
+            if not any(map(str.isalnum, written)):
+                return Token(written, ())
             raise TextError(
                 f"{written[:40]!r}... is over {_LONGEST_TOKEN} characters long: "
                 "put spaces between its words"
             )
-        readings = (tuple(each.split()) for each in self._read(written, all_capitals))
+        readings = [tuple(each.split()) for each in self._read(written, all_capitals)]
+        self._on_words(sum(map(len, readings)))
         return Token(written, tuple(dict.fromkeys(filter(None, readings))))
 
     def _read(self, written: str, all_capitals: bool) -> list[str]:
@@ -160,9 +176,9 @@ class Tokeniser:
         bare = _strip(quoted)
         stopped = f"{bare}." if f"{bare}." in lower else bare
         # A final full stop more often ends a sentence than belongs to the word.
-        forms = (lower.rstrip(".,;:!?"), quoted, bare, stopped, _unaccented(bare))
+        forms = [lower.rstrip(_STOPS), quoted, bare, stopped, _unaccented(bare)]
         if any(map(str.isdigit, bare)):
-            forms = (lower, *forms[:1])
+            del forms[1:]  # "-5" and ".5" are not "5"
         found = [form for form in dict.fromkeys(forms) if form and form in self._lexicon][:1]
         if not self._english:
             return found
@@ -170,7 +186,7 @@ class Tokeniser:
             return _ABBREVIATIONS[bare] + found
         if found and not all_capitals and _could_be_acronym(_strip(text)):
             found.append(" ".join(bare))
-        return found + _MONTHS.get(stopped, [])
+        return _MONTHS.get(stopped, []) + found
 
     def _parts(self, text: str, all_capitals: bool) -> Iterator[list[str]]:
         """The readings of each word, number and symbol in a token."""
@@ -182,7 +198,7 @@ class Tokeniser:
             is_stop = character == "." and (follows_word or lower[position - 1 : position] == ".")
             if not is_stop and (number := read_number(lower, position, self._language)):
                 readings, end = number
-                yield readings
+                yield [self._unhyphenated(reading) for reading in readings]
             elif _is_letter(character):
                 end = _end_of_word(text, position)
                 yield self._word(text[position:end], all_capitals)
@@ -208,6 +224,13 @@ class Tokeniser:
             if all(letter in self._lexicon for letter in plural.split()):
                 return [plural, lower]
         return [lower]
+
+    def _unhyphenated(self, reading: str) -> str:
+        words = reading.split()
+        return " ".join(
+            word.replace("-", " ") if "-" in word and word not in self._lexicon else word
+            for word in words
+        )
 
     def _foreign_symbol(self, symbol: str) -> str:
         if symbol not in self._lexicon:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Container, Iterable
 
 from voxfit.errors import GrammarError
-from voxfit.language.automaton import DEFAULT_LIMITS, END, HALF, Automaton, GrammarLimits
+from voxfit.language.automaton import DEFAULT_LIMITS, END, HALF, Automaton, Budget, GrammarLimits
 from voxfit.language.grammar import Grammar
 from voxfit.language.normalise import Tokeniser
 
@@ -28,7 +28,7 @@ def compile_phrases(
         raise GrammarError("the phrase list is empty: give at least one phrase")
     limits.check_length(sum(map(len, texts)))
 
-    tokeniser = Tokeniser(lexicon, language)
+    tokeniser = Tokeniser(lexicon, language, Budget(limits.arcs).spend)
     automaton = Automaton(limits)
     after = automaton.reserve() if loop else END
     entries: dict[int, None] = {}
