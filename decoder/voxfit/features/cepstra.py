@@ -14,6 +14,7 @@ from voxfit.arrays import Doubles, Flags, Floats, Ints
 from voxfit.audio.samples import Resampler, check_rate, check_samples, no_samples
 from voxfit.errors import ModelError
 from voxfit.features.config import FrontEndConfig
+from voxfit.kernels import step
 
 _FULL_SCALE = 32768.0
 _ENERGY_FLOOR = 1e-12
@@ -56,7 +57,7 @@ def build_analysis(config: FrontEndConfig) -> Analysis:
     # A windowed average finds the offset without disturbing a model that expects no removal.
     dc_weights = np.ones(config.window) if config.remove_dc else window
     filters = _mel_filters(config)
-    bins = [np.flatnonzero(weights)[[0, -1]] + (0, 1) for weights in filters]  # noqa: RUF005
+    bins = [np.flatnonzero(weights)[[0, -1]] + (0, 1) for weights in filters]
     return Analysis(
         config.shift,
         float(config.pre_emphasis),
@@ -151,7 +152,7 @@ def _cut_frames(analysis: Analysis, samples: Floats, frames: Doubles) -> Flags:
     return blank
 
 
-@njit(cache=True, nogil=True)
+@step
 def _is_still(samples: Floats) -> bool:
     i = 1
     while i < len(samples) and abs(samples[i] - samples[0]) <= _STILL:
@@ -184,13 +185,13 @@ def _spectra_to_cepstra(
             cepstra[t, order] = total
 
 
-@njit(cache=True, nogil=True)
+@step
 def _lower_envelope(envelope: float, value: float) -> float:
     memory = _RISING_MEMORY if value >= envelope else _FALLING_MEMORY
     return memory * envelope + (1 - memory) * value
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@step
 def _remove_noise(energies: Doubles, state: Doubles, gains: Doubles) -> None:
     """Scale one frame's band `energies` in place. `state` (4, bands) starts as zeros."""
     power, noise, floor, peak = state[0], state[1], state[2], state[3]

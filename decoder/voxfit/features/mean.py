@@ -7,13 +7,14 @@ import numpy as np
 from voxfit.arrays import Doubles, Floats
 from voxfit.errors import ModelError
 from voxfit.features.cepstra import Analysis
-from voxfit.features.prior import BandPrior, gather_evidence
+from voxfit.features.prior import BandPrior, gather_evidence, refine_mean
 
 BLOCK = 20  # frames between updates
 _SPEECH_SWING_DB = 9.0  # over two blocks; steady noise and tones vary by less
 _ENOUGH_TO_START = 100  # frames of speech
 _ENOUGH_TO_COMMIT = 300  # until then, all frames are weighed again at each update
 _MEMORY = 2000  # frames of speech
+_CARRIED_OVER = 300  # frames of speech that an earlier occasion counts as
 _ITERATIONS = 4
 
 
@@ -26,10 +27,16 @@ class CepstralMean:
     frames: float  # of speech behind the evidence
     narrowband: bool = False  # a mean is of no use for audio of the other bandwidth
 
+    def carried_over(self) -> "CepstralMean":
+        """A start for another occasion: the voice is the same, but the gain need not be."""
+        evidence = self.evidence * min(1.0, _CARRIED_OVER / max(self.frames, 1.0))
+        evidence[:, 0] = 0
+        return CepstralMean(self.vector, evidence, 0.0, self.narrowband)
+
     def to_array(self) -> Doubles:
         """(4, C), for storing."""
         header = np.zeros_like(self.vector)
-        header[0] = -self.frames if self.narrowband else self.frames
+        header[0] = np.copysign(self.frames, -1 if self.narrowband else 1)
         return np.vstack([header, self.vector, self.evidence])
 
     @classmethod
@@ -53,7 +60,6 @@ class MeanTracker:
             start = CepstralMean(prior.centre, np.zeros((2, orders)), 0.0)
         self.vector = start.vector
         self._prior, self._narrowband = prior, narrowband
-        self._pull = prior.precision @ prior.centre
         self._swing = _SPEECH_SWING_DB * analysis.decibel
         self._blank_level = analysis.blank_level
         self._evidence, self._frames = start.evidence, start.frames
@@ -89,14 +95,10 @@ class MeanTracker:
 
     def learn(self, speech: Floats) -> None:
         frames = np.concatenate((self._recent, speech))
-        vector = self.vector
-        if not self._frames:
-            vector = self._first_guess(frames)
-        for _ in range(1 if self._frames >= _ENOUGH_TO_COMMIT > len(frames) else _ITERATIONS):
-            evidence = self._evidence + gather_evidence(self._prior, frames, vector)
-            precision = self._prior.precision + np.diag(evidence[0])
-            vector = np.linalg.solve(precision, self._pull + evidence[1])
-        self.vector, self._recent = vector, frames
+        guess = self.vector if self._frames else self._first_guess(frames)
+        iterations = 1 if self._frames >= _ENOUGH_TO_COMMIT > len(frames) else _ITERATIONS
+        self.vector, evidence = refine_mean(self._prior, self._evidence, frames, guess, iterations)
+        self._recent = frames
         total = self._frames + len(frames)
         if total >= _ENOUGH_TO_COMMIT:
             kept = min(1.0, _MEMORY / total)
@@ -105,8 +107,12 @@ class MeanTracker:
     def _first_guess(self, frames: Floats) -> Doubles:
         """Between the typical mean and the average, at a level set by the loud frames."""
         guess = (self._prior.centre + frames.mean(axis=0)) / 2
-        guess[0] = np.quantile(frames[:, 0], 0.9) - np.quantile(self._prior.means[0], 0.9)
+        guess[0] = _upper_decile(frames[:, 0]) - _upper_decile(self._prior.means[0])
         return guess
 
     def _audible(self, block: Floats) -> Floats:
         return block[block[:, 0] >= self._blank_level]
+
+
+def _upper_decile(values: np.ndarray) -> float:
+    return float(np.sort(values)[len(values) * 9 // 10])

@@ -14,8 +14,10 @@ from numba import njit
 from voxfit import storage
 from voxfit.arrays import Doubles, Floats
 from voxfit.errors import ModelError
+from voxfit.kernels import step
 
 _KIND, _VERSION = "mean prior", 1
+_MOST_SWEEPS, _TOLERANCE = 100, 1e-4
 
 
 class BandPrior(NamedTuple):
@@ -93,7 +95,7 @@ class MeanPrior(NamedTuple):
         return cls.from_arrays(storage.load(folder, _KIND, _VERSION).arrays)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@step
 def _posteriors(prior: BandPrior, frame: Floats, mean: Doubles, shares: Doubles) -> None:
     """Fill `shares` (K,) with each component's share of `frame`."""
     means, precisions = prior.means, prior.precisions
@@ -128,6 +130,37 @@ def gather_evidence(prior: BandPrior, frames: Floats, mean: Doubles) -> Doubles:
                     evidence[0, order] += weight
                     evidence[1, order] += weight * (frames[t, order] - prior.means[order, k])
     return evidence
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def refine_mean(
+    prior: BandPrior, earlier: Doubles, frames: Floats, guess: Doubles, iterations: int
+) -> tuple[Doubles, Doubles]:
+    """EM on `frames` and `earlier` evidence. Return the likeliest mean, and all the evidence."""
+    mean, evidence = guess.copy(), earlier
+    for _ in range(iterations):
+        evidence = gather_evidence(prior, frames, mean)
+        for order in range(len(mean)):
+            evidence[0, order] += earlier[0, order]
+            evidence[1, order] += earlier[1, order]
+        _solve(prior, evidence, mean)
+    return mean, evidence
+
+
+@step
+def _solve(prior: BandPrior, evidence: Doubles, mean: Doubles) -> None:
+    """Move `mean` to the posterior's peak by Gauss-Seidel sweeps, few for a near guess."""
+    for _ in range(_MOST_SWEEPS):
+        largest = 0.0
+        for i in range(len(mean)):
+            slope = evidence[1, i] - evidence[0, i] * mean[i]
+            for j in range(len(mean)):
+                slope -= prior.precision[i, j] * (mean[j] - prior.centre[j])
+            change = slope / (prior.precision[i, i] + evidence[0, i])
+            mean[i] += change
+            largest = max(largest, abs(change))
+        if largest < _TOLERANCE:
+            break
 
 
 @njit(cache=True, nogil=True)

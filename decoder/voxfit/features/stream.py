@@ -69,7 +69,8 @@ class FeatureStream:
         elif self._is_flowing:
             ready.append(self._emit(available - self._reach))
         self._forget(max(0, min(self._learned, self._emitted - self._reach)))
-        return np.concatenate((self._nothing, *ready))
+        ready = [features for features in ready if len(features)] or [self._nothing]
+        return ready[0] if len(ready) == 1 else np.concatenate(ready)
 
     def _learn(self, end: int) -> bool:
         block, self._learned = self._cepstra[self._learned : end], end
