@@ -20,6 +20,9 @@ from voxfit.kernels import step
 
 WIDTH = 16
 
+READ_AHEAD = 1024
+"""Floats. A model outgrows the caches, and without prefetching is scored at half the speed."""
+
 Lanes = Any
 """Exists only inside kernels."""
 
@@ -84,6 +87,21 @@ def splat_at(_: Any, array: Any, index: Any) -> Any:
         return _broadcast(builder, builder.load(builder.gep(data, [args[1]])))
 
     return _lanes(array, types.intp), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start fetching `array.flat[index]` into the cache. The index may be out of bounds."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        for_reading, every_level, as_data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(function, [address, for_reading, every_level, as_data])
+
+    return types.void(array, types.intp), emit
 
 
 @intrinsic

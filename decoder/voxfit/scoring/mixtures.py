@@ -7,7 +7,7 @@ import numpy as np
 from voxfit.acoustic.model import AcousticModel
 from voxfit.arrays import Floats, Ints
 from voxfit.kernels import step
-from voxfit.scoring.lanes import Lanes, exp, fma, load, log, maximum, splat, splat_at, store
+from voxfit.scoring.lanes import READ_AHEAD, Lanes, exp, fma, load, log, maximum, prefetch, splat, splat_at, store
 
 TILE = 8
 """States summed together: enough independent sums to keep the multipliers busy."""
@@ -17,7 +17,7 @@ class Mixtures(NamedTuple):
     """Mixture weights, regrouped into tiles of states that share a codebook."""
 
     first_tile: Ints  # (codebooks + 1,)
-    weights: Floats  # (tiles, streams, Gaussians, TILE)
+    weights: Floats  # (streams, tiles, Gaussians, TILE)
     row_of: Ints  # (states,): tile * TILE + place in the tile
     sizes: Ints  # (codebooks,): Gaussians in use
 
@@ -31,8 +31,8 @@ def tile_mixtures(acoustic: AcousticModel) -> Mixtures:
     row_of = np.empty(states, np.int32)
     row_of[order] = np.arange(states) + padding_before[acoustic.codebook_of[order]]
 
-    weights = np.zeros((first_tile[-1], streams, gaussians, TILE), np.float32)
-    weights[row_of // TILE, :, :, row_of % TILE] = acoustic.weights
+    weights = np.zeros((streams, first_tile[-1], gaussians, TILE), np.float32)
+    weights[:, row_of // TILE, :, row_of % TILE] = acoustic.weights
     in_use = acoustic.weights.any(axis=1) * np.arange(1, gaussians + 1, dtype=np.int32)
     sizes = np.zeros(len(members), np.int32)
     np.maximum.at(sizes, acoustic.codebook_of, in_use.max(axis=1))
@@ -55,11 +55,12 @@ def add_stream(
         store(densities, k, exp(load(densities, k) - peak))
 
     weights = mixtures.weights
-    _, streams, gaussians, _ = weights.shape
+    _, tiles, gaussians, _ = weights.shape
     for tile in range(mixtures.first_tile[codebook], mixtures.first_tile[codebook + 1]):
-        at = (tile * streams + stream) * gaussians * TILE
+        at = (stream * tiles + tile) * gaussians * TILE
         s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0.0)
         for k in range(size):
+            prefetch(weights, at + READ_AHEAD)
             density = load(densities, k)
             s0 = fma(splat_at(weights, at), density, s0)
             s1 = fma(splat_at(weights, at + 1), density, s1)

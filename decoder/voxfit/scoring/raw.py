@@ -8,7 +8,7 @@ from voxfit.acoustic.model import AcousticModel
 from voxfit.arrays import Floats, Ints
 from voxfit.kernels import kernel, step
 from voxfit.scoring import lanes
-from voxfit.scoring.lanes import WIDTH, fma, load, splat, splat_at, store
+from voxfit.scoring.lanes import READ_AHEAD, WIDTH, fma, load, prefetch, splat, splat_at, store
 from voxfit.scoring.mixtures import TILE, Mixtures, add_stream, tile_mixtures, unpack_totals
 
 GROUP = 4
@@ -19,7 +19,7 @@ class Gaussians(NamedTuple):
     """A log density is `log_peak - sum((x * scale + offset) ** 2)` over a stream's dimensions."""
 
     stream_bounds: Ints  # (streams + 1,)
-    terms: Floats  # (codebooks, groups, dimensions, GROUP, 2): scale, offset
+    terms: Floats  # flat: by stream, codebook, group, dimension and Gaussian, a scale and an offset
     log_peak: Floats  # (codebooks, streams, groups * GROUP)
 
 
@@ -31,8 +31,10 @@ def group_gaussians(acoustic: AcousticModel) -> Gaussians:
     terms = np.empty((codebooks, means.shape[1] // GROUP, dimensions, GROUP, 2), np.float32)
     for index, term in enumerate((scale, -means * scale)):
         terms[..., index] = term.reshape(codebooks, -1, GROUP, dimensions).swapaxes(2, 3)
+    by_stream = np.split(terms, acoustic.stream_bounds[1:-1], axis=2)
+    flat = np.concatenate([part.ravel() for part in by_stream])
     log_peak = np.add.reduceat(np.log(scale / np.pi**0.5), acoustic.stream_bounds[:-1], axis=2)
-    return Gaussians(acoustic.stream_bounds, terms, np.ascontiguousarray(log_peak.swapaxes(1, 2)))
+    return Gaussians(acoustic.stream_bounds, flat, np.ascontiguousarray(log_peak.swapaxes(1, 2)))
 
 
 class GaussianSource:
@@ -46,7 +48,7 @@ class GaussianSource:
 
     def score(self, frames: Floats) -> Floats:
         """Log-likelihoods (T, states) of `frames` (T, dimensions)."""
-        dimensions = self.gaussians.terms.shape[2]
+        dimensions = self.gaussians.stream_bounds[-1]
         if frames.ndim != 2 or frames.shape[1] != dimensions:
             raise ValueError(f"expected frames of shape (T, {dimensions}), got {frames.shape}")
         scores = np.empty((len(frames), len(self.mixtures.row_of)), np.float32)
@@ -56,7 +58,7 @@ class GaussianSource:
             np.ascontiguousarray(frames, np.float32),
             lanes.rows(dimensions),
             lanes.rows(self.gaussians.log_peak.shape[2]),
-            lanes.rows(len(self.mixtures.weights) * TILE),
+            lanes.rows(self.mixtures.first_tile[-1] * TILE),
             scores,
         )
         return scores
@@ -74,8 +76,8 @@ def _score(
 ) -> None:
     for first_frame in range(0, len(frames), WIDTH):
         pack_block(frames, first_frame, block)
-        for codebook, size in enumerate(mixtures.sizes):
-            for stream in range(len(gaussians.stream_bounds) - 1):
+        for stream in range(len(gaussians.stream_bounds) - 1):
+            for codebook, size in enumerate(mixtures.sizes):
                 log_densities(gaussians, codebook, stream, size, block, densities)
                 add_stream(mixtures, codebook, stream, densities, totals)
         unpack_totals(mixtures, totals, scores, first_frame)
@@ -96,12 +98,13 @@ def log_densities(
 ) -> None:
     """Fill `densities` (Gaussians, WIDTH) for the first `size` Gaussians of a codebook."""
     terms = gaussians.terms
-    _, groups, dimensions, _, _ = terms.shape
+    codebooks, _, padded = gaussians.log_peak.shape
     begin, end = gaussians.stream_bounds[stream], gaussians.stream_bounds[stream + 1]
+    at = 2 * padded * (begin * codebooks + codebook * (end - begin))
     for group in range((size + GROUP - 1) // GROUP):
-        at = ((codebook * groups + group) * dimensions + begin) * GROUP * 2
         d0 = d1 = d2 = d3 = splat(0.0)
         for dimension in range(begin, end):
+            prefetch(terms, at + READ_AHEAD)
             x = load(block, dimension)
             z0 = fma(x, splat_at(terms, at), splat_at(terms, at + 1))
             z1 = fma(x, splat_at(terms, at + 2), splat_at(terms, at + 3))
