@@ -3,9 +3,9 @@
 import asyncio
 import threading
 from collections.abc import AsyncIterator, Callable
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import asynccontextmanager, suppress
-from typing import Any, BinaryIO, TypeVar
+from typing import BinaryIO
 
 from threadpoolctl import threadpool_limits
 
@@ -14,10 +14,9 @@ from voxfit.audio.files import read_audio
 from voxfit_server.catalogue import Catalogue
 from voxfit_server.errors import BusyError, Failure, NotReadyError, explain
 from voxfit_server.metrics import Metrics
+from voxfit_server.pool import Pool
 from voxfit_server.settings import Settings
 from voxfit_server.streams import AudioFormat, Pipeline, Stream
-
-T = TypeVar("T")
 
 
 class Engine:
@@ -31,19 +30,22 @@ class Engine:
         self.loading: Future[Catalogue] = Future()
         self._load = load or (lambda: Catalogue.load([settings.model, *settings.extra_models]))
         # Separate pools, so that live audio never queues behind a long file or a large grammar.
-        self._live_pool = ThreadPoolExecutor(settings.threads, "voxfit-live")
-        self._opening_pool = ThreadPoolExecutor(settings.threads, "voxfit-opening")
-        self._file_pool = ThreadPoolExecutor(settings.threads, "voxfit-file")
+        self._live_pool = Pool(settings.threads, "live")
+        self._opening_pool = Pool(settings.threads, "opening")
+        self._file_pool = Pool(settings.threads, "file")
+        self._pools = self._live_pool, self._opening_pool, self._file_pool
 
     def start(self) -> None:
         """Load the models in the background. `loading` holds the outcome."""
+        for pool in self._pools:
+            pool.start()
         self.loading.set_running_or_notify_cancel()
         # A daemon, so that stopping the server need not wait for the compiler.
         threading.Thread(target=self._load_models, name="voxfit-loading", daemon=True).start()
 
     def stop(self) -> None:
-        for pool in (self._live_pool, self._opening_pool, self._file_pool):
-            pool.shutdown(wait=False)
+        for pool in self._pools:
+            pool.stop()
 
     def _load_models(self) -> None:
         try:
@@ -87,7 +89,7 @@ class Engine:
     async def stream(self, options: Options, audio: AudioFormat) -> AsyncIterator[Stream]:
         """Open a live recognition. Leaving the block, in whatever way, releases all it holds."""
         async with self._admit("stream", options) as recognizer:
-            pipeline = await _compute(self._opening_pool, Pipeline, recognizer, options, audio)
+            pipeline = await self._opening_pool.run(Pipeline, recognizer, options, audio)
             stream = Stream(pipeline, self._live_pool, self.metrics.audio_seconds.labels("stream"))
             try:
                 yield stream
@@ -97,7 +99,7 @@ class Engine:
     async def recognize(self, file: BinaryIO, options: Options) -> Transcript:
         """Recognise a whole recording in any container."""
         async with self._admit("file", options) as recognizer:
-            return await _compute(self._file_pool, self._recognize, recognizer, file, options)
+            return await self._file_pool.run(self._recognize, recognizer, file, options)
 
     def _recognize(self, recognizer: Recognizer, file: BinaryIO, options: Options) -> Transcript:
         audio = read_audio(file, max_seconds=self.settings.max_audio_seconds)
@@ -110,7 +112,3 @@ class Engine:
         failure = explain(error)
         self.metrics.errors.labels(failure.problem.code).inc()
         return failure
-
-
-async def _compute(pool: Executor, work: Callable[..., T], *arguments: Any) -> T:
-    return await asyncio.get_running_loop().run_in_executor(pool, work, *arguments)

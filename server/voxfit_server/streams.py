@@ -1,9 +1,7 @@
 """A live recognition, from bytes to results, whatever transport carries them."""
 
-import asyncio
 import threading
-from collections.abc import Callable
-from concurrent.futures import Executor
+from collections.abc import Awaitable, Callable
 from typing import NamedTuple
 
 from prometheus_client import Counter
@@ -12,6 +10,7 @@ from pydantic import BaseModel, Field
 from voxfit import Options, Recognizer, Segment
 from voxfit.arrays import Floats
 from voxfit.audio.stream import ENCODINGS, StreamDecoder
+from voxfit_server.pool import Pool
 
 # Most audio decoded in one turn on the pool, so that a large message cannot keep a thread.
 TURN_BYTES = 64 * 1024
@@ -68,7 +67,7 @@ class Pipeline:
 class Stream:
     """Drives a pipeline from the event loop. Await one call before making the next."""
 
-    def __init__(self, pipeline: Pipeline, pool: Executor, audio_seconds: Counter) -> None:
+    def __init__(self, pipeline: Pipeline, pool: Pool, audio_seconds: Counter) -> None:
         self.duration = 0.0
         self._pipeline = pipeline
         self._pool = pool
@@ -94,10 +93,10 @@ class Stream:
 
     def close(self) -> None:
         """Release the audio decoder, without waiting."""
-        self._pool.submit(self._close)
+        self._pool.run(self._close)
 
-    async def _turn(self, step: Callable[..., list[Segment]], *data: bytes) -> Update:
-        return await asyncio.get_running_loop().run_in_executor(self._pool, self._run, step, *data)
+    def _turn(self, step: Callable[..., list[Segment]], *data: bytes) -> Awaitable[Update]:
+        return self._pool.run(self._run, step, *data)
 
     def _run(self, step: Callable[..., list[Segment]], *data: bytes) -> Update:
         with self._in_use:

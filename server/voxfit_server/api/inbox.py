@@ -23,8 +23,11 @@ class Inbox:
         self._idle_timeout = idle_timeout
         self._messages: deque[bytes | str] = deque()
         self._size = 0
-        self._arrived = asyncio.Event()
+        self._loop = asyncio.get_running_loop()
+        self._arrival: asyncio.Future[None] | None = None
         self._taken = asyncio.Event()
+        self._idle_at = 0.0
+        self._alarm: asyncio.TimerHandle | None = None
 
     async def fill(self) -> None:
         """Read until the client has gone."""
@@ -32,7 +35,8 @@ class Inbox:
             message = event["bytes"] if event.get("text") is None else event["text"]
             self._messages.append(message)
             self._size += len(message)
-            self._arrived.set()
+            if self._arrival and not self._arrival.done():
+                self._arrival.set_result(None)
             while self._size >= READ_AHEAD_BYTES or len(self._messages) >= READ_AHEAD_MESSAGES:
                 self._taken.clear()
                 await self._taken.wait()
@@ -40,7 +44,7 @@ class Inbox:
     async def take(self) -> bytes | str:
         """The next text message, or the audio that is waiting, up to about one turn's worth."""
         if not self._messages:
-            await self._wait()
+            await self._expect()
         message = self._messages.popleft()
         while (
             isinstance(message, bytes)
@@ -54,13 +58,28 @@ class Inbox:
         self._taken.set()
         return message
 
-    async def _wait(self) -> None:
-        self._arrived.clear()
-        try:
-            async with asyncio.timeout(self._idle_timeout):
-                await self._arrived.wait()
-        except TimeoutError:
-            raise IdleError(
+    def close(self) -> None:
+        if self._alarm:
+            self._alarm.cancel()
+
+    def _expect(self) -> asyncio.Future[None]:
+        """Completes when a message arrives, or fails when the client has idled too long."""
+        self._arrival = self._loop.create_future()
+        # Moving a deadline is cheaper than setting and cancelling a timer for every chunk.
+        self._idle_at = self._loop.time() + self._idle_timeout
+        self._alarm = self._alarm or self._loop.call_at(self._idle_at, self._on_alarm)
+        return self._arrival
+
+    def _on_alarm(self) -> None:
+        self._alarm = None
+        if not self._arrival or self._arrival.done():
+            return
+        if self._loop.time() < self._idle_at:
+            self._alarm = self._loop.call_at(self._idle_at, self._on_alarm)
+            return
+        self._arrival.set_exception(
+            IdleError(
                 f"nothing came for {self._idle_timeout:g} seconds; send audio, or an empty binary "
                 "message to keep the stream open"
-            ) from None
+            )
+        )

@@ -157,3 +157,4 @@ async def stream(socket: WebSocket, engine: CurrentEngine) -> None:
         # Whichever stops first, the client or the conversation, stops the other.
         reading.add_done_callback(lambda _: talking.cancel())
         talking.add_done_callback(lambda _: reading.cancel())
+    inbox.close()

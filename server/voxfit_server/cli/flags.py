@@ -26,7 +26,9 @@ ModelFolder = Annotated[
 
 def load_recognizer(folder: Path | None) -> "Recognizer":
     from voxfit import Recognizer
+    from voxfit_server.cli.compiling import announce_compiling
 
+    announce_compiling()
     return Recognizer(folder, progress=note)
 
 

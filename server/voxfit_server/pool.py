@@ -1,0 +1,64 @@
+"""Threads that compute for the event loop."""
+
+import asyncio
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+_Job = tuple[asyncio.Future[Any], Callable[..., Any], tuple[Any, ...]]
+
+
+class Pool:
+    """A fixed number of threads.
+
+    A live stream comes here ten times a second. `run_in_executor`, with its second future and its
+    locks, would cost a fair part of what the decoding does.
+    """
+
+    def __init__(self, size: int, name: str) -> None:
+        self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
+        # Daemons, so that stopping the server need not wait for work that nobody will read.
+        self._threads = [
+            threading.Thread(target=self._work, name=f"voxfit-{name}-{number}", daemon=True)
+            for number in range(size)
+        ]
+
+    def start(self) -> None:
+        for thread in self._threads:
+            thread.start()
+
+    def stop(self) -> None:
+        for _ in self._threads:
+            self._jobs.put(None)
+
+    def run(self, work: Callable[..., T], *arguments: Any) -> asyncio.Future[T]:
+        """Queue a call. Cancelling its future drops the call, unless it has begun."""
+        future = asyncio.get_running_loop().create_future()
+        self._jobs.put((future, work, arguments))
+        return future
+
+    def _work(self) -> None:
+        while job := self._jobs.get():
+            _perform(*job)
+            del job  # An idle thread must not keep a recording or a session alive.
+
+
+def _perform(future: asyncio.Future[T], work: Callable[..., T], arguments: tuple[Any, ...]) -> None:
+    if future.cancelled():
+        return
+    hand_over = future.get_loop().call_soon_threadsafe
+    with suppress(RuntimeError):  # The loop has closed.
+        try:
+            result = work(*arguments)
+        except Exception as error:
+            hand_over(_settle, future, future.set_exception, error)
+        else:
+            hand_over(_settle, future, future.set_result, result)
+
+
+def _settle(future: asyncio.Future[Any], setter: Callable[[Any], None], outcome: object) -> None:
+    if not future.cancelled():
+        setter(outcome)
