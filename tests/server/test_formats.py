@@ -1,0 +1,60 @@
+"""Subtitles, read back by FFmpeg's parsers, and CTM."""
+
+import io
+
+import av
+import pytest
+
+from voxfit.results import Segment, Transcript, Word
+from voxfit_server.formats import CUE_CHARACTERS, CUE_SECONDS, to_ctm, to_srt, to_vtt
+
+
+def transcript(*timed, accepted=True):
+    words = [Word(word=word, start=start, end=end, confidence=0.5) for word, start, end in timed]
+    text, end = " ".join(word.word for word in words), words[-1].end
+    segment = Segment(text=text, accepted=accepted, confidence=1, start=0, end=end, words=words)
+    return Transcript(text=text, duration=end, segments=[segment])
+
+
+def cues(subtitles):
+    with av.open(io.BytesIO(subtitles.encode())) as file:
+        return [
+            (bytes(p).decode(), float(p.pts * p.time_base), float(p.duration * p.time_base))
+            for p in file.demux()
+            if p.size
+        ]
+
+
+@pytest.mark.parametrize("write", [to_srt, to_vtt])
+def test_times_carry_into_minutes_and_hours(write):
+    written = write(transcript(("good", 3599.9996, 3600.5), ("night", 3600.5, 3601.25)))
+    assert cues(written) == [("good night", 3600, 1.25)]
+
+
+@pytest.mark.parametrize("write", [to_srt, to_vtt])
+def test_a_long_utterance_is_cut_into_readable_cues(write):
+    long = transcript(*((f"word{i}", 0.4 * i, 0.4 * i + 0.4) for i in range(70)))
+    texts, _, durations = zip(*cues(write(long)), strict=True)
+    assert " ".join(texts) == long.text
+    assert max(map(len, texts)) <= CUE_CHARACTERS
+    assert max(durations) <= CUE_SECONDS
+
+
+def test_cues_are_cut_at_a_pause():
+    spoken = transcript(("a", 0, 2), ("b", 3, 4), ("c", 4, 6), ("d", 6, 8))
+    assert [text for text, *_ in cues(to_srt(spoken))] == ["a", "b c d"]
+
+
+def test_vtt_escapes_markup():
+    assert "R&amp;D" in to_vtt(transcript(("R&D", 0, 1)))
+
+
+def test_ctm_has_six_fields_whatever_the_names():
+    assert to_ctm(transcript(("New York", 1.5, 2.25)), "my talk") == (
+        "my_talk 1 1.50 0.75 New_York 0.50\n"
+    )
+
+
+def test_rejected_speech_is_left_out():
+    rejected = transcript(("no", 0, 1), accepted=False)
+    assert (to_srt(rejected), to_vtt(rejected), to_ctm(rejected, "a")) == ("", "WEBVTT\n\n", "")

@@ -1,0 +1,51 @@
+"""Talks to /v1/stream with the websockets package alone, so the protocol is tested as written."""
+
+import json
+
+from websockets.exceptions import ConnectionClosed
+from websockets.sync.client import connect
+
+PATIENCE = 120
+FLUSH = {"type": "flush"}
+END = {"type": "end"}
+
+
+def start(**fields):
+    return {"type": "start", **fields}
+
+
+def open_socket(server):
+    return connect(server.stream_url, max_queue=None, proxy=None)
+
+
+def send(socket, *messages):
+    for message in messages:
+        socket.send(json.dumps(message) if isinstance(message, dict) else message)
+
+
+def receive(socket):
+    return json.loads(socket.recv(PATIENCE))
+
+
+def drain(socket):
+    """All replies until the server closes, and its close code."""
+    replies = []
+    try:
+        while True:
+            replies.append(receive(socket))
+    except ConnectionClosed as closed:
+        return replies, closed.rcvd and closed.rcvd.code
+
+
+def converse(server, *messages):
+    with open_socket(server) as socket:
+        send(socket, *messages)
+        return drain(socket)
+
+
+def of_type(kind, replies):
+    return [reply for reply in replies if reply["type"] == kind]
+
+
+def heard(replies):
+    return [final["text"] for final in of_type("final", replies)]
