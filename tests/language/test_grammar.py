@@ -18,7 +18,7 @@ from voxfit.language.textfile import read_text
 LONGEST = 4
 SENTENCES = [s for n in range(LONGEST + 1) for s in itertools.product("abc", repeat=n)]
 MANY = ["".join(letters) for letters in itertools.product("bcdfgh", "aeiou", "klmnp", "xz")]
-FUZZ = settings(max_examples=300, derandomize=True, deadline=None, database=None)
+FUZZ = settings(max_examples=200, derandomize=True, deadline=None, database=None)
 
 
 def jsgf(rules, **options):

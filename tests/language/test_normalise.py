@@ -51,6 +51,8 @@ def readings(text, lexicon=LEXICON, language="en"):
         ("U.K. MP3", "u k m p three", []),
         ("CPUs", "c p u's", []),
         ("Jan. 5kg", "january five kilograms", []),
+        ("\x1b[1;31mhello\x1b[0m", "hello", []),
+        ("-4\u2103, \u2116 9", "minus four degrees celsius number nine", []),
         ("hello.com", "hello com", ["hello dot com"]),
     ],
 )

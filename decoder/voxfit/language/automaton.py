@@ -4,9 +4,11 @@ It is built from the end of a sentence towards the start. A state is made from t
 it, and equal states are made only once, so endings are shared from the outset.
 """
 
+import gc
 import heapq
 import math
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from voxfit.errors import LimitError
@@ -40,6 +42,18 @@ class GrammarLimits:
 DEFAULT_LIMITS = GrammarLimits()
 
 
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Compiling makes many tuples and no cycles, and the search for cycles only slows it."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class Budget:
     """Counts arcs as they are made, so that a runaway expansion stops early."""
 
@@ -69,11 +83,13 @@ class Automaton:
 
     def say(self, token: Token, then: int) -> int:
         """The state that reads `token` in any of its readings, at no cost, and goes on."""
+        text, readings = token
         arcs: tuple[Arc, ...] = ()
-        for reading in token.readings:
-            arc: Arc = (reading[-1], then, (token.text, len(reading)))
-            for word in reading[-2::-1]:
-                arc = (word, self._reader((arc,)), None)
+        for reading in readings:
+            arc: Arc = (reading[-1], then, (text, len(reading)))
+            if len(reading) > 1:
+                for word in reading[-2::-1]:
+                    arc = (word, self._reader((arc,)), None)
             arcs += (arc,)
         return self._reader(arcs)
 

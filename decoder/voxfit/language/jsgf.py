@@ -5,7 +5,15 @@ from collections.abc import Container
 from typing import NamedTuple
 
 from voxfit.errors import GrammarError, TextError
-from voxfit.language.automaton import DEFAULT_LIMITS, END, HALF, Automaton, Budget, GrammarLimits
+from voxfit.language.automaton import (
+    DEFAULT_LIMITS,
+    END,
+    HALF,
+    Automaton,
+    Budget,
+    GrammarLimits,
+    collector_paused,
+)
 from voxfit.language.grammar import Grammar
 from voxfit.language.jsgf_syntax import (
     Choice,
@@ -21,6 +29,7 @@ from voxfit.language.jsgf_syntax import (
 from voxfit.language.normalise import Tokeniser
 
 
+@collector_paused()
 def compile_jsgf(
     text: str,
     lexicon: Container[str],

@@ -16,7 +16,7 @@ _PLAIN_MARKS = str.maketrans(
     dict.fromkeys("\u2018\u2019\u201b\u02bc\u00b4`", "'")
     | dict.fromkeys("\u2010\u2011\u2012\u2013\u2212", "-")
     | dict.fromkeys("\u00ad\u200b\u200e\u200f\u2060\ufeff\u2122\u00ae", "")
-    | {"\u2044": "/"}
+    | {"\u2044": "/", "\u2116": "#"}
 )
 # Letters that Unicode does not decompose into a plain letter and an accent.
 _PLAIN_LETTERS = str.maketrans(
@@ -25,9 +25,12 @@ _PLAIN_LETTERS = str.maketrans(
 )
 # A dash or an ellipsis parts two words as a space does.
 _BREAK = re.compile(r"(--|[\u2014\u2026]|\.\.\.)(?=\w)")
-_SPLITS_ODDLY = re.compile(r"[\u2014\u2026\ufeff$€£]|--|\.\.")
+_SPLITS_ODDLY = re.compile(r"[\u2014\u2026\ufeff\x1b$€£]|--|\.\.")
+# Byte-order marks, and the colour codes of text copied from a terminal.
+_DEBRIS = re.compile(r"\ufeff|\x1b\[[\d;]*m")
 _FRACTION_AFTER_DIGIT = re.compile(r"(?<=\d)(?=[\u00bc-\u00be\u2150-\u215e])")
 _MONEY_IN_MILLIONS = re.compile(r"([$€£])([\d.,]+) (thousand|[mb]illion|trillion)[^\w\s]*")
+_TEMPERATURES = {"°C": "celsius", "°F": "fahrenheit"}
 _CURRENCY_NAMES = {"$": "dollars", "€": "euros", "£": "pounds"}
 
 _SYMBOLS = {
@@ -134,7 +137,7 @@ class Tokeniser:
         if not _SPLITS_ODDLY.search(text):
             return text.split()
         pieces: list[str] = []
-        for piece in _BREAK.sub(r"\1 ", text.replace("\ufeff", "")).split():
+        for piece in _BREAK.sub(r"\1 ", _DEBRIS.sub("", text)).split():
             if self._english and pieces and _in_millions(f"{pieces[-1]} {piece}"):
                 pieces[-1] += f" {piece}"
             else:
@@ -164,6 +167,8 @@ class Tokeniser:
             return [lower]
         text = _FRACTION_AFTER_DIGIT.sub("&", written.translate(_PLAIN_MARKS))
         text = unicodedata.normalize("NFKC", text).translate(_PLAIN_MARKS)
+        if self._english and (scale_name := _TEMPERATURES.get(text.rstrip(_STOPS)[-2:])):
+            return combine([self._read(text.rstrip(_STOPS)[:-1], False), [scale_name, ""]])
         if self._english and (money := _in_millions(text)):
             sign, amount, scale = money.groups()
             return combine([self._read(amount, False), [scale.lower()], _SYMBOLS[sign]])
@@ -254,7 +259,7 @@ def _read_mark(text: str, position: int) -> list[str]:
         if not before or before in "([":
             return ["minus", "negative"]
     if mark == "#":
-        return ["number", ""] if after.isdigit() else ["sharp" if before else "hash", "pound", ""]
+        return ["sharp", "hash"] if before.isalpha() else ["number", "hash", "pound", ""]
     if mark in _JOINERS and before.isalnum() and text[position + 1 : position + 3].isalnum():
         return _JOINERS[mark]
     return _SYMBOLS.get(mark, [""])

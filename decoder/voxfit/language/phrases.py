@@ -4,11 +4,20 @@ import math
 from collections.abc import Container, Iterable
 
 from voxfit.errors import GrammarError
-from voxfit.language.automaton import DEFAULT_LIMITS, END, HALF, Automaton, Budget, GrammarLimits
+from voxfit.language.automaton import (
+    DEFAULT_LIMITS,
+    END,
+    HALF,
+    Automaton,
+    Budget,
+    GrammarLimits,
+    collector_paused,
+)
 from voxfit.language.grammar import Grammar
 from voxfit.language.normalise import Tokeniser
 
 
+@collector_paused()
 def compile_phrases(
     phrases: Iterable[str],
     lexicon: Container[str],
