@@ -1,27 +1,10 @@
 """PocketSphinx with its own model and default settings: the rival in every benchmark."""
 
-import time
 from collections.abc import Sequence
-from typing import NamedTuple
 
-import numpy as np
-import soxr
 from pocketsphinx import Decoder
 
-SAMPLE_RATE = 16000
-CHUNK_BYTES = 2 * SAMPLE_RATE // 10
-
-
-class Heard(NamedTuple):
-    text: str
-    cpu_seconds: float
-
-
-def to_pcm(samples: np.ndarray, sample_rate: int) -> bytes:
-    """Mono float samples as 16-bit PCM at the model's rate."""
-    if sample_rate != SAMPLE_RATE:
-        samples = soxr.resample(samples, sample_rate, SAMPLE_RATE)
-    return np.clip(np.rint(samples * 32768), -32768, 32767).astype("<i2").tobytes()
+from benchmarks.support.speech import in_chunks
 
 
 class Rival:
@@ -37,18 +20,19 @@ class Rival:
         self._decoder.add_jsgf_string("list", f"#JSGF V1.0; grammar list; public <a> = {choices};")
         self._decoder.activate_search("list")
 
-    def hear(self, pcm: bytes, *, streamed: bool = False) -> Heard:
-        """Decode one utterance: whole, or in 100 ms chunks as the first of a new session."""
-        decoder = self._decoder
-        started = time.process_time()
-        if streamed:
-            decoder.reinit_feat()  # Forgets the cepstral mean and the noise estimate.
-        decoder.start_utt()
-        if streamed:
-            for offset in range(0, len(pcm), CHUNK_BYTES):
-                decoder.process_raw(pcm[offset : offset + CHUNK_BYTES])
-        else:
-            decoder.process_raw(pcm, full_utt=True)
-        decoder.end_utt()
-        best = decoder.hyp()
-        return Heard(best.hypstr if best else "", time.process_time() - started)
+    def hear_file(self, pcm: bytes) -> str:
+        """Decode a whole utterance, normalised by its own cepstral mean."""
+        return self._hear([pcm], whole=True)
+
+    def hear_stream(self, pcm: bytes) -> str:
+        """Decode an utterance chunk by chunk, as the first of a new session."""
+        self._decoder.reinit_feat()  # Forgets the cepstral mean and the noise estimate.
+        return self._hear(in_chunks(pcm), whole=False)
+
+    def _hear(self, chunks: list[bytes], whole: bool) -> str:
+        self._decoder.start_utt()
+        for chunk in chunks:
+            self._decoder.process_raw(chunk, full_utt=whole)
+        self._decoder.end_utt()
+        best = self._decoder.hyp()
+        return best.hypstr if best else ""

@@ -1,5 +1,7 @@
 """Converts a CMU Sphinx acoustic model, dictionary and language model into one `Model`."""
 
+import logging
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,12 +11,15 @@ from voxfit.acoustic.sphinx.importer import (
     read_feat_params,
     read_feature_transform,
 )
+from voxfit.errors import ModelError, TextError
 from voxfit.features.frontend import FrontEnd
-from voxfit.language.lexicon import Lexicon, read_lexicon
+from voxfit.language.lexicon import Lexicon, parse_pronunciation, read_lexicon
 from voxfit.language.ngram import NGram
 from voxfit.language.ngram_files import read_ngram
 from voxfit.models.cache import Progress
 from voxfit.models.model import Model, check_destination, write_model
+
+log = logging.getLogger(__name__)
 
 
 class Parts(NamedTuple):
@@ -56,8 +61,26 @@ def read_parts(
     projection = read_feature_transform(acoustic_dir, acoustic.means.shape[2])
     front_end = FrontEnd.from_feat_params(read_feat_params(acoustic_dir), projection)
     report("Reading the dictionary")
-    lexicon = read_lexicon(dictionary, acoustic.phones)
+    lexicon = _read_dictionary(dictionary, acoustic.phones)
     if language_model is None:
         return Parts(front_end, acoustic, lexicon, None)
     report("Reading the language model")
     return Parts(front_end, acoustic, lexicon, read_ngram(language_model))
+
+
+def _read_dictionary(path: Path, phones: tuple[str, ...]) -> Lexicon:
+    """Like Sphinx, leave out what the model has no phones for, unless that is most words."""
+    try:
+        return read_lexicon(path, phones)
+    except ModelError as fault:
+        written = read_lexicon(path)
+        entries = []
+        for word, pronunciations in written.items():
+            for pronunciation in pronunciations:
+                with suppress(TextError):
+                    entries.append((word, parse_pronunciation(" ".join(pronunciation), phones)))
+        lost = len(written) - len({word for word, _ in entries})
+        if 2 * lost > len(written):
+            raise
+        log.warning("Left out pronunciations, and %d words with them. The first: %s", lost, fault)
+        return Lexicon.from_entries(entries)

@@ -1,0 +1,1 @@
+"""Measurements of voxfit on real speech. Run one as `python -m benchmarks.NAME --help`."""

@@ -1,0 +1,75 @@
+"""A real `voxfit serve` in a process of its own, watched from outside."""
+
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import psutil
+
+from benchmarks.support.speech import SAMPLE_RATE, in_chunks
+from voxfit_client.client import Client
+from voxfit_client.results import Final
+
+_VOXFIT = [sys.executable, "-c", "from voxfit_server.cli import main; main()"]
+_READY = re.compile(r"Ready on (http://127\.0\.0\.1:\d+)")
+_START_SECONDS = 600  # The first start converts the model and compiles the kernels.
+_POLL_SECONDS = 0.5
+_IDLE_CPU_SECONDS = 0.02
+
+
+class ServerProcess:
+    def __init__(self, process: psutil.Process, client: Client) -> None:
+        self._process = process
+        self.client = client
+
+    def cpu_seconds(self) -> float:
+        """User and system time of all its threads."""
+        times = self._process.cpu_times()
+        return times.user + times.system
+
+    def megabytes(self) -> float:
+        """Resident memory, including the mapped pages of the model that it has touched."""
+        return self._process.memory_info().rss / 1e6
+
+    def hear_stream(self, pcm: bytes) -> str:
+        """Dictate in a new WebSocket session, in chunks sent as fast as the server takes them."""
+        with self.client.stream(sample_rate=SAMPLE_RATE) as stream:
+            events = stream.transcribe(in_chunks(pcm))
+            return " ".join(each.text for each in events if isinstance(each, Final) and each.text)
+
+    def wait_until_idle(self) -> None:
+        while True:
+            before = self.cpu_seconds()
+            time.sleep(_POLL_SECONDS)
+            if self.cpu_seconds() - before <= _IDLE_CPU_SECONDS:
+                return
+
+
+@contextmanager
+def serving(*flags: str) -> Iterator[ServerProcess]:
+    """Start a server on a free loopback port, and wait until it is ready."""
+    command = [*_VOXFIT, "serve", "--host", "127.0.0.1", "--port", "0", "--log-level", "info"]
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder) / "server.log"
+        with log.open("wb") as output:
+            process = subprocess.Popen([*command, *flags], stdout=output, stderr=output)
+        try:
+            with Client(_await_url(process, log)) as client:
+                yield ServerProcess(psutil.Process(process.pid), client)
+        finally:
+            process.terminate()
+            process.wait()
+
+
+def _await_url(process: subprocess.Popen[bytes], log: Path) -> str:
+    deadline = time.monotonic() + _START_SECONDS
+    while process.poll() is None and time.monotonic() < deadline:
+        if ready := _READY.search(log.read_text(errors="replace")):
+            return ready[1]
+        time.sleep(_POLL_SECONDS)
+    raise RuntimeError(f"the server did not start:\n{log.read_text(errors='replace')}")
