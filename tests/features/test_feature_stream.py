@@ -125,3 +125,18 @@ def test_a_mean_carried_over_helps_at_any_gain(front_end):
     helped = front_end.measure_mean([word], known.carried_over()).vector
     truth = front_end.measure_mean([Audio(0.05 * SPEECH, 16000)]).vector
     assert np.linalg.norm(helped - truth) < 0.7 * np.linalg.norm(fresh - truth)
+
+
+def test_telephone_audio_is_known_at_any_rate_and_its_band_predicted(front_end):
+    telephone = soxr.resample(SPEECH, 16000, 8000)
+    disguised = Audio(soxr.resample(telephone, 8000, 48000), 48000)
+    assert front_end.measure_mean([disguised]).narrowband
+    assert not front_end.measure_mean([Audio(SPEECH, 16000)]).narrowband
+
+    def distance_from_wide_band(front_end, audio):
+        wide = front_end.features(Audio(SPEECH, 16000))
+        return np.square(front_end.features(audio)[:500] - wide[:500]).mean()
+
+    unpredicted = distance_from_wide_band(FrontEnd(front_end.config), Audio(telephone, 8000))
+    for audio in (Audio(telephone, 8000), disguised):
+        assert distance_from_wide_band(front_end, audio) < 0.7 * unpredicted

@@ -145,5 +145,8 @@ def _read_media(data: bytes, max_seconds: float | None) -> Audio:
             "Ogg, MP3, M4A, WebM or SPHERE (samples without a header can be streamed)"
         ) from error
     rate = reader.sample_rate or 16000  # an empty track has no rate
-    is_short = recording.length / rate < reader.declared_seconds - _DURATION_TOLERANCE
+    # Without a header that counts the frames, the duration is only a guess from the bit rate.
+    is_guess = reader.format in ("aac", "mp3") and b"Xing" not in data and b"Info" not in data
+    missing = reader.declared_seconds - recording.length / rate
+    is_short = missing > _DURATION_TOLERANCE and not is_guess
     return recording.audio(rate, is_short or _lacks_its_end(data, recording.length))

@@ -37,6 +37,7 @@ class MediaReader:
         )
         self.sample_rate = 0
         self.declared_seconds = 0.0
+        self.format = self._container.format.name
         if not self._container.streams.audio:
             self._container.close()
             raise AudioError("the file has no audio track: send a recording with sound")

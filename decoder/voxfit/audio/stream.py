@@ -10,6 +10,7 @@ from voxfit.errors import AudioError
 ENCODINGS = ("pcm_s16le", "pcm_f32le", "mulaw", "alaw")
 
 _LIVE_FORMATS = {WEBM_MAGIC: "matroska", OGG_MAGIC: "ogg"}
+_FILE_ONLY_MAGIC = (b"fLaC", b"ID3\3\0", b"ID3\4\0")
 _SIGNATURE_BYTES = 12
 _LONGEST_HEADER = 1 << 20
 _TRAILER_NAMES = (b"LIST", b"id3 ", b"ID3 ", b"cue ", b"smpl", b"bext", b"iXML", b"_PMX", b"JUNK")
@@ -70,9 +71,9 @@ class StreamDecoder:
             return b""
         if head[:4] in _LIVE_FORMATS:
             self._media = LiveMediaDecoder(_LIVE_FORMATS[head[:4]])
-        elif head[4:8] == b"ftyp" or head[:5] in (b"fLaC\x00", b"fLaC\x80"):
+        elif head[4:8] == b"ftyp" or head.startswith(_FILE_ONLY_MAGIC):
             raise AudioError(
-                "MP4 and FLAC cannot be streamed: send PCM, WAV, WebM or Ogg, or a file"
+                "MP4, MP3 and FLAC cannot be streamed: send PCM, WAV, WebM or Ogg, or a file"
             )
         elif is_wav(head):
             header = parse_wav_header(head)

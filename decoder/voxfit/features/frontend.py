@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +9,8 @@ import numpy as np
 from voxfit import storage
 from voxfit.arrays import Doubles, Floats
 from voxfit.audio.files import Audio
-from voxfit.audio.samples import check_rate
 from voxfit.errors import ModelError
+from voxfit.features.bandwidth import NARROWBAND_RATE, BandwidthProbe
 from voxfit.features.cepstra import CepstrumStream, build_analysis
 from voxfit.features.config import FrontEndConfig
 from voxfit.features.context import apply_context, context_weights
@@ -21,7 +20,6 @@ from voxfit.features.stream import FeatureStream
 
 __all__ = ["CepstralMean", "FeatureStream", "FrontEnd", "FrontEndConfig", "MeanPrior"]
 
-NARROWBAND_RATE = 8000
 _KIND, _VERSION = "front end", 1
 
 
@@ -45,6 +43,7 @@ class FrontEnd:
         if not all(band.fits(config.cepstra) for band in self.prior if band):
             raise ModelError("the mean prior does not fit the front end: build the model again")
         self._weights = context_weights(config, self.projection)
+        self._probe = BandwidthProbe(config, self.analysis)
         self._blank_level = self.analysis.blank_level
         self.dimension: int = self._weights.shape[2]
 
@@ -73,11 +72,10 @@ class FrontEnd:
         return cls(config, arrays.get("projection"), MeanPrior.from_arrays(arrays))
 
     def stream(self, sample_rate: float, mean: CepstralMean | None = None) -> FeatureStream:
-        narrowband = self._is_narrowband(sample_rate)
         return FeatureStream(
             CepstrumStream(self.config, self.analysis, sample_rate),
-            self._tracker(narrowband, mean),
-            partial(self._normalise, self._band(narrowband)),
+            self._tracker(sample_rate, mean),
+            self._normalise,
             self._weights,
             holds_back=self.config.subtract_mean,
         )
@@ -98,7 +96,7 @@ class FrontEnd:
         """The mean of recordings of one voice, at the bandwidth that most of them have."""
         by_rate: dict[int, list[Floats]] = {}
         for audio in recordings:
-            is_narrow = self._is_narrowband(audio.sample_rate)
+            is_narrow = self._probe.is_narrow_rate(audio.sample_rate)
             rate = NARROWBAND_RATE if is_narrow else self.config.sample_rate
             by_rate.setdefault(rate, []).append(self.cepstra(audio.samples, audio.sample_rate))
         if not by_rate:
@@ -113,7 +111,7 @@ class FrontEnd:
         sample_rate: float | None = None,
     ) -> CepstralMean:
         """`measure_mean` for cepstra (T, C) already computed from audio at `sample_rate`."""
-        tracker = self._tracker(self._is_narrowband(sample_rate or self.config.sample_rate), start)
+        tracker = self._tracker(sample_rate or self.config.sample_rate, start)
         speech = [
             tracker.select_speech(cepstra[first : first + BLOCK])
             for cepstra in map(self._check_cepstra, recordings)
@@ -126,7 +124,7 @@ class FrontEnd:
     def features_of_cepstra(self, cepstra: Floats, mean: CepstralMean) -> Floats:
         """(T, C) to (T, D) with a fixed mean: the quick way for training."""
         self._check_cepstra(mean.vector[None])
-        band = self._band(mean.narrowband)
+        band = self.prior.band(mean.narrowband)
         normalised = self._normalise(band, self._check_cepstra(cepstra), mean.vector)
         return apply_context(self._weights, normalised, 0, len(normalised))
 
@@ -137,14 +135,8 @@ class FrontEnd:
             )
         return np.ascontiguousarray(cepstra, np.float32)
 
-    def _is_narrowband(self, sample_rate: float) -> bool:
-        return check_rate(sample_rate) <= NARROWBAND_RATE < 2 * self.config.highest_hz
-
-    def _band(self, narrowband: bool) -> BandPrior:
-        return (narrowband and self.prior.narrow) or self.prior.wide
-
-    def _tracker(self, narrowband: bool, start: CepstralMean | None) -> MeanTracker:
-        return MeanTracker(self._band(narrowband), self.analysis, narrowband, start)
+    def _tracker(self, sample_rate: float, start: CepstralMean | None) -> MeanTracker:
+        return MeanTracker(self.prior, self.analysis, self._probe, sample_rate, start)
 
     def _normalise(self, band: BandPrior, cepstra: Floats, mean: Doubles) -> Floats:
         if not self.config.subtract_mean:

@@ -6,8 +6,9 @@ import numpy as np
 
 from voxfit.arrays import Doubles, Floats
 from voxfit.errors import ModelError
+from voxfit.features.bandwidth import BandwidthProbe
 from voxfit.features.cepstra import Analysis
-from voxfit.features.prior import BandPrior, gather_evidence, refine_mean
+from voxfit.features.prior import BandPrior, MeanPrior, gather_evidence, refine_mean
 
 BLOCK = 20  # frames between updates
 _SPEECH_SWING_DB = 9.0  # over two blocks; steady noise and tones vary by less
@@ -48,18 +49,29 @@ class CepstralMean:
 
 
 class MeanTracker:
-    """Follows the maximum a posteriori mean through blocks of cepstra, ignoring pauses."""
+    """Follows the maximum a posteriori mean through blocks of cepstra, ignoring pauses.
+
+    Unless the sample rate or a measured `start` settles it, the first speech tells the bandwidth.
+    """
 
     def __init__(
-        self, prior: BandPrior, analysis: Analysis, narrowband: bool, start: CepstralMean | None
+        self,
+        priors: MeanPrior,
+        analysis: Analysis,
+        probe: BandwidthProbe,
+        sample_rate: float,
+        start: CepstralMean | None,
     ) -> None:
-        orders = len(prior.centre)
+        orders = len(analysis.transform)
         if start and (start.vector.shape, start.evidence.shape) != ((orders,), (2, orders)):
             raise ModelError("the cepstral mean belongs to another model: adapt the speaker again")
-        if start is None or start.narrowband != narrowband:
-            start = CepstralMean(prior.centre, np.zeros((2, orders)), 0.0)
+        is_narrow = probe.is_narrow_rate(sample_rate)
+        if start is None or (is_narrow and not start.narrowband):
+            centre = priors.band(is_narrow).centre
+            start = CepstralMean(centre, np.zeros((2, orders)), 0.0, is_narrow)
         self.vector = start.vector
-        self._prior, self._narrowband = prior, narrowband
+        self._priors, self._start, self._narrowband = priors, start, start.narrowband
+        self._probe = probe if priors.narrow and not is_narrow else None
         self._swing = _SPEECH_SWING_DB * analysis.decibel
         self._blank_level = analysis.blank_level
         self._evidence, self._frames = start.evidence, start.frames
@@ -67,12 +79,16 @@ class MeanTracker:
         self._previous_levels: list[float] = []
 
     @property
+    def prior(self) -> BandPrior:
+        return self._priors.band(self._narrowband)
+
+    @property
     def is_reliable(self) -> bool:
         return self._frames + len(self._recent) >= _ENOUGH_TO_START
 
     @property
     def mean(self) -> CepstralMean:
-        evidence = self._evidence + gather_evidence(self._prior, self._recent, self.vector)
+        evidence = self._evidence + gather_evidence(self.prior, self._recent, self.vector)
         frames = self._frames + len(self._recent)
         return CepstralMean(self.vector, evidence, frames, self._narrowband)
 
@@ -83,7 +99,7 @@ class MeanTracker:
             self.learn(speech)
         elif not self._frames + len(self._recent) and self._previous_levels:
             # Nobody has spoken yet, so whatever is heard should look like silence.
-            self.vector = self._audible(block).mean(axis=0) - self._prior.silence
+            self.vector = self._audible(block).mean(axis=0) - self.prior.silence
         return len(speech) > 0
 
     def select_speech(self, block: Floats) -> Floats:
@@ -95,9 +111,12 @@ class MeanTracker:
 
     def learn(self, speech: Floats) -> None:
         frames = np.concatenate((self._recent, speech))
+        if self._probe and not self._frames:
+            self._narrowband = self._probe.is_narrow_speech(frames)
+            self._evidence = self._start.evidence * (self._narrowband == self._start.narrowband)
         guess = self.vector if self._frames else self._first_guess(frames)
         iterations = 1 if self._frames >= _ENOUGH_TO_COMMIT > len(frames) else _ITERATIONS
-        self.vector, evidence = refine_mean(self._prior, self._evidence, frames, guess, iterations)
+        self.vector, evidence = refine_mean(self.prior, self._evidence, frames, guess, iterations)
         self._recent = frames
         total = self._frames + len(frames)
         if total >= _ENOUGH_TO_COMMIT:
@@ -106,8 +125,8 @@ class MeanTracker:
 
     def _first_guess(self, frames: Floats) -> Doubles:
         """Between the typical mean and the average, at a level set by the loud frames."""
-        guess = (self._prior.centre + frames.mean(axis=0)) / 2
-        guess[0] = _upper_decile(frames[:, 0]) - _upper_decile(self._prior.means[0])
+        guess = (self.prior.centre + frames.mean(axis=0)) / 2
+        guess[0] = _upper_decile(frames[:, 0]) - _upper_decile(self.prior.means[0])
         return guess
 
     def _audible(self, block: Floats) -> Floats:

@@ -64,6 +64,9 @@ class MeanPrior(NamedTuple):
             )
         )
 
+    def band(self, narrowband: bool) -> BandPrior:
+        return (narrowband and self.narrow) or self.wide
+
     def arrays(self) -> dict[str, np.ndarray]:
         return {
             f"{band}_{name}": array

@@ -8,6 +8,7 @@ from voxfit.arrays import Doubles, Floats
 from voxfit.features.cepstra import CepstrumStream
 from voxfit.features.context import apply_context
 from voxfit.features.mean import BLOCK, CepstralMean, MeanTracker
+from voxfit.features.prior import BandPrior
 
 _ONSET = 10  # frames of a pause that wait, in case they turn out to begin a word
 
@@ -23,7 +24,7 @@ class FeatureStream:
         self,
         source: CepstrumStream,
         tracker: MeanTracker,
-        normalise: Callable[[Floats, Doubles], Floats],
+        normalise: Callable[[BandPrior, Floats, Doubles], Floats],
         weights: Floats,
         holds_back: bool,
     ) -> None:
@@ -81,7 +82,8 @@ class FeatureStream:
             return self._nothing
         # The context is normalised afresh, so that a change of mean never shows in the deltas.
         start = max(0, self._emitted - self._reach)
-        window = self._normalise(self._cepstra[start : end + self._reach], self._tracker.vector)
+        cepstra = self._cepstra[start : end + self._reach]
+        window = self._normalise(self._tracker.prior, cepstra, self._tracker.vector)
         first, self._emitted = self._emitted, end
         return apply_context(self._weights, window, first - start, end - start)
 

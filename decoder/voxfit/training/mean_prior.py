@@ -14,13 +14,14 @@ from scipy import signal, special
 from voxfit.arrays import Doubles, Floats
 from voxfit.audio.files import Audio
 from voxfit.errors import CorpusError
-from voxfit.features.frontend import NARROWBAND_RATE, FrontEnd
+from voxfit.features.bandwidth import NARROWBAND_RATE
+from voxfit.features.frontend import FrontEnd
 from voxfit.features.prior import BandPrior, MeanPrior
 from voxfit.training.corpus import read_corpus
 
 COMPONENTS = 64
 # Neighbouring frames are far from independent: this many count as one observation.
-FRAMES_PER_OBSERVATION = 10.0
+FRAMES_PER_OBSERVATION = 30.0
 _MOST_RECORDINGS, _MOST_FRAMES = 600, 80_000
 _SHORTEST_SECONDS = 2.0
 _ITERATIONS = 20
