@@ -74,6 +74,7 @@ class Session:
         self._features.append(self._stream.flush())
         segments = self._search_whole_blocks()
         self._advance(len(self._features))
+        self._search.catch_up()
         return segments + self._close_utterance(at_end=True)
 
     def finish(self) -> list[Segment]:
@@ -84,8 +85,8 @@ class Session:
     def _search_whole_blocks(self) -> list[Segment]:
         segments = []
         needed = BLOCK + self._scorer.source.context
-        while self._search.frames + needed <= len(self._features):
-            self._advance(self._search.frames + BLOCK)
+        while self._search.scored + needed <= len(self._features):
+            self._advance(self._search.scored + BLOCK)
             _, _, has_words, silent_frames, shortfall = self._standing
             silence, duration = (n / self._frame_rate for n in (silent_frames, self._search.frames))
             if is_endpoint(self._rules, has_words, silence, shortfall, duration):
@@ -93,7 +94,7 @@ class Session:
         return segments
 
     def _advance(self, end: int) -> None:
-        self._search.advance(self._scorer.score(self._features.array, self._search.frames, end))
+        self._search.advance(self._scorer.score(self._features.array, self._search.scored, end))
         self._standing, self._partial = self._search.standing(), None
 
     def _close_utterance(self, *, at_end: bool) -> list[Segment]:

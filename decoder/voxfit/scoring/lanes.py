@@ -44,9 +44,15 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _FLOATS)
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.gep(builder.bitcast(data, _FLOATS.as_pointer()), [args[1]])
+    return builder.gep(data, [args[1]])
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    first = builder.mul(args[1], args[1].type(WIDTH))
+    address = _pointer(context, builder, signature, (args[0], first))
+    return builder.bitcast(address, _FLOATS.as_pointer())
 
 
 @intrinsic
@@ -55,6 +61,17 @@ def load(_: Any, array: Any, row: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_row_pointer(context, builder, signature, args), align=4)
+
+    return _lanes(array, types.intp), emit
+
+
+@intrinsic
+def load_at(_: Any, array: Any, index: Any) -> Any:
+    """The `WIDTH` floats from `array.flat[index]` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _pointer(context, builder, signature, args)
+        return builder.load(builder.bitcast(address, _FLOATS.as_pointer()), align=4)
 
     return _lanes(array, types.intp), emit
 
@@ -83,8 +100,7 @@ def splat_at(_: Any, array: Any, index: Any) -> Any:
     """`array.flat[index]` in every lane, without the test for a negative index."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        return _broadcast(builder, builder.load(builder.gep(data, [args[1]])))
+        return _broadcast(builder, builder.load(_pointer(context, builder, signature, args)))
 
     return _lanes(array, types.intp), emit
 
@@ -94,8 +110,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start fetching `array.flat[index]` into the cache. The index may be out of bounds."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
+        address = builder.bitcast(_pointer(context, builder, signature, args), cgutils.voidptr_t)
         shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
         for_reading, every_level, as_data = map(cgutils.int32_t, (0, 3, 1))
@@ -114,6 +129,19 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
         return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), args)
 
     return _lanes(_lanes, _lanes, _lanes), emit
+
+
+@intrinsic
+def largest(_: Any, value: Any) -> Any:
+    """The largest of the lanes."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        shape = ir.FunctionType(ir.FloatType(), [_FLOATS])
+        name = f"llvm.vector.reduce.fmax.v{WIDTH}f32"
+        function = cgutils.get_or_insert_function(builder.module, shape, name)
+        return builder.call(function, args, fastmath=("nnan",))
+
+    return types.float32(_lanes), emit
 
 
 def _lanewise(instruction: Callable[[Any, Any, Any], Any]) -> Any:

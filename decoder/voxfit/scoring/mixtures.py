@@ -7,7 +7,19 @@ import numpy as np
 from voxfit.acoustic.model import AcousticModel
 from voxfit.arrays import Floats, Ints
 from voxfit.kernels import step
-from voxfit.scoring.lanes import READ_AHEAD, Lanes, exp, fma, load, log, maximum, prefetch, splat, splat_at, store
+from voxfit.scoring.lanes import (
+    READ_AHEAD,
+    Lanes,
+    exp,
+    fma,
+    load,
+    log,
+    maximum,
+    prefetch,
+    splat,
+    splat_at,
+    store,
+)
 
 TILE = 8
 """States summed together: enough independent sums to keep the multipliers busy."""

@@ -40,10 +40,10 @@ class Tuning:
     word_penalty: float = 0.0
     silence_penalty: float = 1.0
     noise_penalty: float = 6.0
-    beam: float = 10.0
-    word_beam: float = 8.0
+    beam: float = 13.0
+    word_beam: float = 7.5
     lattice_beam: float = 6.0
-    max_active: int = 4000
+    max_active: int = 2500
 
 
 @dataclass(frozen=True)

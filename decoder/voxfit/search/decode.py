@@ -18,6 +18,7 @@ def decode(network: Network, acoustic: AcousticModel, scorer: Scorer, features: 
     search = Search(network, acoustic, scorer.tuning)
     for start in range(0, len(features), BLOCK):
         search.advance(scorer.score(features, start, start + BLOCK))
+    search.catch_up()
     return search.lattice()
 
 

@@ -25,7 +25,7 @@ _SLOT = np.dtype(
         ("paid", "f4"),
     ]
 )
-_MOST_SLOTS = 1 << 16
+_MOST_SLOTS = 1 << 18
 _BRANCHES_PER_SLOT = 8
 _USED, _GENERATION = range(2)
 

@@ -7,11 +7,12 @@ import numpy as np
 from voxfit.acoustic.model import AcousticModel
 from voxfit.arrays import Floats
 from voxfit.kernels import kernel, step
-from voxfit.scoring.scorer import Tuning
+from voxfit.scoring.scorer import BLOCK, Tuning
 from voxfit.search.lattice import Lattice
 from voxfit.search.lattice_building import build_lattice
 from voxfit.search.lookahead import BRANCH, memo_for
 from voxfit.search.network import Network
+from voxfit.search.outlook import Outlook
 from voxfit.search.tokens import (
     CLOCK,
     EXIT,
@@ -47,6 +48,7 @@ class Search:
         self._acoustic = acoustic
         self._lattice_beam = tuning.lattice_beam
         self._space = _space(network, acoustic, tuning)
+        self._outlook = Outlook(acoustic, tuning)
         room = _TOKENS_PER_ACTIVE * tuning.max_active + network.widest
         self._frontier = Frontier(
             np.zeros(1, CLOCK),
@@ -65,23 +67,56 @@ class Search:
         """Begin an utterance, as if a silence had just ended."""
         frontier = self._frontier
         frontier.table[frontier.homes[: frontier.clock["tokens"][0]]] = -1
-        frontier.clock[0] = (0, 0, 1, 1, 0.0, 0.0, -np.inf)
+        frontier.clock[0] = (0, 0, 1, 1, 0.0, 0.0, 0.0, 0.0)
         frontier.word_ends[START] = (self.network.tree.silence, ROOT, 0, START, 0.0, 0.0)
-        frontier.exits[0] = (self._acoustic.silence, ROOT, self.network.start, NO_LEAF, START, 0, 0)
+        frontier.exits[0] = (
+            ROOT,
+            self.network.start,
+            NO_LEAF,
+            START,
+            self._acoustic.silence,
+            0,
+            0,
+            0,
+        )
+        self._waiting: tuple[Floats, Floats] | None = None
+        self.scored = 0
 
     @property
     def frames(self) -> int:
+        """How many have been searched, of those `scored`."""
         return int(self._frontier.clock["frame"][0])
 
     def advance(self, scores: Floats) -> None:
-        """Search the next frames, given their `scores` (T, tied states)."""
+        """Take the next frames' `scores` (T, tied states).
+
+        The last block of them waits, serving as the look-ahead for the one before.
+        """
         states = len(self._acoustic.codebook_of)
         if scores.ndim != 2 or scores.shape[1] != states:
             raise ValueError(f"expected scores of shape (T, {states}), got {scores.shape}")
-        scores = np.ascontiguousarray(scores, np.float32)
-        memo = memo_for(self.network)
-        while len(scores := scores[search_frames(self._space, memo, self._frontier, scores) :]):
+        for start in range(0, len(scores), BLOCK):
+            block = np.ascontiguousarray(scores[start : start + BLOCK], np.float32)
+            ceilings = self._outlook.ceilings(block)
+            self._search_waiting(ceilings)
+            self._waiting = block, ceilings
+        self.scored += len(scores)
+
+    def catch_up(self) -> None:
+        """Search the last block too, when no more will come."""
+        if self._waiting is not None:
+            self._search_waiting(self._waiting[1][:0])
+
+    def _search_waiting(self, ceilings_ahead: Floats) -> None:
+        if self._waiting is None:
+            return
+        (scores, ceilings), self._waiting = self._waiting, None
+        futures = self._outlook.futures(ceilings, ceilings_ahead)
+        memo, done = memo_for(self.network), 0
+        while done < len(scores):
             self._make_room()
+            rest = scores[done:], ceilings[done:], futures[done:]
+            done += search_frames(self._space, memo, self._frontier, *rest)
 
     def standing(self) -> Standing:
         return Standing(*_standing(self._space, self._frontier))
@@ -133,7 +168,6 @@ def _space(network: Network, acoustic: AcousticModel, tuning: Tuning) -> Space:
     hmms = Hmms(
         acoustic.hmm_of,
         acoustic.hmm_states,
-        acoustic.hmm_phone,
         acoustic.hmm_transition,
         acoustic.transitions * np.float32(tuning.transition_weight),
     )
@@ -142,6 +176,7 @@ def _space(network: Network, acoustic: AcousticModel, tuning: Tuning) -> Space:
         network.successors,
         hmms,
         penalties,
+        penalties.min(),
         np.float32(tuning.acoustic_weight),
         np.float32(tuning.beam),
         np.float32(tuning.word_beam),

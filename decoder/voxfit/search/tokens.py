@@ -30,7 +30,8 @@ WORD_END = np.dtype(
 
 EXIT = np.dtype(
     [
-        *((name, "i4") for name in ("hmm", "node", "history", "leaf", "trace")),
+        *((name, "i4") for name in ("node", "history", "leaf", "trace")),
+        *((name, "u2") for name in ("phone", "next_phone")),
         ("score", "f4"),
         ("language", "f4"),
     ]
@@ -40,8 +41,7 @@ CLOCK = np.dtype(
     [
         *((name, "i8") for name in ("frame", "tokens", "exits", "word_ends")),
         ("removed", "f8"),  # taken off all scores so far, to keep them near zero
-        ("best", "f4"),
-        ("threshold", "f4"),
+        *((name, "f4") for name in ("best", "threshold", "word_threshold")),
     ]
 )
 
@@ -53,7 +53,8 @@ def token_type(states: int) -> np.dtype:
         [
             *((name, "i4") for name in ("hmm", "node", "history")),
             ("leaf", "i4"),  # the word that this phone ends, or NO_LEAF
-            ("transition", "i4"),
+            *((name, "u2") for name in ("phone", "next_phone")),
+            ("transition", "u4"),
             ("state", "i4", states),
             ("score", "f4", states),
             ("language", "f4", states),  # what of `score` the graph added since `trace`
@@ -62,21 +63,31 @@ def token_type(states: int) -> np.dtype:
     )
 
 
+class Key(NamedTuple):
+    """Paths that agree in all of this have the same future, so they share a token."""
+
+    hmm: int
+    node: int
+    history: int
+    leaf: int
+
+
 class Frontier(NamedTuple):
     clock: np.ndarray  # (1,) CLOCK
     tokens: np.ndarray
-    peaks: Floats  # each token's best score
-    table: Ints  # open addressing: token by (hmm, node, history, leaf), -1 where free
+    prospects: Floats  # by token
+    table: Ints  # open addressing: token by key, -1 where free
     homes: Ints  # each token's place in `table`
     exits: np.ndarray  # paths that left an HMM after the last frame
     word_ends: np.ndarray
-    first_phones: np.ndarray  # a copy of the root's branches while they are followed
+    next_phones: np.ndarray  # branches, copied out of the memo while they are followed
     histogram: Ints
 
 
 @step
-def find_home(frontier: Frontier, hmm: int, node: int, history: int, leaf: int) -> int:
+def find_home(frontier: Frontier, key: Key) -> int:
     """The place in the table that holds this token, or the free one where it belongs."""
+    hmm, node, history, leaf = key
     mask = len(frontier.table) - 1
     mixed = np.int64(hmm) * 0x9E3779B1 + np.int64(node) * 0x85EBCA6B
     home = (mixed + np.int64(history) * 0xC2B2AE35 + np.int64(leaf) * 0x27D4EB2F) >> 15 & mask
@@ -98,7 +109,7 @@ def best_exit(token: np.record, transitions: Floats) -> tuple[float, int]:
 def best_arrival(token: np.record, transitions: Floats, target: int) -> tuple[float, int]:
     best, origin = np.float32(-np.inf), 0
     for source in range(min(target + 1, len(token.score))):
-        score = token.score[source] + transitions[np.uint32(token.transition), source, target]
+        score = token.score[source] + transitions[token.transition, source, target]
         origin = source if score > best else origin
         best = max(best, score)
     return best, origin
@@ -117,7 +128,7 @@ def add_word_end(frontier: Frontier, leaving: np.record) -> int:
 
 @step
 def set_exit(leaving: np.record, token: np.record, state: int, score: float) -> None:
-    leaving.hmm, leaving.node = token.hmm, token.node
-    leaving.history, leaving.leaf = token.history, token.leaf
+    leaving.phone, leaving.next_phone = token.phone, token.next_phone
+    leaving.node, leaving.history, leaving.leaf = token.node, token.history, token.leaf
     leaving.score, leaving.language = score, token.language[state]
     leaving.trace = token.trace[state]

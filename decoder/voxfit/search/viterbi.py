@@ -1,4 +1,8 @@
-"""One frame of the time-synchronous Viterbi beam search, for every kind of task."""
+"""One frame of the time-synchronous Viterbi beam search, for every kind of task.
+
+Pruning compares *prospects*: a path's score, which holds the language-model look-ahead, plus the
+acoustic look-ahead for where it stands.
+"""
 
 from typing import NamedTuple
 
@@ -11,6 +15,7 @@ from voxfit.search.network import Successors
 from voxfit.search.tokens import (
     NO_LEAF,
     Frontier,
+    Key,
     add_word_end,
     best_arrival,
     best_exit,
@@ -25,7 +30,6 @@ class Hmms(NamedTuple):
 
     of_triphone: Ints
     states: Ints
-    phone: Ints
     transition: Ints
     transitions: Floats  # already weighted
 
@@ -37,6 +41,7 @@ class Space(NamedTuple):
     successors: Successors
     hmms: Hmms
     penalties: Floats  # by child of the root: for starting a word or a filler there
+    least_penalty: np.float32
     acoustic_weight: np.float32
     beam: np.float32
     word_beam: np.float32
@@ -44,9 +49,10 @@ class Space(NamedTuple):
 
 
 class Frame(NamedTuple):
-    scores: Floats  # (states,)
-    shift: float  # the last frame's best, taken off every path
-    floor: float  # the last frame's pruning threshold, which paths between HMMs must pass
+    scores: Floats  # (tied states,)
+    ceilings: Floats  # (phones, states); see `Outlook`
+    futures: Floats  # (phones, states, next phones)
+    shift: float  # taken off every path, to keep scores near zero
 
 
 class Path(NamedTuple):
@@ -58,13 +64,15 @@ class Path(NamedTuple):
 
 
 @kernel
-def search_frames(space: Space, memo: Memo, frontier: Frontier, scores: Floats) -> int:
-    """Search `scores` (T, states); return how many frames there was room for."""
+def search_frames(
+    space: Space, memo: Memo, frontier: Frontier, scores: Floats, ceilings: Floats, futures: Floats
+) -> int:
+    """Search a block of frames; return how many of them there was room for."""
     clock = frontier.clock[0]
     for t in range(len(scores)):
         if clock.word_ends + clock.tokens > len(frontier.word_ends):
             return t
-        frame = Frame(scores[t], clock.best, clock.threshold)
+        frame = Frame(scores[t], ceilings[t], futures[t], clock.best)
         _advance_tokens(space, frontier, frame)
         _prune(space, frontier)
         for index in range(clock.exits):
@@ -81,10 +89,15 @@ def _emission(space: Space, frame: Frame, state: int) -> float:
 
 
 @step
+def _gain_bound(frame: Frame, phone: int) -> float:
+    """The most that entering `phone` now can add to a path's prospect."""
+    return frame.ceilings[phone, 0] - frame.shift + frame.futures[phone, 0, -1]
+
+
+@step
 def _advance_tokens(space: Space, frontier: Frontier, frame: Frame) -> None:
     """Note the paths that leave each HMM, and move those within it over the frame."""
     clock, transitions = frontier.clock[0], space.hmms.transitions
-    word_floor = max(frame.floor, frame.shift - space.word_beam)
     best, exits = np.float32(-np.inf), np.uint64(clock.exits)
     for index in range(np.uint64(clock.tokens)):
         token = frontier.tokens[index]
@@ -93,17 +106,17 @@ def _advance_tokens(space: Space, frontier: Frontier, frame: Frame) -> None:
         # Written always and kept by counting, as a branch here is mispredicted too often.
         score, origin = best_exit(token, transitions)
         set_exit(frontier.exits[exits], token, origin, score)
-        exits += np.uint64(score > (frame.floor if token.leaf == NO_LEAF else word_floor))
+        exits += np.uint64(score > -np.inf)
 
-        peak = np.float32(-np.inf)
+        prospect = np.float32(-np.inf)
         for state in range(len(token.score) - 1, -1, -1):
             score, origin = best_arrival(token, transitions, state)
             score += _emission(space, frame, token.state[state])
             token.score[state] = score
             token.language[state], token.trace[state] = token.language[origin], token.trace[origin]
-            peak = max(peak, score)
-        frontier.peaks[index] = peak
-        best = max(best, peak)
+            prospect = max(prospect, score + frame.futures[token.phone, state, token.next_phone])
+        frontier.prospects[index] = prospect
+        best = max(best, prospect)
     clock.best, clock.exits = best, exits
 
 
@@ -111,18 +124,20 @@ def _advance_tokens(space: Space, frontier: Frontier, frame: Frame) -> None:
 def _prune(space: Space, frontier: Frontier) -> None:
     """Keep the tokens within the beam, narrowed if need be to about `max_active` of them."""
     clock = frontier.clock[0]
-    threshold = clock.best - space.beam
-    if clock.tokens > space.max_active:
-        threshold = clock.best - _narrowed_beam(space, frontier)
+    crowded = clock.tokens > space.max_active
+    threshold = clock.best - (_narrowed_beam(space, frontier) if crowded else space.beam)
     kept = np.uint64(0)
     for index in range(np.uint64(clock.tokens)):
         frontier.tokens[kept] = frontier.tokens[index]
-        kept += np.uint64(frontier.peaks[index] > threshold)
+        kept += np.uint64(frontier.prospects[index] > threshold)
     for index in range(kept):
         token = frontier.tokens[index]
-        home = find_home(frontier, token.hmm, token.node, token.history, token.leaf)
+        home = find_home(frontier, Key(token.hmm, token.node, token.history, token.leaf))
         frontier.table[home], frontier.homes[index] = index, home
     clock.tokens, clock.threshold = kept, threshold
+    clock.word_threshold = max(threshold, clock.best - space.word_beam)
+    if not kept:
+        clock.best = 0.0
 
 
 @step
@@ -132,8 +147,8 @@ def _narrowed_beam(space: Space, frontier: Frontier) -> float:
     bins_per_nat = np.float32(last_bin) / space.beam
     histogram[:] = 0
     for index in range(np.uint64(clock.tokens)):
-        depth = (clock.best - frontier.peaks[index]) * bins_per_nat
-        histogram[np.uint32(min(depth, np.float32(last_bin)))] += 1
+        depth = (clock.best - frontier.prospects[index]) * bins_per_nat
+        histogram[np.uint32(depth) if depth < last_bin else np.uint32(last_bin)] += 1
     count = 0
     for bin_ in range(last_bin):
         count += histogram[bin_]
@@ -147,26 +162,32 @@ def _follow_exit(
     space: Space, memo: Memo, frontier: Frontier, frame: Frame, leaving: np.record
 ) -> None:
     """Take a path that left its HMM into the phones that can come next."""
+    clock = frontier.clock[0]
+    threshold = clock.threshold if leaving.leaf == NO_LEAF else clock.word_threshold
+    if leaving.node != ROOT and leaving.score + _gain_bound(frame, leaving.next_phone) <= threshold:
+        return
     path = Path(leaving.score, leaving.language, leaving.trace)
     if leaving.leaf != NO_LEAF:
         path = Path(leaving.score, np.float32(0), np.int32(add_word_end(frontier, leaving)))
+    for index in range(_list_next_phones(space, memo, frontier, leaving)):
+        place = frontier.next_phones[index]
+        if path.score + place.logp + _gain_bound(frame, place.phone) > clock.threshold:
+            _enter_phone(space, memo, frontier, frame, leaving.phone, place, _pay(path, place.logp))
 
-    choices = frontier.first_phones
-    if leaving.node == ROOT:
-        begin, end, _ = branches(space.tree, space.successors, memo, ROOT, leaving.history)
-        count = end - begin
-        for index in range(count):
-            choices[index] = memo.branches[begin + index]
-            choices[index].logp -= space.penalties[choices[index].node]
-    else:
-        count = 1
-        choices[0].node, choices[0].history, choices[0].logp = leaving.node, leaving.history, 0
 
-    left = space.hmms.phone[leaving.hmm]
-    for index in range(count):
-        choice = choices[index]
-        if path.score + choice.logp > frame.floor:
-            _enter_phone(space, memo, frontier, frame, left, choice, _pay(path, choice.logp))
+@step
+def _list_next_phones(space: Space, memo: Memo, frontier: Frontier, leaving: np.record) -> int:
+    """A phone's successor was chosen as its context. After a filler, any word may begin."""
+    places = frontier.next_phones
+    if leaving.node != ROOT:
+        places[0].node, places[0].history = leaving.node, leaving.history
+        places[0].phone, places[0].logp = leaving.next_phone, 0.0
+        return 1
+    begin, end, _ = branches(space.tree, space.successors, memo, ROOT, leaving.history)
+    for index in range(end - begin):
+        places[index] = memo.branches[begin + index]
+        places[index].logp -= space.penalties[places[index].node]
+    return end - begin
 
 
 @step
@@ -184,34 +205,37 @@ def _enter_phone(
     place: np.record,
     path: Path,
 ) -> None:
-    """Start the phone at `place.node`, once for each phone that may follow it."""
-    tree, node = space.tree, place.node
-    phone = tree.phone[node]
+    """Start the phone at `place`, once for each phone that may follow it."""
+    tree, node, phone = space.tree, place.node, place.phone
+    futures = frame.futures[phone, 0]
     if is_filler(tree, node):
-        _enter_hmm(space, frontier, frame, (phone, np.int32(ROOT), place.history, node), path)
+        key = Key(phone, np.int32(ROOT), place.history, node)
+        _enter_hmm(space, frontier, frame, key, (phone, np.int32(len(futures) - 1)), path)
         return
+
     leaf, fork = (node, np.int32(ROOT)) if is_leaf(tree, node) else (np.int32(NO_LEAF), node)
     hmm_before = space.hmms.of_triphone[tree.position[node], phone, left]
     begin, end, paid = branches(tree, space.successors, memo, fork, place.history)
+    entered = path.score + frame.ceilings[phone, 0] - frame.shift
+    floor = frontier.clock[0].threshold - entered + (space.least_penalty if fork == ROOT else paid)
     for index in range(np.uint64(begin), np.uint64(end)):
         branch = memo.branches[index]
-        logp = branch.logp - (space.penalties[branch.node] if fork == ROOT else paid)
-        if path.score + logp > frame.floor:
-            key = (hmm_before[np.uint32(branch.phone)], branch.node, branch.history, leaf)
-            _enter_hmm(space, frontier, frame, key, _pay(path, logp))
+        if branch.logp + futures[np.uint32(branch.phone)] > floor:
+            logp = branch.logp - (space.penalties[branch.node] if fork == ROOT else paid)
+            key = Key(hmm_before[np.uint32(branch.phone)], branch.node, branch.history, leaf)
+            _enter_hmm(space, frontier, frame, key, (phone, branch.phone), _pay(path, logp))
 
 
 @step
 def _enter_hmm(
-    space: Space, frontier: Frontier, frame: Frame, key: tuple[int, int, int, int], path: Path
+    space: Space, frontier: Frontier, frame: Frame, key: Key, phones: tuple[int, int], path: Path
 ) -> None:
     """Offer a path to an HMM's first state. It must survive this frame to get a token."""
-    hmm, node, history, leaf = key
     clock, hmms = frontier.clock[0], space.hmms
-    score = path.score + _emission(space, frame, hmms.states[np.uint32(hmm), 0])
-    if score <= clock.threshold:
+    score = path.score + _emission(space, frame, hmms.states[np.uint32(key.hmm), 0])
+    if score + frame.futures[np.uint32(phones[0]), 0, np.uint32(phones[1])] <= clock.threshold:
         return
-    home = find_home(frontier, hmm, node, history, leaf)
+    home = find_home(frontier, key)
     if frontier.table[home] < 0:
         if clock.tokens == len(frontier.tokens):
             return
@@ -219,10 +243,10 @@ def _enter_hmm(
         token = frontier.tokens[clock.tokens]
         clock.tokens += 1
         token.hmm, token.node, token.history, token.leaf = key
-        token.transition = hmms.transition[hmm]
+        token.phone, token.next_phone = phones
+        token.transition = hmms.transition[key.hmm]
         for state in range(len(token.score)):
-            token.state[state], token.score[state] = hmms.states[hmm, state], -np.inf
+            token.state[state], token.score[state] = hmms.states[key.hmm, state], -np.inf
     token = frontier.tokens[frontier.table[home]]
     if score > token.score[0]:
         token.score[0], token.language[0], token.trace[0] = score, path.language, path.trace
-        clock.best = max(clock.best, score)
