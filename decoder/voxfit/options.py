@@ -14,13 +14,16 @@ class Endpointing(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     silence: float = Field(
-        0.6, gt=0, le=30, description="Pause that ends an utterance which could be complete."
+        default=0.6,
+        gt=0,
+        le=30,
+        description="Pause that ends an utterance which could be complete.",
     )
     max_silence: float = Field(
-        1.5, gt=0, le=30, description="Pause that ends an utterance even in mid-phrase."
+        default=1.5, gt=0, le=30, description="Pause that ends an utterance even in mid-phrase."
     )
     max_duration: float = Field(
-        30.0, ge=1, le=120, description="Length at which an utterance is cut, pause or not."
+        default=30.0, ge=1, le=120, description="Length at which an utterance is cut, pause or not."
     )
 
 
@@ -29,16 +32,19 @@ class Options(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    model: str | None = Field(None, description="Name of one of the server's models.")
-    scorer: str | None = Field(None, description="Frame scorer; by default the task's best.")
-    phrases: list[str] | None = Field(None, description="The only things that may be said.")
-    grammar: str | None = Field(None, description="A JSGF grammar.")
+    model: str | None = Field(default=None, description="Name of one of the server's models.")
+    scorer: str | None = Field(
+        default=None, description="Frame scorer; by default the task's best."
+    )
+    phrases: list[str] | None = Field(default=None, description="The only things that may be said.")
+    grammar: str | None = Field(default=None, description="A JSGF grammar.")
     pronunciations: dict[str, list[str]] = Field(
         default_factory=dict, description='Word to phone strings, as {"gif": ["JH IH F"]}.'
     )
-    alternatives: int = Field(0, ge=0, le=100, description="How many runners-up to list.")
+    alternatives: int = Field(default=0, ge=0, le=100, description="How many runners-up to list.")
     endpointing: Endpointing | bool = Field(
-        True, description="Settings, true for the defaults, or false to cut only at the limit."
+        default=True,
+        description="Settings, true for the defaults, or false to cut only at the limit.",
     )
 
     @model_validator(mode="after")

@@ -48,19 +48,38 @@ class Recognizer:
         has_dictation = self.model.part("word_graph") is not None
         phrases = None if has_dictation else [next(iter(self.model.lexicon))]
         rate = self.model.front_end.config.sample_rate
-        noise = np.random.default_rng(0).normal(0, 0.1, rate // 2).astype(np.float32)
-        self.recognize(Audio(noise, rate), Options(phrases=phrases))
+        bursts = np.random.default_rng(0).normal(0, 0.1, (8, rate // 4)).astype(np.float32)
+        bursts[::2] *= 0.01
+        options = Options(phrases=phrases, alternatives=1)
+        self.recognize(Audio(bursts.ravel(), rate), options)
+        self.session(options, rate).accept(bursts.ravel())
+        self._progress("Preparing to guess pronunciations")
+        self.model.guesser.guess(next(iter(self.model.lexicon)))
 
     def session(self, options: AnyOptions = None, sample_rate: float = 16000) -> Session:
         """Start recognising a live stream."""
         return self._open(Options.parse(options), sample_rate, None)
 
-    def recognize(self, audio: AnyAudio, options: AnyOptions = None) -> Transcript:
-        """Recognise a whole recording: a session that starts from the recording's own mean."""
+    def recognize(
+        self,
+        audio: AnyAudio,
+        options: AnyOptions = None,
+        *,
+        progress: Callable[[float], None] | None = None,
+    ) -> Transcript:
+        """Recognise a whole recording: a session that starts from the recording's own mean.
+
+        `progress` hears how many seconds are done.
+        """
         options = Options.parse(options)
         audio = audio if isinstance(audio, Audio) else read_audio(audio)
         session = self._open(options, audio.sample_rate, self.model.front_end.measure_mean([audio]))
-        segments = session.accept(audio.samples) + session.finish()
+        segments, stride = [], 10 * audio.sample_rate
+        for start in range(0, len(audio.samples), stride):
+            segments += session.accept(audio.samples[start : start + stride])
+            if progress:
+                progress(session.duration)
+        segments += session.finish()
         return Transcript(
             text=" ".join(segment.text for segment in segments if segment.text),
             duration=audio.duration,

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from voxfit.arrays import Floats
 from voxfit.kernels import step
@@ -25,6 +25,8 @@ READ_AHEAD = 1024
 
 Lanes = Any
 """Exists only inside kernels."""
+
+intrinsic: Any = extending.intrinsic  # its callers leave out the first argument
 
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INTS = ir.VectorType(ir.IntType(32), WIDTH)

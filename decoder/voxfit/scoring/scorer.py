@@ -35,15 +35,15 @@ class Tuning:
     Beams and penalties are in nats of the language model, whose weight is one.
     """
 
-    acoustic_weight: float = 0.11
-    transition_weight: float = 0.11
-    word_penalty: float = 0.0
-    silence_penalty: float = 1.0
+    acoustic_weight: float = 0.13
+    transition_weight: float = 0.13
+    word_penalty: float = 1.2
+    silence_penalty: float = 1.5
     noise_penalty: float = 6.0
     beam: float = 13.0
-    word_beam: float = 7.5
+    word_beam: float = 8.0
     lattice_beam: float = 6.0
-    max_active: int = 2500
+    max_active: int = 2000
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from voxfit.acoustic.model import AcousticModel, Position
 from voxfit.arrays import Floats, Ints
-from voxfit.kernels import kernel
+from voxfit.kernels import f32, kernel
 from voxfit.scoring.scorer import Tuning
 from voxfit.search.lattice import WordSpan
 
@@ -41,7 +41,7 @@ def align_word(
     hmms = hmms_of(acoustic, span)
     chain = acoustic.hmm_states[hmms].ravel()
     emissions = scores[:, chain]
-    ratio = np.float32(tuning.transition_weight / tuning.acoustic_weight)
+    ratio = f32(tuning.transition_weight / tuning.acoustic_weight)
     transitions = acoustic.transitions[acoustic.hmm_transition[hmms]] * ratio
     places = np.empty(len(scores), np.int32)
     best = np.full((len(scores), len(chain)), -np.inf, np.float32)
@@ -56,7 +56,7 @@ def _best_origin(previous: Floats, transitions: Floats, place: int) -> tuple[flo
     """The best way into a place of the chain. The place after the last is the word's exit."""
     size = transitions.shape[1]
     hmm, state = divmod(place, size)
-    best, origin = np.float32(-np.inf), min(place, len(previous) - 1)
+    best, origin = f32(-np.inf), min(place, len(previous) - 1)
     for source in range(max(0, (hmm - (state == 0)) * size), min(place + 1, len(previous))):
         source_hmm, source_state = divmod(source, size)
         score = previous[source] + transitions[source_hmm, source_state, place - source_hmm * size]
@@ -74,7 +74,7 @@ def _best_places(emissions: Floats, transitions: Floats, best: Floats, places: I
             best[t, place] = _best_origin(best[t - 1], transitions, place)[0] + emissions[t, place]
     score, place = _best_origin(best[frames - 1], transitions, length)
     if score == -np.inf:  # the audio stopped inside the word
-        place = np.argmax(best[frames - 1])
+        place = int(np.argmax(best[frames - 1]))
     for t in range(frames - 1, -1, -1):
         places[t] = place
         place = _best_origin(best[t - 1], transitions, place)[1] if t else 0

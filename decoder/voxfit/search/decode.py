@@ -25,7 +25,7 @@ def decode(network: Network, acoustic: AcousticModel, scorer: Scorer, features: 
 def force_align(
     network: Network, acoustic: AcousticModel, scorer: Scorer, features: Floats
 ) -> list[WordAlignment] | None:
-    """The best complete path to state level, fillers included; None if even wide beams find none."""
+    """The best complete path, fillers included; None if even wide beams find none."""
     tuning = scorer.tuning
     for factor in _WIDENINGS:
         wider = replace(tuning, beam=tuning.beam * factor, word_beam=tuning.beam * factor)

@@ -81,12 +81,11 @@ class Lattice:
         """Only the arcs on a path within `beam` of the best."""
         keep = self._through(1.0, viterbi=True) >= -beam
         nodes = np.unique(np.concatenate([[0], self.source[keep], self.target[keep]]))
-        by_node = {n: getattr(self, n)[nodes] for n in ("frame", "left", "right", "final")}
-        by_arc = {n: getattr(self, n)[keep] for n in ("source", "target", "leaf")}
+        kept = {name: getattr(self, name)[nodes] for name in ("frame", "left", "right", "final")}
+        kept |= {name: getattr(self, name)[keep] for name in ("leaf", "acoustic", "language")}
         for name in ("source", "target"):
-            by_arc[name] = np.searchsorted(nodes, by_arc[name]).astype(np.int32)
-        scores = {"acoustic": self.acoustic[keep], "language": self.language[keep]}
-        return replace(self, **by_node, **by_arc, **scores)
+            kept[name] = np.searchsorted(nodes, getattr(self, name)[keep]).astype(np.int32)
+        return replace(self, **kept)
 
     def best_path(self) -> tuple[list[int], float]:
         """The arcs of the best path, and its absolute score."""

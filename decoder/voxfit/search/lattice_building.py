@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 
 from voxfit.arrays import Flags, Floats, Ints
-from voxfit.kernels import step
+from voxfit.kernels import i64, step
 from voxfit.search.lattice import Lattice
 from voxfit.search.network import Network, Successors, find_rank
 from voxfit.search.tokens import START
@@ -53,8 +53,11 @@ def build_lattice(
     order = np.lexsort((-acoustic, leaf, source, target))
     identity = np.stack([source, target, leaf])[:, order]
     firsts = np.flatnonzero(np.diff(identity, prepend=-1).any(axis=0))
+    source, target, leaf = np.ascontiguousarray(identity[:, firsts], np.int32)
     links = _Links(
-        *np.ascontiguousarray(identity[:, firsts], np.int32),
+        source,
+        target,
+        leaf,
         acoustic[order[firsts]],
         np.logical_or.reduceat(essential[chosen][order], firsts),
     )
@@ -63,7 +66,7 @@ def build_lattice(
         tree, network.successors, penalties, network.start, links, len(keys), beam
     )
     node_junction, history = nodes.T
-    final = network.successors.final_logp[history] if complete else np.zeros(len(nodes))
+    final = network.successors.final_logp[history] if complete else 0.0
     is_last = node_junction == junction[last_ends[0]]
     frame, left, right = _unpack_keys(keys[node_junction])
     link = arcs[:, 2]
@@ -72,7 +75,7 @@ def build_lattice(
         frame,
         left,
         right,
-        np.where(is_last, final, -np.inf),
+        np.where(is_last, final, -np.inf).astype(np.float64),
         arcs[:, 0].copy(),
         arcs[:, 1].copy(),
         links.leaf[link],
@@ -177,7 +180,7 @@ def _apply_graph(
                 begin, stop, paid = _arcs_for(successors, history, tree.first_rank[leaf])
                 for arc in range(begin, stop):
                     language = paid + successors.logp[arc] - penalties[ROOT]
-                    target = np.int64(successors.target[arc])
+                    target = i64(successors.target[arc])
                     offers.append((-score - language, target, node, link, language))
             link += 1
 
@@ -197,7 +200,7 @@ def _apply_graph(
             if node == len(nodes):
                 if not needed and node - first_node[junction] >= _MOST_HISTORIES:
                     continue
-                nodes.append((np.int64(junction), history))
+                nodes.append((i64(junction), history))
                 forward.append(-cost)
                 essential.append(False)
             essential[node] |= needed

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voxfit.arrays import Ints
-from voxfit.kernels import kernel, step
+from voxfit.kernels import Record, f32, i64, kernel, step
 from voxfit.search.network import Network, Successors, find_rank
 from voxfit.search.tree import ROOT, Tree, is_filler, is_leaf
 
@@ -61,18 +61,18 @@ def branches(tree: Tree, successors: Successors, memo: Memo, node: int, history:
     """Find the branches in `memo.branches`, where they stay until the next call."""
     slot = _slot(memo, node, history)
     if not _holds(memo, slot, node, history):
-        _work_out(tree, successors, memo, np.int64(node), np.int64(history))
-    return slot.begin, slot.end, np.float32(0) if node == ROOT else slot.paid
+        _work_out(tree, successors, memo, i64(node), i64(history))
+    return slot.begin, slot.end, f32(0) if node == ROOT else slot.paid
 
 
 @step
-def _slot(memo: Memo, node: int, history: int) -> np.record:
-    mixed = (np.int64(history) * 0x9E3779B1 + np.int64(node) * 0x85EBCA6B) >> 13
+def _slot(memo: Memo, node: int, history: int) -> Record:
+    mixed = (i64(history) * 0x9E3779B1 + i64(node) * 0x85EBCA6B) >> 13
     return memo.slots[mixed & (len(memo.slots) - 1)]
 
 
 @step
-def _holds(memo: Memo, slot: np.record, node: int, history: int) -> bool:
+def _holds(memo: Memo, slot: Record, node: int, history: int) -> bool:
     current = slot.generation == memo.counters[_GENERATION]
     return current & (slot.node == node) & (slot.history == history)
 
@@ -95,8 +95,8 @@ def _work_out(tree: Tree, successors: Successors, memo: Memo, node: int, history
 @step
 def _overlay(tree: Tree, successors: Successors, memo: Memo, node: int, history: int) -> None:
     """Remember the branches under `history`: its own successors, over those it backs off to."""
-    inherited, inherited_end, paid = 0, 0, np.float32(-np.inf)
-    backoff_logp = np.float32(0)
+    inherited, inherited_end, paid = 0, 0, f32(-np.inf)
+    backoff_logp = f32(0)
     if successors.backoff[history] >= 0:
         shorter = _slot(memo, node, successors.backoff[history])
         backoff_logp = successors.backoff_logp[history]
@@ -107,9 +107,9 @@ def _overlay(tree: Tree, successors: Successors, memo: Memo, node: int, history:
     begin = memo.counters[_USED]
     for child in range(tree.first_child[node], tree.first_child[node + 1]):
         if is_filler(tree, child):
-            _add(tree, memo, child, history, np.float32(0))
+            _add(tree, memo, child, history, f32(0))
             continue
-        best, best_history = np.float32(-np.inf), -1
+        best, best_history = f32(-np.inf), -1
         while inherited < inherited_end and memo.branches[inherited].node == child:
             best = memo.branches[inherited].logp + backoff_logp
             best_history = memo.branches[inherited].history

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class Network:
     def load(cls, folder: Path) -> "Network":
         """Open a network from voxfit's own cache. Unlike a model, it is trusted."""
         _, meta, arrays = storage.load(folder, "network", FORMAT)
-        parts = meta | arrays
+        parts: dict[str, Any] = meta | arrays
         tree = Tree(*(parts.pop(name) for name in Tree._fields))
         successors = Successors(*(parts.pop(name) for name in Successors._fields))
         return cls(tree, successors, **parts)

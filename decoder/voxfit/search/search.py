@@ -6,7 +6,7 @@ import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.arrays import Floats
-from voxfit.kernels import kernel, step
+from voxfit.kernels import Record, f32, kernel, step
 from voxfit.scoring.scorer import BLOCK, Tuning
 from voxfit.search.lattice import Lattice
 from voxfit.search.lattice_building import build_lattice
@@ -169,23 +169,23 @@ def _space(network: Network, acoustic: AcousticModel, tuning: Tuning) -> Space:
         acoustic.hmm_of,
         acoustic.hmm_states,
         acoustic.hmm_transition,
-        acoustic.transitions * np.float32(tuning.transition_weight),
+        acoustic.transitions * f32(tuning.transition_weight),
     )
     return Space(
         tree,
         network.successors,
         hmms,
         penalties,
-        penalties.min(),
-        np.float32(tuning.acoustic_weight),
-        np.float32(tuning.beam),
-        np.float32(tuning.word_beam),
+        f32(penalties.min()),
+        f32(tuning.acoustic_weight),
+        f32(tuning.beam),
+        f32(tuning.word_beam),
         tuning.max_active,
     )
 
 
 @step
-def _best_state(token: np.record) -> int:
+def _best_state(token: Record) -> int:
     best = 0
     for state in range(1, len(token.score)):
         best = state if token.score[state] > token.score[best] else best
@@ -193,18 +193,18 @@ def _best_state(token: np.record) -> int:
 
 
 @step
-def _closing_logp(space: Space, token: np.record) -> float:
+def _closing_logp(space: Space, token: Record) -> float:
     """What the graph adds if the utterance ends with this token's phone; -inf if it cannot."""
     if token.leaf == NO_LEAF or (token.node != ROOT and token.node != space.tree.silence):
-        return np.float32(-np.inf)
-    refund = np.float32(0) if token.node == ROOT else space.penalties[token.node]
+        return f32(-np.inf)
+    refund = f32(0) if token.node == ROOT else space.penalties[token.node]
     return space.successors.final_logp[token.history] + refund
 
 
 @kernel
 def _standing(space: Space, frontier: Frontier) -> tuple[int, int, bool, int, float]:
     clock = frontier.clock[0]
-    best = best_closing = np.float32(-np.inf)
+    best = best_closing = f32(-np.inf)
     trace, leaf = START, NO_LEAF
     for index in range(clock.tokens):
         token = frontier.tokens[index]

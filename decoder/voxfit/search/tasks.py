@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -105,7 +106,7 @@ def or_nothing(graph: WordGraph, logp: float) -> WordGraph:
     """Also accept the empty sentence, from a copy of the start state that no arc leads back to."""
     start = graph.start
     copied = slice(*graph.first_arc[start : start + 2])
-    grown = {
+    grown: dict[str, Any] = {
         name: np.append(getattr(graph, name), getattr(graph, name)[where])
         for names, where in (
             (("arc_word", "arc_target", "arc_logp"), copied),

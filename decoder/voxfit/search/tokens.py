@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voxfit.arrays import Floats, Ints
-from voxfit.kernels import step
+from voxfit.kernels import Record, f32, i64, step
 
 NO_LEAF = -1
 START = 0
@@ -89,8 +89,8 @@ def find_home(frontier: Frontier, key: Key) -> int:
     """The place in the table that holds this token, or the free one where it belongs."""
     hmm, node, history, leaf = key
     mask = len(frontier.table) - 1
-    mixed = np.int64(hmm) * 0x9E3779B1 + np.int64(node) * 0x85EBCA6B
-    home = (mixed + np.int64(history) * 0xC2B2AE35 + np.int64(leaf) * 0x27D4EB2F) >> 15 & mask
+    mixed = i64(hmm) * 0x9E3779B1 + i64(node) * 0x85EBCA6B
+    home = (mixed + i64(history) * 0xC2B2AE35 + i64(leaf) * 0x27D4EB2F) >> 15 & mask
     while frontier.table[home] >= 0:
         t = frontier.tokens[frontier.table[home]]
         if (t.hmm == hmm) & (t.node == node) & (t.history == history) & (t.leaf == leaf):
@@ -100,14 +100,14 @@ def find_home(frontier: Frontier, key: Key) -> int:
 
 
 @step
-def best_exit(token: np.record, transitions: Floats) -> tuple[float, int]:
+def best_exit(token: Record, transitions: Floats) -> tuple[float, int]:
     """The best score with which a path can leave the token's HMM, and from which state."""
     return best_arrival(token, transitions, len(token.score))
 
 
 @step
-def best_arrival(token: np.record, transitions: Floats, target: int) -> tuple[float, int]:
-    best, origin = np.float32(-np.inf), 0
+def best_arrival(token: Record, transitions: Floats, target: int) -> tuple[float, int]:
+    best, origin = f32(-np.inf), 0
     for source in range(min(target + 1, len(token.score))):
         score = token.score[source] + transitions[token.transition, source, target]
         origin = source if score > best else origin
@@ -116,7 +116,7 @@ def best_arrival(token: np.record, transitions: Floats, target: int) -> tuple[fl
 
 
 @step
-def add_word_end(frontier: Frontier, leaving: np.record) -> int:
+def add_word_end(frontier: Frontier, leaving: Record) -> int:
     clock = frontier.clock[0]
     end = frontier.word_ends[clock.word_ends]
     end.leaf, end.node, end.frame = leaving.leaf, leaving.node, clock.frame
@@ -127,7 +127,7 @@ def add_word_end(frontier: Frontier, leaving: np.record) -> int:
 
 
 @step
-def set_exit(leaving: np.record, token: np.record, state: int, score: float) -> None:
+def set_exit(leaving: Record, token: Record, state: int, score: float) -> None:
     leaving.phone, leaving.next_phone = token.phone, token.next_phone
     leaving.node, leaving.history, leaving.leaf = token.node, token.history, token.leaf
     leaving.score, leaving.language = score, token.language[state]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voxfit.arrays import Floats, Ints
-from voxfit.kernels import kernel, step
+from voxfit.kernels import Record, f32, i32, kernel, step
 from voxfit.search.lookahead import Memo, branches
 from voxfit.search.network import Successors
 from voxfit.search.tokens import (
@@ -35,16 +35,16 @@ class Hmms(NamedTuple):
 
 
 class Space(NamedTuple):
-    """Everything constant that a search reads."""
+    """Everything constant that a search reads. All floats are 32-bit."""
 
     tree: Tree
     successors: Successors
     hmms: Hmms
     penalties: Floats  # by child of the root: for starting a word or a filler there
-    least_penalty: np.float32
-    acoustic_weight: np.float32
-    beam: np.float32
-    word_beam: np.float32
+    least_penalty: float
+    acoustic_weight: float
+    beam: float
+    word_beam: float
     max_active: int
 
 
@@ -98,7 +98,7 @@ def _gain_bound(frame: Frame, phone: int) -> float:
 def _advance_tokens(space: Space, frontier: Frontier, frame: Frame) -> None:
     """Note the paths that leave each HMM, and move those within it over the frame."""
     clock, transitions = frontier.clock[0], space.hmms.transitions
-    best, exits = np.float32(-np.inf), np.uint64(clock.exits)
+    best, exits = f32(-np.inf), np.uint64(clock.exits)
     for index in range(np.uint64(clock.tokens)):
         token = frontier.tokens[index]
         frontier.table[np.uint32(frontier.homes[index])] = -1
@@ -108,7 +108,7 @@ def _advance_tokens(space: Space, frontier: Frontier, frame: Frame) -> None:
         set_exit(frontier.exits[exits], token, origin, score)
         exits += np.uint64(score > -np.inf)
 
-        prospect = np.float32(-np.inf)
+        prospect = f32(-np.inf)
         for state in range(len(token.score) - 1, -1, -1):
             score, origin = best_arrival(token, transitions, state)
             score += _emission(space, frame, token.state[state])
@@ -144,7 +144,7 @@ def _prune(space: Space, frontier: Frontier) -> None:
 def _narrowed_beam(space: Space, frontier: Frontier) -> float:
     clock, histogram = frontier.clock[0], frontier.histogram
     last_bin = len(histogram) - 1
-    bins_per_nat = np.float32(last_bin) / space.beam
+    bins_per_nat = f32(last_bin) / space.beam
     histogram[:] = 0
     for index in range(np.uint64(clock.tokens)):
         depth = (clock.best - frontier.prospects[index]) * bins_per_nat
@@ -153,13 +153,13 @@ def _narrowed_beam(space: Space, frontier: Frontier) -> float:
     for bin_ in range(last_bin):
         count += histogram[bin_]
         if count >= space.max_active:
-            return np.float32(bin_ + 1) / bins_per_nat
+            return f32(bin_ + 1) / bins_per_nat
     return space.beam
 
 
 @step
 def _follow_exit(
-    space: Space, memo: Memo, frontier: Frontier, frame: Frame, leaving: np.record
+    space: Space, memo: Memo, frontier: Frontier, frame: Frame, leaving: Record
 ) -> None:
     """Take a path that left its HMM into the phones that can come next."""
     clock = frontier.clock[0]
@@ -168,7 +168,7 @@ def _follow_exit(
         return
     path = Path(leaving.score, leaving.language, leaving.trace)
     if leaving.leaf != NO_LEAF:
-        path = Path(leaving.score, np.float32(0), np.int32(add_word_end(frontier, leaving)))
+        path = Path(leaving.score, f32(0), i32(add_word_end(frontier, leaving)))
     for index in range(_list_next_phones(space, memo, frontier, leaving)):
         place = frontier.next_phones[index]
         if path.score + place.logp + _gain_bound(frame, place.phone) > clock.threshold:
@@ -176,7 +176,7 @@ def _follow_exit(
 
 
 @step
-def _list_next_phones(space: Space, memo: Memo, frontier: Frontier, leaving: np.record) -> int:
+def _list_next_phones(space: Space, memo: Memo, frontier: Frontier, leaving: Record) -> int:
     """A phone's successor was chosen as its context. After a filler, any word may begin."""
     places = frontier.next_phones
     if leaving.node != ROOT:
@@ -202,18 +202,18 @@ def _enter_phone(
     frontier: Frontier,
     frame: Frame,
     left: int,
-    place: np.record,
+    place: Record,
     path: Path,
 ) -> None:
     """Start the phone at `place`, once for each phone that may follow it."""
     tree, node, phone = space.tree, place.node, place.phone
     futures = frame.futures[phone, 0]
     if is_filler(tree, node):
-        key = Key(phone, np.int32(ROOT), place.history, node)
-        _enter_hmm(space, frontier, frame, key, (phone, np.int32(len(futures) - 1)), path)
+        key = Key(phone, i32(ROOT), place.history, node)
+        _enter_hmm(space, frontier, frame, key, (phone, i32(len(futures) - 1)), path)
         return
 
-    leaf, fork = (node, np.int32(ROOT)) if is_leaf(tree, node) else (np.int32(NO_LEAF), node)
+    leaf, fork = (node, i32(ROOT)) if is_leaf(tree, node) else (i32(NO_LEAF), node)
     hmm_before = space.hmms.of_triphone[tree.position[node], phone, left]
     begin, end, paid = branches(tree, space.successors, memo, fork, place.history)
     entered = path.score + frame.ceilings[phone, 0] - frame.shift

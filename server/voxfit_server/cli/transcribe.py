@@ -8,14 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from voxfit_server.cli.flags import ModelFolder, load_recognizer, with_options
-from voxfit_server.cli.output import complain, expected_errors, note
+from voxfit_server.cli.output import complain, expected_errors, note, progress
 
 if TYPE_CHECKING:
     from voxfit import Recognizer, Transcript
 
 Format = Literal["text", "json", "srt", "vtt", "ctm"]
-
-LONG_SECONDS = 120
 
 
 @with_options
@@ -67,9 +65,8 @@ def _recognize(recognizer: "Recognizer", file: Path, options: dict[str, Any]) ->
     from voxfit.audio.files import read_audio
 
     audio = read_audio(sys.stdin.buffer.read() if str(file) == "-" else file)
-    if audio.duration >= LONG_SECONDS:
-        note(f"{file}: recognising {audio.duration / 60:.0f} minutes of audio")
-    transcript = recognizer.recognize(audio, options)
+    with progress(file.name, audio.duration) as report:
+        transcript = recognizer.recognize(audio, options, progress=report)
     for warning in transcript.warnings:
         note(f"warning: {file}: {warning}")
     return transcript
