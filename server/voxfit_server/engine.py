@@ -86,7 +86,9 @@ class Engine:
             self.open_sessions -= 1
 
     @asynccontextmanager
-    async def stream(self, options: Options, audio: AudioFormat) -> AsyncIterator[Stream]:
+    async def stream(
+        self, tenant: str, options: Options, audio: AudioFormat
+    ) -> AsyncIterator[Stream]:
         """Open a live recognition. Leaving the block, in whatever way, releases all it holds."""
         async with self._admit("stream", options) as recognizer:
             pipeline = await self._opening_pool.run(Pipeline, recognizer, options, audio)
@@ -96,7 +98,7 @@ class Engine:
             finally:
                 stream.close()
 
-    async def recognize(self, file: BinaryIO, options: Options) -> Transcript:
+    async def recognize(self, tenant: str, file: BinaryIO, options: Options) -> Transcript:
         """Recognise a whole recording in any container."""
         async with self._admit("file", options) as recognizer:
             return await self._file_pool.run(self._recognize, recognizer, file, options)

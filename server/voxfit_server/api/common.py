@@ -5,16 +5,9 @@ from typing import Annotated, Any
 
 from fastapi import Depends, Form, UploadFile
 from pydantic import WithJsonSchema
-from starlette.requests import HTTPConnection
 
 from voxfit import Options
-from voxfit_server.engine import Engine
 from voxfit_server.errors import ErrorBody
-
-
-async def _engine(connection: HTTPConnection) -> Engine:
-    return connection.app.state.engine
-
 
 _OPTIONS_SCHEMA = {
     "type": "string",
@@ -31,7 +24,6 @@ async def _options(
     return Options.parse(options if isinstance(options, str) else await options.read())
 
 
-CurrentEngine = Annotated[Engine, Depends(_engine)]
 FormOptions = Annotated[Options, Depends(_options)]
 
 

@@ -7,7 +7,8 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel, Field
 
-from voxfit_server.api.common import CurrentEngine, errors
+from voxfit_server.api.common import errors
+from voxfit_server.dependencies import CurrentEngine
 
 router = APIRouter(tags=["status"])
 

@@ -13,7 +13,6 @@ from enum import Enum
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 
 from voxfit import Segment
-from voxfit_server.api.common import CurrentEngine
 from voxfit_server.api.inbox import Inbox
 from voxfit_server.api.messages import (
     Command,
@@ -28,6 +27,7 @@ from voxfit_server.api.messages import (
     StartMessage,
     parse_command,
 )
+from voxfit_server.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.engine import Engine
 from voxfit_server.errors import IdleError, ProtocolError
 from voxfit_server.streams import Stream
@@ -49,9 +49,10 @@ class Conversation:
     _stream: Stream
     _wants_partials: bool
 
-    def __init__(self, socket: WebSocket, engine: Engine, inbox: Inbox) -> None:
+    def __init__(self, socket: WebSocket, engine: Engine, tenant: str, inbox: Inbox) -> None:
         self._socket = socket
         self._engine = engine
+        self._tenant = tenant
         self._inbox = inbox
         self._held = AsyncExitStack()
         self._state = State.WAITING
@@ -95,7 +96,7 @@ class Conversation:
                 raise ProtocolError(f"expected {self._state.value}, but got {came}")
 
     async def _start(self, start: StartMessage) -> None:
-        opening = self._engine.stream(start.options(), start)
+        opening = self._engine.stream(self._tenant, start.options(), start)
         self._stream = await self._held.enter_async_context(opening)
         self._wants_partials = start.partials
         self._state = State.LISTENING
@@ -148,12 +149,12 @@ def _no_speech(time: float) -> Segment:
 
 
 @router.websocket("/v1/stream")
-async def stream(socket: WebSocket, engine: CurrentEngine) -> None:
+async def stream(socket: WebSocket, engine: CurrentEngine, tenant: CurrentTenant) -> None:
     await socket.accept()
     inbox = Inbox(socket, engine.settings.idle_timeout)
     async with asyncio.TaskGroup() as tasks:
         reading = tasks.create_task(inbox.fill())
-        talking = tasks.create_task(Conversation(socket, engine, inbox).run())
+        talking = tasks.create_task(Conversation(socket, engine, tenant, inbox).run())
         # Whichever stops first, the client or the conversation, stops the other.
         reading.add_done_callback(lambda _: talking.cancel())
         talking.add_done_callback(lambda _: reading.cancel())
