@@ -1,0 +1,20 @@
+"""The trade between speed and search errors, as changes to a scorer's own beams."""
+
+from dataclasses import replace
+
+from voxfit.scoring.scorer import Scorer
+
+# Factors for the beams and for the number of active HMMs.
+_PRESETS = {"fast": (0.8, 0.4), "balanced": (1.0, 1.0), "accurate": (1.25, 3.0)}
+
+
+def with_preset(scorer: Scorer, preset: str) -> Scorer:
+    width, crowd = _PRESETS[preset]
+    tuning = scorer.tuning
+    widened = replace(
+        tuning,
+        beam=tuning.beam * width,
+        word_beam=tuning.word_beam * width,
+        max_active=round(tuning.max_active * crowd),
+    )
+    return replace(scorer, tuning=widened)
