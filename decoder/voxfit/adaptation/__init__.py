@@ -1,0 +1,1 @@
+"""Speaker transforms: one file per method."""

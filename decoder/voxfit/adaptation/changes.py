@@ -1,0 +1,132 @@
+"""What adaptation changes in an acoustic model, in a form small enough to keep for each speaker.
+
+Sizes are the acoustic model's, with R regression classes and W dimensions in the widest stream.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from voxfit.acoustic.model import AcousticModel
+from voxfit.arrays import Floats, Ints
+from voxfit.kernels import f32
+
+
+class ClassTransforms(NamedTuple):
+    """An affine map of the means, and a scaling of the variances, for each class of Gaussians."""
+
+    class_of: Ints  # (S, C, K)
+    means: Floats  # (R, D, 1 + W): row d multiplies [1, the mean in d's stream, padding]
+    log_variances: Floats  # (R, D)
+
+
+class GaussianShifts(NamedTuple):
+    """Moves of single Gaussians, made after the class transforms."""
+
+    gaussians: Ints  # (n,): codebook * K + Gaussian
+    means: np.ndarray  # (n, D) float16
+    log_variances: np.ndarray  # (n, D) float16
+
+
+class WeightUpdates(NamedTuple):
+    """A state's weights are scaled by its group's ratios, then topped up. Each step normalises."""
+
+    group_of: Ints  # (N,)
+    log_ratios: np.ndarray  # (groups, S, K) float16
+    places: Ints  # (n,): rising indices into the flattened weights
+    top_ups: np.ndarray  # (n,) float16
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """Each part is optional, and they apply in this order."""
+
+    feature_transform: Floats | None = None  # (D, D + 1), with the offset last
+    classes: ClassTransforms | None = None
+    shifts: GaussianShifts | None = None
+    weights: WeightUpdates | None = None
+
+    def frames(self, frames: Floats) -> Floats:
+        """Features (T, D) as the changed model expects them."""
+        matrix = self.feature_transform
+        return frames if matrix is None else frames @ matrix[:, :-1].T + matrix[:, -1]
+
+    def apply(self, acoustic: AcousticModel) -> AcousticModel:
+        """The speaker's model. It shares with `acoustic` every array that is unchanged."""
+        means, variances, weights = acoustic.means, acoustic.variances, acoustic.weights
+        if self.classes is not None or self.shifts is not None:
+            means, variances = means.copy(), variances.copy()
+        if self.classes is not None:
+            _transform(self.classes, acoustic, means, variances)
+        if self.shifts is not None:
+            where = np.divmod(self.shifts.gaussians, means.shape[1])
+            means[where] += self.shifts.means.astype(np.float32)
+            variances[where] *= np.exp(self.shifts.log_variances.astype(np.float32))
+        if self.weights is not None:
+            group_of, log_ratios, places, top_ups = self.weights
+            ratios, weights = np.exp(log_ratios.astype(np.float32)), np.empty_like(weights)
+            _reweigh(
+                acoustic.weights, group_of, ratios, places, top_ups.astype(np.float32), weights
+            )
+        return replace(acoustic, means=means, variances=variances, weights=weights)
+
+
+def streams(acoustic: AcousticModel) -> list[slice]:
+    """Each stream's columns."""
+    return [slice(*bounds) for bounds in pairwise(acoustic.stream_bounds.tolist())]
+
+
+def _transform(
+    classes: ClassTransforms, acoustic: AcousticModel, means: Floats, variances: Floats
+) -> None:
+    by_input = np.ascontiguousarray(classes.means.swapaxes(1, 2))
+    scales = np.exp(classes.log_variances)
+    bounds = acoustic.stream_bounds
+    _map_gaussians(classes.class_of, by_input, scales, bounds, acoustic.means, means, variances)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _map_gaussians(
+    class_of: Ints,
+    by_input: Floats,
+    scales: Floats,
+    bounds: Ints,
+    original: Floats,
+    means: Floats,
+    variances: Floats,
+) -> None:
+    for stream, codebook, k in np.ndindex(class_of.shape):
+        own = class_of[stream, codebook, k]
+        begin, end = np.uint64(bounds[stream]), np.uint64(bounds[stream + 1])
+        for d in range(begin, end):
+            means[codebook, k, d] = by_input[own, 0, d]
+            variances[codebook, k, d] *= scales[own, d]
+        for source in range(begin, end):
+            value, row = original[codebook, k, source], source - begin + np.uint64(1)
+            for d in range(begin, end):
+                means[codebook, k, d] += by_input[own, row, d] * value
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _reweigh(
+    original: Floats, group_of: Ints, ratios: Floats, places: Ints, top_ups: Floats, out: Floats
+) -> None:
+    states, stream_count, size = original.shape
+    at = 0
+    for state in range(states):
+        group = group_of[state]
+        for stream in range(stream_count):
+            first, total, added = (state * stream_count + stream) * size, f32(0), f32(0)
+            for k in range(size):
+                out[state, stream, k] = original[state, stream, k] * ratios[group, stream, k]
+                total += out[state, stream, k]
+            while at < len(places) and places[at] < first + size:
+                out[state, stream, places[at] - first] += top_ups[at] * total
+                added += top_ups[at] * total
+                at += 1
+            scale = f32(1) / (total + added)
+            for k in range(size):
+                out[state, stream, k] *= scale
