@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from voxfit.errors import ModelError
+from voxfit.language.limits import NO_LIMITS, LanguageModelLimits
 from voxfit.language.ngram import NGram
 from voxfit.language.ngram_levels import BEGIN, END, UNKNOWN, Table
 from voxfit.language.textfile import numbered_lines, read_text
@@ -32,7 +33,7 @@ def read_arpa(path: Path) -> NGram:
     return parse_arpa(read_text(path, ModelError), str(path))
 
 
-def parse_arpa(text: str, name: str) -> NGram:
+def parse_arpa(text: str, name: str, limits: LanguageModelLimits = NO_LIMITS) -> NGram:
     """Read the text of an ARPA file. Messages call it `name`."""
     lines = numbered_lines(text)
     if not any(line.strip().lower() == "\\data\\" for _, line in lines):
@@ -48,7 +49,10 @@ def parse_arpa(text: str, name: str) -> NGram:
                 f"{name}, line {heading[0]}: expected \\{order}-grams: but found "
                 f"{heading[1][:60]}: give one section per order, from 1 upwards"
             )
-        table, heading = _read_section(lines, order, word_ids, name)
+        limits.check("order", order)
+        so_far = sum(len(table.ids) for table in tables)
+        table, heading = _read_section(lines, order, word_ids, name, limits.ngrams - so_far)
+        limits.check("ngrams", so_far + len(table.ids))
         tables.append(table)
 
     if not tables or not len(tables[0].ids):
@@ -60,7 +64,7 @@ def parse_arpa(text: str, name: str) -> NGram:
             if heading is None and found.get(order, 0) < count:
                 raise ModelError(f"{mismatch} and no \\end\\: it was cut short, get a fresh copy")
             log.warning("%s", mismatch)
-    return NGram.from_tables(list(word_ids), tables)
+    return NGram.from_tables(list(word_ids), tables, limits)
 
 
 def _read_counts(lines: _Lines) -> tuple[dict[int, int], tuple[int, str] | None]:
@@ -76,9 +80,12 @@ def _read_counts(lines: _Lines) -> tuple[dict[int, int], tuple[int, str] | None]
 
 
 def _read_section(
-    lines: _Lines, order: int, word_ids: dict[str, int], name: str
+    lines: _Lines, order: int, word_ids: dict[str, int], name: str, room: int
 ) -> tuple[Table, tuple[int, str] | None]:
-    """The n-grams up to the next heading, and that heading. Unigrams add to `word_ids`."""
+    """The n-grams up to the next heading, and that heading. Unigrams add to `word_ids`.
+
+    Reading stops early once there are more than `room`.
+    """
     ids, logps, backoffs = array("i"), array("f"), array("f")
     heading = None
     for number, line in lines:
@@ -109,6 +116,8 @@ def _read_section(
                     )
                 word_ids[word] = len(word_ids)
             ids.append(word_ids[word])
+        if len(logps) > room:
+            break
     rows = np.asarray(ids, np.int32).reshape(-1, order)
     return Table(rows, np.asarray(logps, np.float32), np.asarray(backoffs, np.float32)), heading
 

@@ -11,6 +11,7 @@ import numpy as np
 from voxfit import storage
 from voxfit.language.checks import Checker, loading
 from voxfit.language.graph import WordGraph
+from voxfit.language.limits import NO_LIMITS, LanguageModelLimits
 from voxfit.language.ngram_graph import build_graph
 from voxfit.language.ngram_levels import (
     BEGIN,
@@ -38,7 +39,9 @@ class NGram:
     levels: tuple[Level, ...]
 
     @classmethod
-    def from_tables(cls, words: Sequence[str], tables: Sequence[Table]) -> "NGram":
+    def from_tables(
+        cls, words: Sequence[str], tables: Sequence[Table], limits: LanguageModelLimits = NO_LIMITS
+    ) -> "NGram":
         """Build from one table per order, whose ids index `words` and whose logs are natural.
 
         Words that differ only in case become one. A word without a unigram never occurs, except
@@ -63,7 +66,7 @@ class NGram:
             np.zeros(len(unlisted), np.float32),
         )
         unigrams = Table._make(map(np.concatenate, zip(tables[0], defaults, strict=True)))
-        return cls(tuple(ids), tuple(build_levels([unigrams, *tables[1:]], len(ids))))
+        return cls(tuple(ids), tuple(build_levels([unigrams, *tables[1:]], len(ids), limits)))
 
     @property
     def order(self) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from voxfit.arrays import Floats, Ints
+from voxfit.language.limits import NO_LIMITS, LanguageModelLimits
 
 BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
 NEVER = -99 * math.log(10)  # the ARPA convention for the log of zero
@@ -35,7 +36,9 @@ class Level(NamedTuple):
         return self.history.astype(np.int64) * word_count + self.word
 
 
-def build_levels(tables: Sequence[Table], word_count: int) -> list[Level]:
+def build_levels(
+    tables: Sequence[Table], word_count: int, limits: LanguageModelLimits = NO_LIMITS
+) -> list[Level]:
     """Sort `tables`, whose unigrams cover every word, and fill their holes.
 
     A hole is the missing prefix or suffix of a listed n-gram. It is given the probability that
@@ -46,6 +49,7 @@ def build_levels(tables: Sequence[Table], word_count: int) -> list[Level]:
     longer = np.empty((0, len(tables) + 1), np.int32)
     for table in reversed(tables):
         ids, rows = _distinct(np.vstack([table.ids, longer[:, :-1], longer[:, 1:]]), word_count)
+        limits.check("ngrams", len(ids) + sum(len(level.word) for level in levels))
         listed, prefix, suffix = np.split(rows, [len(table.ids), len(table.ids) + len(longer)])
         logp = np.full(len(ids), -np.inf, np.float32)
         np.maximum.at(logp, listed, np.maximum(table.logp, np.float32(NEVER)))

@@ -30,6 +30,7 @@ _SPLITS_ODDLY = re.compile(r"[\u2014\u2026\ufeff\x1b$€£]|--|\.\.")
 _DEBRIS = re.compile(r"\ufeff|\x1b\[[\d;]*m")
 _FRACTION_AFTER_DIGIT = re.compile(r"(?<=\d)(?=[\u00bc-\u00be\u2150-\u215e])")
 _MONEY_IN_MILLIONS = re.compile(r"([$€£])([\d.,]+) (thousand|[mb]illion|trillion)[^\w\s]*")
+_INITIALS = re.compile(r"[^\W\d](\.[^\W\d])*")
 _TEMPERATURES = {"°C": "celsius", "°F": "fahrenheit"}
 _CURRENCY_NAMES = {"$": "dollars", "€": "euros", "£": "pounds"}
 
@@ -94,6 +95,13 @@ class Token(NamedTuple):
 def tokenise(text: str, lexicon: Container[str], language: str = "en") -> list[Token]:
     """Split `text` into tokens. Words outside `lexicon` are kept, for the guesser."""
     return Tokeniser(lexicon, language).sentence(text)
+
+
+def is_abbreviation(written: str) -> bool:
+    """Whether the full stop that ends `written` belongs to it, as in "Dr.", "J." and "U.S."."""
+    word = _strip(written.lower())
+    is_short = word in _ABBREVIATIONS or f"{word}." in _MONTHS or _INITIALS.fullmatch(word)
+    return written.endswith(".") and bool(is_short)
 
 
 class Tokeniser:

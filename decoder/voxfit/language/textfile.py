@@ -2,7 +2,9 @@
 
 import codecs
 import gzip
+import io
 import logging
+import math
 import re
 import unicodedata
 import zlib
@@ -22,18 +24,30 @@ _BYTE_ORDER_MARKS = (
 )
 # Western text has few accented letters in a row; other scripts in legacy code pages have many.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{5}")
-_LINE_BLOCK = 1 << 20
+_BLOCK = 1 << 20
 
 
 def read_bytes(path: Path, error: type[VoxfitError] = TextError) -> bytes:
     """The content of a file, decompressed if it is gzip. Failures are raised as `error`."""
     try:
         data = Path(path).read_bytes()
-        return gzip.decompress(data) if data.startswith(_GZIP_MAGIC) else data
-    except (gzip.BadGzipFile, EOFError, zlib.error) as cause:
-        raise error(f"{path} is a damaged gzip file ({cause}): get a fresh copy") from cause
     except OSError as cause:
         raise error(f"cannot read {path} ({cause.strerror}): check the path") from cause
+    return decompress(data, str(path), error)
+
+
+def decompress(data: bytes, name: str, error: type[VoxfitError], most: float = math.inf) -> bytes:
+    """Undo gzip, if `data` is gzip. Expansion stops soon after `most` bytes have been passed."""
+    if not data.startswith(_GZIP_MAGIC):
+        return data
+    expanded = io.BytesIO()
+    try:
+        with gzip.open(io.BytesIO(data)) as file:
+            while expanded.tell() <= most and (block := file.read(_BLOCK)):
+                expanded.write(block)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as cause:
+        raise error(f"{name} is a damaged gzip file ({cause}): get a fresh copy") from cause
+    return expanded.getvalue()
 
 
 def read_text(source: Path | bytes, error: type[VoxfitError] = TextError) -> str:
@@ -65,7 +79,7 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
     """Each line with its number from 1, without holding a list of millions of them."""
     start, number = 0, 1
     while start < len(text):
-        end = text.find("\n", start + _LINE_BLOCK)
+        end = text.find("\n", start + _BLOCK)
         end = len(text) if end < 0 else end
         lines = text[start:end].split("\n")
         yield from enumerate(lines, number)

@@ -1,0 +1,137 @@
+"""A user's own language model: a phrase list, a grammar, an n-gram, or text to learn one from."""
+
+import json
+import re
+from collections.abc import Container, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, get_args
+
+from voxfit.errors import GrammarError, OptionsError, TextError
+from voxfit.language.arpa import parse_arpa
+from voxfit.language.grammar import Grammar
+from voxfit.language.graph import WordGraph
+from voxfit.language.jsgf import compile_jsgf
+from voxfit.language.kneser_ney import estimate
+from voxfit.language.limits import NO_LIMITS, UPLOAD_LIMITS, LanguageModelLimits
+from voxfit.language.mixing import check_mix, interpolate
+from voxfit.language.ngram import NGram
+from voxfit.language.ngram_levels import BEGIN, END, UNKNOWN
+from voxfit.language.phrases import compile_phrases
+from voxfit.language.sentences import speak
+from voxfit.language.textfile import decode_text, decompress, read_bytes
+
+Kind = Literal["phrases", "jsgf", "arpa", "text"]
+
+_SIGNS: dict[Kind, re.Pattern[str]] = {
+    "arpa": re.compile(r"^[ \t]*+\\data\\[ \t]*$", re.MULTILINE | re.IGNORECASE),
+    "jsgf": re.compile(r"\A\s*+#JSGF|(?:^|;)[ \t]*+(?:public\s*+)?<[^<>\s]++>\s*+=", re.MULTILINE),
+    "phrases": re.compile(r'\A\s*+\[\s*+["\]]'),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class LanguageModel:
+    """What may be said. Immutable, and equal only to itself, so it can key a weak cache."""
+
+    kind: Kind
+    graph: WordGraph
+    grammar: Grammar | None = None
+    """Gives results the user's spelling. None for an n-gram."""
+    guessed: tuple[str, ...] = ()
+    """The user's words that the dictionary lacks."""
+
+    @property
+    def words(self) -> Sequence[str]:
+        return self.graph.words
+
+
+def compile_language_model(
+    content: bytes | Path,
+    kind: Kind | None,
+    lexicon: Container[str],
+    general: NGram | None = None,
+    language: str = "en",
+    *,
+    mix: float = 0.0,
+    order: int = 3,
+    limits: LanguageModelLimits | None = None,
+) -> LanguageModel:
+    """Compile a file or its content, plain or gzip. Without `kind`, the content tells.
+
+    `order` is that of the n-gram learnt from text, and `mix` the share of `general` in an n-gram.
+    By default, bytes are held to `UPLOAD_LIMITS` and a file is trusted.
+    """
+    if kind not in (None, *get_args(Kind)):
+        raise OptionsError(f"there is no kind {kind!r}: choose from {', '.join(get_args(Kind))}")
+    check_mix(mix)
+    if isinstance(content, bytes):
+        name, limits = "the language model", limits or UPLOAD_LIMITS
+        data = decompress(content, name, TextError, limits.bytes)
+    else:
+        name, limits, data = str(content), limits or NO_LIMITS, read_bytes(content)
+    limits.check("bytes", len(data))
+    text = decode_text(data, name, TextError)
+    del data
+    kind = kind or detect_kind(text)
+
+    if kind in ("phrases", "jsgf"):
+        if mix:
+            raise OptionsError(f"only text and ARPA can be mixed, and this is {kind}: drop mix")
+        grammar = _compile_grammar(text, kind, lexicon, language, limits)
+        return LanguageModel(
+            kind, grammar.graph, grammar, new_words(grammar.graph.words, lexicon, limits)
+        )
+    if kind == "arpa":
+        ngram = parse_arpa(text, name, limits)
+    else:
+        spoken = speak(text, lexicon, language, limits)
+        ngram = estimate(spoken.sentences, order, variants=spoken.variants, limits=limits)
+        del spoken
+    guessed = new_words(ngram.words, lexicon, limits)
+    graph = with_general(ngram, general, mix).to_graph()
+    if not graph.words:
+        raise TextError(f"{name} has no words: give at least one")
+    return LanguageModel(kind, graph, None, guessed)
+
+
+def detect_kind(text: str) -> Kind:
+    """Phrases are told from text only as a JSON list: lines could be either."""
+    return next((kind for kind, sign in _SIGNS.items() if sign.search(text)), "text")
+
+
+def with_general(own: NGram, general: NGram | None, mix: float) -> NGram:
+    if not mix:
+        return own
+    if general is None:
+        raise OptionsError("the acoustic model has no general n-gram to mix with: drop mix")
+    return interpolate(own, general, mix)
+
+
+def new_words(
+    words: Sequence[str], lexicon: Container[str], limits: LanguageModelLimits = NO_LIMITS
+) -> tuple[str, ...]:
+    new = tuple(w for w in words if w not in lexicon and w not in (BEGIN, END, UNKNOWN))
+    limits.check("new_words", len(new))
+    return new
+
+
+def _compile_grammar(
+    text: str, kind: Kind, lexicon: Container[str], language: str, limits: LanguageModelLimits
+) -> Grammar:
+    limits.grammar.check_length(len(text))
+    if kind == "jsgf":
+        return compile_jsgf(text, lexicon, language=language, limits=limits.grammar)
+    return compile_phrases(_phrases(text), lexicon, language=language, limits=limits.grammar)
+
+
+def _phrases(text: str) -> list[str]:
+    if not _SIGNS["phrases"].search(text):
+        return [line.strip() for line in text.split("\n")]
+    try:
+        phrases: list[str] = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise GrammarError(f"the phrase list is not valid JSON ({error}): correct it") from None
+    if not all(isinstance(phrase, str) for phrase in phrases):
+        raise GrammarError("a phrase is not text: put each one in double quotes")
+    return phrases
