@@ -1,5 +1,6 @@
 """The ASGI application: its routes, its error responses and its OpenAPI document."""
 
+import socket
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from http import HTTPStatus
@@ -13,7 +14,9 @@ from pydantic.json_schema import models_json_schema
 from starlette.exceptions import HTTPException
 
 from voxfit import Options, VoxfitError
+from voxfit_server import console
 from voxfit_server.api import messages, recognize, status, stream
+from voxfit_server.compat import openai, vosk, wyoming
 from voxfit_server.engine import Engine
 from voxfit_server.errors import ErrorBody, Problem, RequestError, describe_faults
 
@@ -39,11 +42,12 @@ class Application(FastAPI):
         return document
 
 
-def create_app(engine: Engine) -> FastAPI:
+def create_app(engine: Engine, wyoming_listener: socket.socket | None = None) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         engine.start()
-        yield
+        async with wyoming.serving(engine, wyoming_listener):
+            yield
         engine.stop()
 
     app = Application(
@@ -63,6 +67,8 @@ def create_app(engine: Engine) -> FastAPI:
     app.state.engine = engine
     for routes in (recognize, stream, status):
         app.include_router(routes.router)
+    for router in (openai.router, vosk.router, console.router):
+        app.include_router(router)
     return app
 
 

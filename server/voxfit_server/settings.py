@@ -25,6 +25,9 @@ class Settings(BaseSettings):
 
     host: str = Field("127.0.0.1", description="Address to listen on.")
     port: int = Field(8000, ge=0, le=65535, description="Port to listen on; 0 picks a free one.")
+    wyoming_port: int | None = Field(
+        None, ge=0, le=65535, description="Port for the Wyoming protocol, which has no keys."
+    )
     model: Path | None = Field(
         None, description="Folder of the default model; US English if not given."
     )
@@ -46,6 +49,15 @@ class Settings(BaseSettings):
     )
     startup_wait: float = Field(
         120, ge=0, description="Seconds for which a request waits while the models load."
+    )
+    compat_speaker: str | None = Field(
+        None, description="Speaker for Vosk, OpenAI and Wyoming clients."
+    )
+    compat_language_model: str | None = Field(
+        None, description="Stored language model for Vosk, OpenAI and Wyoming clients."
+    )
+    compat_scorer: str | None = Field(
+        None, description="Scorer for Vosk, OpenAI and Wyoming clients."
     )
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         "info", description="Least severity that is logged."

@@ -1,0 +1,1 @@
+"""The protocols of other speech servers, as thin adapters over the engine."""

@@ -1,0 +1,36 @@
+"""Options for clients that cannot send them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from voxfit.errors import OptionsError
+from voxfit_server.catalogue import Catalogue
+from voxfit_server.settings import Settings
+
+QUERY_OPTIONS = ("model", "speaker", "language_model", "scorer", "preset", "reject", "threshold")
+
+
+def standing_options(settings: Settings, query: Mapping[str, str]) -> dict[str, Any]:
+    """The URL's query over the server's settings. An empty value undoes a setting."""
+    chosen = {
+        "speaker": settings.compat_speaker,
+        "language_model": settings.compat_language_model,
+        "scorer": settings.compat_scorer,
+    } | {name: query[name] for name in QUERY_OPTIONS if name in query}
+    return {name: value for name, value in chosen.items() if value}
+
+
+def choose_model(catalogue: Catalogue, name: str | None, language: str | None) -> str:
+    """The model of that name if it is one of ours, or else the first in that language."""
+    models = [recognizer.model for recognizer in catalogue]
+    if name and any(model.name == name for model in models):
+        return name
+    for model in models:
+        if not language or _without_region(model.language) == _without_region(language):
+            return model.name
+    offered = ", ".join(sorted({model.language for model in models}))
+    raise OptionsError(f"there is no model for the language {language!r}; choose from {offered}")
+
+
+def _without_region(language: str) -> str:
+    return language.replace("_", "-").partition("-")[0].lower()
