@@ -3,11 +3,13 @@
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from rapidfuzz.distance import Levenshtein
 
 from voxfit.audio.files import Audio
+from voxfit.language.custom import LanguageModel
 from voxfit.options import Options
 from voxfit.training.corpus import Utterance
 
@@ -86,6 +88,7 @@ def evaluate(
     options: Options | Mapping[str, Any] | None = None,
     *,
     streamed: bool = False,
+    language_model: LanguageModel | None = None,
     progress: Callable[[Outcome], None] | None = None,
 ) -> Report:
     """Recognise each utterance in a session of its own, as a file or in 100 ms chunks.
@@ -94,7 +97,7 @@ def evaluate(
     recognises; reading the audio, compiling kernels and preparing the task are left out.
     """
     options = Options.parse(options)
-    hear = _hear_stream if streamed else _hear_file
+    hear = partial(_hear_stream if streamed else _hear_file, language_model=language_model)
     outcomes: list[Outcome] = []
     for utterance in utterances:
         audio = utterance.read()
@@ -112,12 +115,12 @@ def evaluate(
     return Report(tuple(outcomes))
 
 
-def _hear_file(recognizer: "Recognizer", audio: Audio, options: Options) -> str:
-    return recognizer.recognize(audio, options).text
+def _hear_file(recognizer: "Recognizer", audio: Audio, options: Options, **given: Any) -> str:
+    return recognizer.recognize(audio, options, **given).text
 
 
-def _hear_stream(recognizer: "Recognizer", audio: Audio, options: Options) -> str:
-    session = recognizer.session(options, sample_rate=audio.sample_rate)
+def _hear_stream(recognizer: "Recognizer", audio: Audio, options: Options, **given: Any) -> str:
+    session = recognizer.session(options, sample_rate=audio.sample_rate, **given)
     size = round(CHUNK_SECONDS * audio.sample_rate)
     segments = []
     for start in range(0, len(audio.samples), size):

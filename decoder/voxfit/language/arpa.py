@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from voxfit.arrays import Floats
 from voxfit.errors import ModelError
 from voxfit.language.limits import NO_LIMITS, LanguageModelLimits
 from voxfit.language.ngram import NGram
@@ -21,7 +22,8 @@ log = logging.getLogger(__name__)
 _LN_10 = math.log(10)
 _ROUNDING = 1e-3  # how far above zero a toolkit's arithmetic may leave the log of one
 _LARGEST_BACKOFF = 1e3
-_WRITE_BLOCK = 100_000
+_WRITE_BLOCK = 250_000
+_THREE_DIGITS = np.array([f"{number:03}" for number in range(1000)], object)
 _COUNT = re.compile(r"ngram\s*(\d{1,9})\s*=\s*(\d{1,18})")
 _SECTION = re.compile(r"\\(\d{1,9})-grams:")
 
@@ -124,10 +126,10 @@ def _read_section(
 
 def write_arpa(ngram: NGram, path: Path) -> None:
     """Write `ngram` as UTF-8 text, compressed if `path` ends in `.gz`."""
-    opener = gzip.open if Path(path).suffix == ".gz" else open
+    compressed = Path(path).suffix.lower() == ".gz"
     try:
-        with opener(path, "wt", encoding="utf-8", newline="\n") as file:
-            file.writelines(_format(ngram))
+        with gzip.open(path, "wb", compresslevel=3) if compressed else open(path, "wb") as file:
+            file.writelines(map(str.encode, _format(ngram)))
     except OSError as error:
         raise ModelError(f"cannot write {path} ({error.strerror}): check the path") from error
 
@@ -137,15 +139,24 @@ def _format(ngram: NGram) -> Iterator[str]:
     for order, count in enumerate(ngram.counts, 1):
         yield f"ngram {order}={count}\n"
     words = np.array(ngram.words, object)
+    after_tab, after_space = "\t" + words, " " + words
     for order, table in enumerate(ngram.tables(), 1):
-        yield f"\n\\{order}-grams:\n"
-        layout = "{:.6f}\t{}\t{:.6f}\n" if order < ngram.order else "{:.6f}\t{}\n"
+        yield f"\n\\{order}-grams:"
         for first in range(0, len(table.ids), _WRITE_BLOCK):
             block = slice(first, first + _WRITE_BLOCK)
-            yield from map(
-                layout.format,
-                (table.logp[block].astype(float) / _LN_10).tolist(),
-                map(" ".join, words[table.ids[block]].tolist()),
-                (table.backoff[block].astype(float) / _LN_10).tolist(),
-            )
+            ids, logp, backoff = table.ids[block], table.logp[block], table.backoff[block]
+            columns = [*_decimals(logp, "\n"), after_tab[ids[:, 0]], after_space[ids[:, 1:]]]
+            if order < ngram.order:
+                columns += _decimals(backoff, "\t")
+            yield "".join(np.column_stack(columns).ravel().tolist())
+        yield "\n"
     yield "\n\\end\\\n"
+
+
+def _decimals(logs: Floats, before: str) -> list[np.ndarray]:
+    """Natural logs in base 10 to six places, as two columns of text taken from short tables."""
+    millionths = np.rint(logs.astype(float) * (1e6 / _LN_10)).astype(np.int64)
+    thousandths, rest = np.divmod(np.abs(millionths), 1000)
+    heads, which = np.unique(2 * thousandths + (millionths < 0), return_inverse=True)
+    written = [f"{before}{'-' * (head % 2)}{head // 2 / 1000:.3f}" for head in heads.tolist()]
+    return [np.array(written, object)[which], _THREE_DIGITS[rest]]

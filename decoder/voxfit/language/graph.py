@@ -51,27 +51,27 @@ class WordGraph:
     ) -> "WordGraph":
         """Build a graph without back-off from (source, word, target, logp). States keep their
         numbers; of arcs that differ only in weight, the best is kept."""
-        best: dict[tuple[int, str, int], float] = {}
-        for source, word, target, logp in arcs:
-            if logp != -math.inf:
-                best[source, word, target] = max(logp, best.get((source, word, target), logp))
-        ordered = sorted(best)
-        words = tuple(sorted({word for _, word, _ in ordered}))
+        possible = [arc for arc in arcs if arc[3] != -math.inf]
+        words = tuple(sorted({arc[1] for arc in possible}))
         word_ids = {word: index for index, word in enumerate(words)}
-        sources = [source for source, _, _ in ordered]
-        targets = [target for _, _, target in ordered]
-        states = [start, *finals, *sources, *targets]
-        Checker(_KIND).require(min(states) >= 0, "a state number is negative")
-        count = max(states) + 1
+        sources = np.array([arc[0] for arc in possible], np.int32)
+        labels = np.array([word_ids[arc[1]] for arc in possible], np.int32)
+        targets = np.array([arc[2] for arc in possible], np.int32)
+        logps = np.array([arc[3] for arc in possible], np.float32)
+        ordered = np.lexsort((-logps, targets, labels, sources))
+        kept = ordered[np.diff(np.stack([sources, labels, targets])[:, ordered], prepend=-1).any(0)]
+        states = np.concatenate([[start, *finals], sources, targets])
+        Checker(_KIND).require(states.min() >= 0, "a state number is negative")
+        count = int(states.max()) + 1
         final_logp = np.full(count, -np.inf, np.float32)
         final_logp[list(finals)] = list(finals.values())
         graph = cls(
             words=words,
             start=int(start),
-            first_arc=np.searchsorted(sources, np.arange(count + 1)).astype(np.int32),
-            arc_word=np.array([word_ids[word] for _, word, _ in ordered], np.int32),
-            arc_target=np.array(targets, np.int32),
-            arc_logp=np.array([best[arc] for arc in ordered], np.float32),
+            first_arc=np.searchsorted(sources[kept], np.arange(count + 1)).astype(np.int32),
+            arc_word=labels[kept],
+            arc_target=targets[kept],
+            arc_logp=logps[kept],
             backoff_state=np.full(count, -1, np.int32),
             backoff_logp=np.zeros(count, np.float32),
             final_logp=final_logp,

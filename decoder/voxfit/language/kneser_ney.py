@@ -41,13 +41,14 @@ def estimate(
     if order < 1:
         raise OptionsError(f"the order of an n-gram cannot be {order}: give 1 or more")
     limits.check("order", order)
-    ids = {BEGIN: 0, END: 1}
+    ids: dict[str, int] = {}
     said, also_said = _numbered(sentences, ids), _numbered(variants, ids)
     if not len(said):
         raise TextError("there are no words to learn from: give at least one sentence")
     keys = [word_key(word) for word in ids]
-    if {BEGIN, END} & {*keys[2:]} or (said == 0).sum() != (said == 1).sum():
+    if BEGIN in keys or END in keys:
         raise TextError(f"a sentence has {BEGIN} or {END} among its words: leave them out")
+    keys += [BEGIN, END]
     words = sorted(set(keys))
     places = {word: index for index, word in enumerate(words)}
     text = np.array([places[key] for key in keys], np.int32)[np.concatenate([said, also_said])]
@@ -56,11 +57,11 @@ def estimate(
 
 
 def _numbered(sentences: Iterable[Sequence[str]], ids: dict[str, int]) -> Ints:
-    """All the sentences end to end, each between <s> and </s>. New words are added to `ids`."""
+    """The sentences end to end, each between -2 for <s> and -1 for </s>. Words join `ids`."""
     text = array("i")
     for sentence in sentences:
         if sentence:
-            text.extend([ids.setdefault(word, len(ids)) for word in (BEGIN, *sentence, END)])
+            text.extend([-2, *(ids.setdefault(word, len(ids)) for word in sentence), -1])
     return np.asarray(text, np.int32)
 
 

@@ -14,6 +14,7 @@ COMMANDS = {
     "stream": "Send a recording or the microphone to a server, and show the words as they come.",
     "evaluate": "Measure the word error rate and the cost on a transcribed corpus.",
     "model": "Prepare, inspect and import models.",
+    "lm": "Build an n-gram language model from text.",
 }
 
 
