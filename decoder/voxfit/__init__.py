@@ -17,29 +17,46 @@ from voxfit.errors import (
     VoxfitError,
 )
 from voxfit.options import Endpointing, Options
-from voxfit.results import Alternative, Segment, Transcript, Word
+from voxfit.results import (
+    Alignment,
+    Alternative,
+    CheckedWord,
+    Phone,
+    Segment,
+    Transcript,
+    Verification,
+    Word,
+)
 
 if TYPE_CHECKING:
+    from voxfit.adaptation.profile import Profile
     from voxfit.audio.files import Audio, read_audio
+    from voxfit.language.custom import LanguageModel
     from voxfit.recognizer import Recognizer
     from voxfit.session import Session
 
 __all__ = [
+    "Alignment",
     "Alternative",
     "Audio",
     "AudioError",
+    "CheckedWord",
     "CorpusError",
     "Endpointing",
     "GrammarError",
+    "LanguageModel",
     "LimitError",
     "ModelError",
     "Options",
     "OptionsError",
+    "Phone",
+    "Profile",
     "Recognizer",
     "Segment",
     "Session",
     "TextError",
     "Transcript",
+    "Verification",
     "VoxfitError",
     "Word",
     "read_audio",
@@ -49,6 +66,8 @@ __all__ = [
 _ON_DEMAND = {
     "Audio": "voxfit.audio.files",
     "read_audio": "voxfit.audio.files",
+    "LanguageModel": "voxfit.language.custom",
+    "Profile": "voxfit.adaptation.profile",
     "Recognizer": "voxfit.recognizer",
     "Session": "voxfit.session",
 }

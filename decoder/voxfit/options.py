@@ -1,7 +1,7 @@
 """What a caller may ask of a recognition: the same object in the library and on every route."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -36,11 +36,26 @@ class Options(BaseModel):
     scorer: str | None = Field(
         default=None, description="Frame scorer; by default the task's best."
     )
+    preset: Literal["fast", "balanced", "accurate"] = Field(
+        default="balanced", description="How widely to search."
+    )
+    speaker: str | None = Field(default=None, description="Whose stored profile to listen with.")
     phrases: list[str] | None = Field(default=None, description="The only things that may be said.")
     grammar: str | None = Field(default=None, description="A JSGF grammar.")
+    language_model: str | None = Field(default=None, description="Name of a stored one.")
     pronunciations: dict[str, list[str]] = Field(
         default_factory=dict, description='Word to phone strings, as {"gif": ["JH IH F"]}.'
     )
+    reject: bool = Field(
+        default=True, description="Turn away speech that is outside the phrases or the grammar."
+    )
+    threshold: float | None = Field(
+        default=None,
+        ge=0,
+        le=1,
+        description="Least confidence to accept. Unless it is given, dictation accepts all speech.",
+    )
+    obscenities: bool = Field(default=False, description="Let dictation write obscene words.")
     alternatives: int = Field(default=0, ge=0, le=100, description="How many runners-up to list.")
     endpointing: Endpointing | bool = Field(
         default=True,
@@ -49,8 +64,10 @@ class Options(BaseModel):
 
     @model_validator(mode="after")
     def _one_task(self) -> Self:
-        if self.phrases is not None and self.grammar is not None:
-            raise ValueError("give phrases or grammar, not both")
+        names = ("phrases", "grammar", "language_model")
+        given = [name for name in names if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise ValueError(f"give {given[0]} or {given[1]}, not both")
         return self
 
     @classmethod

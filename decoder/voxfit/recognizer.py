@@ -1,23 +1,32 @@
 """The public face of the library."""
 
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
+from voxfit.adaptation.profile import Profile
+from voxfit.adaptation.voice import scorers_for
 from voxfit.audio.files import Audio, read_audio
-from voxfit.features.mean import CepstralMean
+from voxfit.errors import OptionsError
+from voxfit.language.custom import Kind, LanguageModel, compile_language_model
+from voxfit.language.limits import LanguageModelLimits
 from voxfit.models.default import default_model
 from voxfit.models.model import Model
 from voxfit.options import Options
 from voxfit.results import Transcript
 from voxfit.scoring.registry import Scorers
+from voxfit.search.presets import with_preset
 from voxfit.search.tasks import Tasks
+from voxfit.search.voice import Voice
 from voxfit.session import Session
 
 AnyOptions = Options | Mapping[str, Any] | None
 AnyAudio = Audio | bytes | Path | str | BinaryIO
+AnyProfile = Profile | Callable[[], Profile | None] | None
+"""A function is asked at the start of each utterance, so a stream can follow updates."""
 
 
 class Recognizer:
@@ -56,15 +65,48 @@ class Recognizer:
         self._progress("Preparing to guess pronunciations")
         self.model.guesser.guess(next(iter(self.model.lexicon)))
 
-    def session(self, options: AnyOptions = None, sample_rate: float = 16000) -> Session:
+    def language_model(
+        self,
+        source: bytes | Path | str,
+        kind: Kind | None = None,
+        *,
+        mix: float = 0.0,
+        order: int = 3,
+        limits: LanguageModelLimits | None = None,
+    ) -> LanguageModel:
+        """Compile a file of phrases, JSGF, ARPA or text. `mix` is the general model's share."""
+        model = self.model
+        compiled = compile_language_model(
+            source if isinstance(source, bytes) else Path(source),
+            kind,
+            model.lexicon,
+            model.ngram if mix else None,
+            model.language,
+            mix=mix,
+            order=order,
+            limits=limits,
+        )
+        self._tasks.get(Options(), compiled)
+        return compiled
+
+    def session(
+        self,
+        options: AnyOptions = None,
+        sample_rate: float = 16000,
+        *,
+        profile: AnyProfile = None,
+        language_model: LanguageModel | None = None,
+    ) -> Session:
         """Start recognising a live stream."""
-        return self._open(Options.parse(options), sample_rate, None)
+        return self._open(Options.parse(options), sample_rate, profile, language_model)
 
     def recognize(
         self,
         audio: AnyAudio,
         options: AnyOptions = None,
         *,
+        profile: AnyProfile = None,
+        language_model: LanguageModel | None = None,
         progress: Callable[[float], None] | None = None,
     ) -> Transcript:
         """Recognise a whole recording: a session that starts from the recording's own mean.
@@ -73,7 +115,7 @@ class Recognizer:
         """
         options = Options.parse(options)
         audio = audio if isinstance(audio, Audio) else read_audio(audio)
-        session = self._open(options, audio.sample_rate, self.model.front_end.measure_mean([audio]))
+        session = self._open(options, audio.sample_rate, profile, language_model, audio)
         segments, stride = [], 10 * audio.sample_rate
         for start in range(0, len(audio.samples), stride):
             segments += session.accept(audio.samples[start : start + stride])
@@ -87,7 +129,30 @@ class Recognizer:
             warnings=list(audio.warnings),
         )
 
-    def _open(self, options: Options, sample_rate: float, mean: CepstralMean | None) -> Session:
-        task = self._tasks.get(options)
-        scorer = self._scorers.get(options.scorer, "grammar" if task.grammar else "dictation")
-        return Session(self.model, task, scorer, options, sample_rate, mean)
+    def _open(
+        self,
+        options: Options,
+        sample_rate: float,
+        profile: AnyProfile,
+        language_model: LanguageModel | None,
+        recording: Audio | None = None,
+    ) -> Session:
+        task = self._tasks.get(options, language_model)
+        voices = self._voices(options, "grammar" if task.grammar else "dictation", profile)
+        return Session(self.model, task, voices, options, sample_rate, recording)
+
+    def _voices(self, options: Options, purpose: str, profile: AnyProfile) -> Callable[[], Voice]:
+        if options.speaker is not None and profile is None:
+            raise OptionsError(
+                "speaker names a profile that a server stores: here, pass the Profile itself"
+            )
+
+        @lru_cache(1)
+        def voice_of(current: Profile | None) -> Voice:
+            scorers = scorers_for(current, self.model, self._scorers) if current else self._scorers
+            scorer = with_preset(scorers.get(options.scorer, purpose), options.preset)
+            if current is None:
+                return Voice(scorer)
+            return Voice(scorer, current.version, current.mean and current.mean.carried_over())
+
+        return lambda: voice_of(profile() if callable(profile) else profile)

@@ -1,5 +1,7 @@
 """What a recognition returns. Times are seconds from the start of the audio."""
 
+from typing import Literal
+
 from pydantic import BaseModel, ConfigDict
 
 
@@ -40,4 +42,53 @@ class Transcript(Result):
     text: str
     duration: float
     segments: list[Segment]
+    warnings: list[str] = []
+
+
+Status = Literal["ok", "mismatch", "omitted", "inserted"]
+
+
+class Phone(Result):
+    phone: str
+    start: float
+    end: float
+    score: float
+    """From 0 to 1: how well the sound suits this phone, against all others."""
+    heard: str
+    """The phone that suits the sound best. It is `phone` unless another is clearly better."""
+
+
+class CheckedWord(Word):
+    """A word of a claim, or speech that the claim lacks.
+
+    `confidence` is the probability that the claim is right at this place, so it is low for any
+    status but "ok". An omitted word lasts no time. An inserted one has an empty `word`.
+    """
+
+    status: Status
+    phones: list[Phone]
+
+
+class Verification(Result):
+    accepted: bool
+    confidence: float
+    """The probability that the recording says the claim, all of it and nothing more."""
+    threshold: float
+    llr: float
+    """Per frame, the score of the claim's path less that of a free phone loop."""
+    words: list[CheckedWord]
+    text: str
+    """The claim; of a phrase list or a grammar, the sentence that fits best."""
+    duration: float
+    profile: int | None = None
+    reason: str | None = None
+    warnings: list[str] = []
+
+
+class Alignment(Result):
+    """A text placed in time."""
+
+    words: list[CheckedWord]
+    duration: float
+    profile: int | None = None
     warnings: list[str] = []

@@ -1,17 +1,20 @@
 """One stream of audio being recognised. The session owns all that changes."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from voxfit.arrays import Floats
+from voxfit.audio.files import Audio
 from voxfit.errors import AudioError
-from voxfit.features.mean import CepstralMean
 from voxfit.models.model import Model
 from voxfit.options import Options
 from voxfit.results import Segment
-from voxfit.scoring.scorer import BLOCK, Scorer
+from voxfit.scoring.scorer import BLOCK
 from voxfit.search.endpoint import is_endpoint, rules_for
 from voxfit.search.search import Search
 from voxfit.search.tasks import Task
+from voxfit.search.voice import Voice
 from voxfit.segments import make_segment
 
 _UNSETTLED_FRAMES = 30  # a word that ends this close to a forced cut may be part of a longer one
@@ -28,14 +31,19 @@ class Session:
         self,
         model: Model,
         task: Task,
-        scorer: Scorer,
+        voices: Callable[[], Voice],
         options: Options,
         sample_rate: float,
-        mean: CepstralMean | None = None,
+        recording: Audio | None = None,
     ) -> None:
-        self._task, self._scorer, self._options = task, scorer, options
+        """`voices` gives the same object until the speaker's profile changes."""
+        self._model, self._task, self._options = model, task, options
+        self._voices, self._voice, self._voice_is_settled = voices, voices(), False
+        mean = self._voice.mean
+        if recording is not None:
+            mean = model.front_end.measure_mean([recording], mean)
         self._stream = model.front_end.stream(sample_rate, mean)
-        self._search = Search(task.network, model.acoustic, scorer.tuning)
+        self._search = Search(task.network, model.acoustic, self._voice.scorer.tuning)
         self._rules = rules_for(options.endpointing)
         self._sample_rate, self._frame_rate = sample_rate, model.front_end.config.frame_rate
         self._samples = 0
@@ -84,7 +92,7 @@ class Session:
 
     def _search_whole_blocks(self) -> list[Segment]:
         segments = []
-        needed = BLOCK + self._scorer.source.context
+        needed = BLOCK + self._voice.scorer.source.context
         while self._search.scored + needed <= len(self._features):
             self._advance(self._search.scored + BLOCK)
             _, _, has_words, silent_frames, shortfall = self._standing
@@ -94,8 +102,19 @@ class Session:
         return segments
 
     def _advance(self, end: int) -> None:
-        self._search.advance(self._scorer.score(self._features.array, self._search.scored, end))
-        self._standing, self._partial = self._search.standing(), None
+        while (start := self._search.scored) < end:
+            stop = min(start + BLOCK, end)
+            self._search.advance(self._voice.scorer.score(self._features.array, start, stop))
+            self._standing, self._partial = self._search.standing(), None
+            if self._standing.has_words and not self._voice_is_settled:
+                self._settle_voice()
+
+    def _settle_voice(self) -> None:
+        """An utterance has begun. If the profile changed during the pause, begin it again."""
+        voice, self._voice_is_settled = self._voices(), True
+        if voice is not self._voice:
+            self._voice = voice
+            self._search = Search(self._task.network, self._model.acoustic, voice.scorer.tuning)
 
     def _close_utterance(self, *, at_end: bool) -> list[Segment]:
         """Give the result so far. Frames where a word may have begun go to the next utterance."""
@@ -116,8 +135,11 @@ class Session:
         self._features.drop(cut)
         self._first_frame += cut
         self._search.restart()
+        self._voice_is_settled = False
         self._standing, self._partial = self._search.standing(), ""
-        return [] if segment is None else [segment]
+        return (
+            [] if segment is None else [segment.model_copy(update={"profile": self._voice.version})]
+        )
 
 
 class _Frames:

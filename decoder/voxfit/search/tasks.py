@@ -1,18 +1,22 @@
 """From options to what the search should listen for."""
 
 import math
-from collections.abc import Iterable, Sequence
+import zlib
+from collections.abc import Container, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cache, lru_cache
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.errors import OptionsError
+from voxfit.language.custom import LanguageModel
 from voxfit.language.grammar import Grammar, Spelled
 from voxfit.language.graph import WordGraph
 from voxfit.language.jsgf import compile_jsgf
+from voxfit.language.obscenities import OBSCENE, is_obscene
 from voxfit.language.phrases import compile_phrases
 from voxfit.models.cache import cached
 from voxfit.models.model import Model
@@ -49,14 +53,40 @@ class Tasks:
         self._model = model
         self._grammar = lru_cache(_REMEMBERED_GRAMMARS)(self._compile_grammar)
         self._custom_dictation = lru_cache(_REMEMBERED_DICTATIONS)(self._compile_dictation)
+        self._dictation = cache(self._load_dictation)
+        self._stored: WeakKeyDictionary[LanguageModel, dict[Hashable, Task]] = WeakKeyDictionary()
 
-    def get(self, options: Options) -> Task:
+    def get(self, options: Options, language_model: LanguageModel | None = None) -> Task:
         overrides = parse_overrides(options.pronunciations, self._model.acoustic.phones)
+        if language_model is not None:
+            if options.phrases is not None or options.grammar is not None:
+                raise OptionsError("give a language model, or phrases or a grammar, not both")
+            return self._of_language_model(language_model, overrides, options.obscenities)
+        if options.language_model is not None:
+            raise OptionsError(
+                "language_model names one that a server stores: here, pass the LanguageModel itself"
+            )
         if options.phrases is not None:
             return self._grammar(tuple(options.phrases), overrides)
         if options.grammar is not None:
             return self._grammar(options.grammar, overrides)
-        return self._custom_dictation(overrides) if overrides else self._dictation
+        if overrides:
+            return self._custom_dictation(overrides, options.obscenities)
+        return self._dictation(options.obscenities)
+
+    def _of_language_model(
+        self, source: LanguageModel, overrides: Overrides, obscenities: bool
+    ) -> Task:
+        recent = self._stored.get(source, {})
+        task = recent.get((overrides, obscenities))
+        if task is None:
+            if source.grammar is None:
+                task = self._ngram_task(source.graph, overrides, obscenities)
+            else:
+                task = self._grammar_task(source.grammar, overrides)
+            kept = [*recent.items(), ((overrides, obscenities), task)][-_REMEMBERED_DICTATIONS:]
+            self._stored[source] = dict(kept)
+        return task
 
     def _compile_grammar(self, source: str | tuple[str, ...], overrides: Overrides) -> Task:
         vocabulary, language = Vocabulary(self._model, overrides), self._model.language
@@ -64,32 +94,49 @@ class Tasks:
             grammar = compile_jsgf(source, vocabulary, language=language)
         else:
             grammar = compile_phrases(source, vocabulary, language=language)
-        graph = or_nothing(grammar.graph, _SAYING_NOTHING_LOGP)
-        guessed = frozenset(word for word in graph.words if word not in vocabulary)
-        return Task(
-            build_network(graph, vocabulary.pronounce, self._model.acoustic), grammar, guessed
-        )
+        return self._grammar_task(grammar, overrides)
 
-    @cached_property
-    def _dictation(self) -> Task:
+    def _load_dictation(self, obscenities: bool) -> Task:
+        left_out = "" if obscenities else f"-{zlib.crc32(OBSCENE.pattern.encode()):08x}"
         return Task(
             cached(
-                f"networks/{self._model.fingerprint}-{network.FORMAT}",
-                lambda folder: self._compile_dictation(()).network.save(folder),
+                f"networks/{self._model.fingerprint}-{network.FORMAT}{left_out}",
+                lambda folder: self._compile_dictation((), obscenities).network.save(folder),
                 Network.load,
             )
         )
 
-    def _compile_dictation(self, overrides: Overrides) -> Task:
+    def _compile_dictation(self, overrides: Overrides, obscenities: bool) -> Task:
         graph = self._model.word_graph
         if graph is None:
             raise OptionsError(
                 f"the model {self._model.name!r} has no language model: give phrases or a grammar"
             )
-        graph = _with_words(graph, (word for word, _ in overrides))
+        return self._ngram_task(graph, overrides, obscenities)
+
+    def _grammar_task(self, grammar: Grammar, overrides: Overrides) -> Task:
+        return self._task(or_nothing(grammar.graph, _SAYING_NOTHING_LOGP), overrides, grammar)
+
+    def _ngram_task(self, graph: WordGraph, overrides: Overrides, obscenities: bool) -> Task:
+        asked_for = {word for word, _ in overrides}
+        words = () if obscenities else graph.words
+        banned = {word for word in words if is_obscene(word, self._model.language)} - asked_for
+        return self._task(_with_words(graph, asked_for), overrides, None, banned)
+
+    def _task(
+        self,
+        graph: WordGraph,
+        overrides: Overrides,
+        grammar: Grammar | None,
+        banned: Container[str] = (),
+    ) -> Task:
         vocabulary = Vocabulary(self._model, overrides)
-        guessed = frozenset(word for word in graph.words if word not in vocabulary)
-        return Task(build_network(graph, vocabulary.pronounce, self._model.acoustic), None, guessed)
+        built = build_network(
+            graph,
+            lambda word: () if word in banned else vocabulary.pronounce(word),
+            self._model.acoustic,
+        )
+        return Task(built, grammar, frozenset(w for w in graph.words if w not in vocabulary))
 
 
 def phone_loop(acoustic: AcousticModel) -> Network:
