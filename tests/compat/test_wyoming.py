@@ -82,6 +82,6 @@ def test_a_dropped_connection_frees_its_session(server):
 def test_the_settings_choose_the_options(recognizer):
     with (
         running_server(recognizer, wyoming_port=0, compat_speaker="nobody") as server,
-        sending(server, START) as replies,
+        sending(server, START, AudioStop()) as replies,
     ):
         assert "nobody" in Error.from_event(next(replies)).text
