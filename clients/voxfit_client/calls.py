@@ -26,11 +26,15 @@ class Call(Generic[T]):
     """Keyword arguments of `httpx.request`."""
     on_status: dict[int, T] = field(default_factory=dict)
     """Results for the statuses that are answers rather than errors."""
+    is_json: bool = True
+    """If false, `parse` is given the body as bytes."""
 
     def result(self, response: httpx.Response) -> T:
         status = response.status_code
         if status in self.on_status:
             return self.on_status[status]
+        if response.is_success and not self.is_json:
+            return self.parse(response.content)
         try:
             body = response.json()
             if response.is_success:
@@ -40,6 +44,14 @@ class Call(Generic[T]):
             code = "bad_response"
             message = f"{response.url} gave status {status}, and not a voxfit server's answer"
         raise ServerError(code, message, status)
+
+
+def download(path: str) -> Call[bytes]:
+    return Call("GET", path, bytes, is_json=False)
+
+
+def erasure(path: str) -> Call[None]:
+    return Call("DELETE", path, lambda _: None, is_json=False)
 
 
 class Route(Generic[P, T]):

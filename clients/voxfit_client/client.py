@@ -1,6 +1,8 @@
 """The two clients. They differ only in how they wait."""
 
-from collections.abc import AsyncIterator, Iterator, Mapping
+import asyncio
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping
 from contextlib import ExitStack, asynccontextmanager, contextmanager
 from typing import Any, Generic, Self, TypeVar
 
@@ -10,14 +12,20 @@ from websockets.sync.client import connect
 
 from voxfit_client.calls import Call
 from voxfit_client.errors import reaching
+from voxfit_client.records import Job, Page
 from voxfit_client.routes import Routes
 from voxfit_client.streams import AsyncStream, Stream
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 CONNECT_SECONDS = 10
+POLL_SECONDS = 0.25
 
 T = TypeVar("T")
 Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
+
+
+def _id(job: Job | str) -> str:
+    return job if isinstance(job, str) else job.id
 
 
 class _Base(Routes, Generic[Http]):
@@ -65,6 +73,23 @@ class Client(_Base[httpx.Client]):
             stream._start(start)
             yield stream
 
+    def wait(self, job: Job | str, progress: Callable[[Job], None] | None = None) -> Job:
+        """Follow a job until it has succeeded, failed or been cancelled."""
+        while not (job := self.job(_id(job))).done:
+            if progress:
+                progress(job)
+            time.sleep(POLL_SECONDS)
+        return job
+
+    def every(self, listing: Callable[..., Page[T]], *args: Any, **kwargs: Any) -> Iterator[T]:
+        """All the items of a listing, as in `client.every(client.utterances, "ann")`."""
+        while True:
+            page = listing(*args, **kwargs)
+            yield from page.items
+            if page.next is None:
+                return
+            kwargs["after"] = page.next
+
     def _perform(self, call: Call[T]) -> T:
         with reaching(self.url):
             response = self._http.request(call.method, self.url + call.path, **call.content)
@@ -94,6 +119,24 @@ class AsyncClient(_Base[httpx.AsyncClient]):
             stream = AsyncStream(socket, self.url)
             await stream._start(start)
             yield stream
+
+    async def wait(self, job: Job | str, progress: Callable[[Job], None] | None = None) -> Job:
+        while not (job := await self.job(_id(job))).done:
+            if progress:
+                progress(job)
+            await asyncio.sleep(POLL_SECONDS)
+        return job
+
+    async def every(
+        self, listing: Callable[..., Awaitable[Page[T]]], *args: Any, **kwargs: Any
+    ) -> AsyncIterator[T]:
+        while True:
+            page = await listing(*args, **kwargs)
+            for item in page.items:
+                yield item
+            if page.next is None:
+                return
+            kwargs["after"] = page.next
 
     async def _perform(self, call: Call[T]) -> T:
         with reaching(self.url):

@@ -46,6 +46,34 @@ class Transcript(Answer):
     warnings: list[str] = []
 
 
+class Phone(Answer):
+    phone: str
+    heard: str
+    score: float
+    start: float
+    end: float
+
+
+class CheckedWord(Word):
+    """`status` is "ok", "mismatch", "omitted" or "inserted"."""
+
+    status: str
+    phones: list[Phone]
+
+
+class Verification(Answer):
+    accepted: bool
+    reason: str | None = None
+    confidence: float
+    threshold: float
+    llr: float
+    text: str
+    words: list[CheckedWord]
+    profile: int | None = None
+    duration: float
+    warnings: list[str] = []
+
+
 class Partial(Answer):
     """The utterance so far. The next partial or final replaces it."""
 

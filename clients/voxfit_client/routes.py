@@ -1,39 +1,35 @@
 """The server's HTTP routes."""
 
-import json
-import os
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, TypeVar
 
 from voxfit_client.calls import Call, Route
-from voxfit_client.results import Answer, ModelInfo, ScorerInfo, Transcript
+from voxfit_client.content import File, form, query
+from voxfit_client.results import Answer, ModelInfo, ScorerInfo, Transcript, Verification
+from voxfit_client.stored import LanguageModelRoutes, SpeakerRoutes
 
 A = TypeVar("A", bound=Answer)
-Recording = bytes | str | os.PathLike[str] | BinaryIO
-
-
-def _upload(audio: Recording, options: dict[str, Any]) -> dict[str, Any]:
-    content = Path(audio).read_bytes() if isinstance(audio, str | os.PathLike) else audio
-    # Options go as a file, because a plain form field is too small for a long phrase list.
-    return {
-        "files": {
-            "audio": ("audio", content),
-            "options": ("options", json.dumps(options).encode(), "application/json"),
-        }
-    }
 
 
 def _items(kind: type[A]) -> Callable[[Any], list[A]]:
     return lambda body: [kind.model_validate(item) for item in body["items"]]
 
 
-class Routes:
+class Routes(SpeakerRoutes, LanguageModelRoutes):
     @Route
     @staticmethod
-    def recognize(audio: Recording, **options: Any) -> Call[Transcript]:
+    def recognize(audio: File, **options: Any) -> Call[Transcript]:
         """Recognise a recording: a path, a binary file, or a file's bytes."""
-        return Call("POST", "/v1/recognize", Transcript.model_validate, _upload(audio, options))
+        return Call(
+            "POST", "/v1/recognize", Transcript.model_validate, form("audio", audio, options)
+        )
+
+    @Route
+    @staticmethod
+    def verify(audio: File, text: str | None = None, **options: Any) -> Call[Verification]:
+        """Judge whether a recording says a text or, given none, one of the options' phrases."""
+        content = form("audio", audio, options, text=text)
+        return Call("POST", "/v1/verify", Verification.model_validate, content)
 
     @Route
     @staticmethod
@@ -45,8 +41,7 @@ class Routes:
     @staticmethod
     def scorers(model: str | None = None) -> Call[list[ScorerInfo]]:
         """The scorers that the `scorer` option can name."""
-        query = {"model": model} if model else {}
-        return Call("GET", "/v1/scorers", _items(ScorerInfo), {"params": query})
+        return Call("GET", "/v1/scorers", _items(ScorerInfo), query(model=model))
 
     @Route
     @staticmethod

@@ -14,6 +14,7 @@ from voxfit.options import Options
 from voxfit.training.corpus import Utterance
 
 if TYPE_CHECKING:
+    from voxfit.adaptation.profile import Profile
     from voxfit.recognizer import Recognizer
 
 CHUNK_SECONDS = 0.1
@@ -88,6 +89,7 @@ def evaluate(
     options: Options | Mapping[str, Any] | None = None,
     *,
     streamed: bool = False,
+    profile: "Profile | None" = None,
     language_model: LanguageModel | None = None,
     progress: Callable[[Outcome], None] | None = None,
 ) -> Report:
@@ -97,7 +99,9 @@ def evaluate(
     recognises; reading the audio, compiling kernels and preparing the task are left out.
     """
     options = Options.parse(options)
-    hear = partial(_hear_stream if streamed else _hear_file, language_model=language_model)
+    hear = partial(
+        _hear_stream if streamed else _hear_file, profile=profile, language_model=language_model
+    )
     outcomes: list[Outcome] = []
     for utterance in utterances:
         audio = utterance.read()

@@ -15,7 +15,17 @@ from starlette.exceptions import HTTPException
 
 from voxfit import Options, VoxfitError
 from voxfit_server import console
-from voxfit_server.api import messages, recognize, status, stream
+from voxfit_server.api import (
+    jobs,
+    language_models,
+    messages,
+    profiles,
+    prompts,
+    recognize,
+    speakers,
+    status,
+    stream,
+)
 from voxfit_server.compat import openai, vosk, wyoming
 from voxfit_server.engine import Engine
 from voxfit_server.errors import ErrorBody, Problem, RequestError, describe_faults
@@ -65,6 +75,8 @@ def create_app(engine: Engine, wyoming_listener: socket.socket | None = None) ->
         },
     )
     app.state.engine = engine
+    for routes in (speakers, prompts, profiles, jobs, language_models):
+        app.include_router(routes.router)
     for routes in (recognize, stream, status):
         app.include_router(routes.router)
     for router in (openai.router, vosk.router, console.router):

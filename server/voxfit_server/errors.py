@@ -38,6 +38,26 @@ class NotReadyError(VoxfitError):
     code = "not_ready"
 
 
+class NotFoundError(VoxfitError):
+    code = "not_found"
+
+
+class UnknownSpeakerError(NotFoundError):
+    code = "unknown_speaker"
+
+
+class UnknownLanguageModelError(NotFoundError):
+    code = "unknown_language_model"
+
+
+class ConflictError(VoxfitError):
+    code = "conflict"
+
+
+class StorageError(VoxfitError):
+    code = "storage_unavailable"
+
+
 class Problem(BaseModel):
     code: str = Field(description="Stable, for programs to act on.")
     message: str = Field(description="The cause and the remedy.")
@@ -51,10 +71,13 @@ class ErrorBody(BaseModel):
 _OUTCOMES: dict[type, tuple[int, int]] = {
     VoxfitError: (422, 1008),
     ProtocolError: (400, 1008),
+    NotFoundError: (404, 1008),
     IdleError: (408, 1008),
+    ConflictError: (409, 1008),
     LimitError: (413, 1009),
     BusyError: (503, 1013),
     NotReadyError: (503, 1013),
+    StorageError: (503, 1013),
     Exception: (500, 1011),
 }
 

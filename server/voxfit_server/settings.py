@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+from platformdirs import user_data_path
 from pydantic import Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
@@ -59,6 +60,31 @@ class Settings(BaseSettings):
     compat_scorer: str | None = Field(
         None, description="Scorer for Vosk, OpenAI and Wyoming clients."
     )
+    data_dir: Path = Field(
+        default_factory=lambda: user_data_path("voxfit"),
+        description="Folder of the database; by default in the user's data folder.",
+    )
+    max_upload_bytes: int = Field(
+        256 * 2**20,
+        ge=1024,
+        description="Largest recording, language model or archive (also unpacked) to store.",
+    )
+    max_utterance_seconds: float = Field(1800, gt=0, description="Longest recording to store.")
+    cached_profiles: int = Field(64, ge=1, description="Speaker profiles kept in memory.")
+    cached_language_models: int = Field(8, ge=1, description="Language models kept compiled.")
+    workers: int = Field(
+        1, ge=0, description="Worker processes to keep running; 0 leaves jobs to `voxfit worker`."
+    )
+    adapt_delay: float = Field(
+        10, ge=0, description="Seconds without an upload after which a speaker's job starts."
+    )
+    max_adaptation_seconds: float = Field(
+        1800, gt=0, description="How much of a speaker's newest audio a job uses."
+    )
+    lease_seconds: float = Field(
+        20, gt=0, description="Silence from a worker after which its job is given to another."
+    )
+    job_attempts: int = Field(5, ge=1, description="Attempts after which a job has failed.")
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         "info", description="Least severity that is logged."
     )

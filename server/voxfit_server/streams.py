@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Awaitable, Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from prometheus_client import Counter
 from pydantic import BaseModel, Field
@@ -33,7 +33,11 @@ class Update(NamedTuple):
 class Pipeline:
     """An audio decoder that feeds a session. Every method computes, so none is for the loop."""
 
-    def __init__(self, recognizer: Recognizer, options: Options, audio: AudioFormat) -> None:
+    def __init__(
+        self, recognizer: Recognizer, options: Options, audio: AudioFormat, **stored: Any
+    ) -> None:
+        """`stored` holds the profile and the language model that the options name."""
+        self._stored = stored
         self._recognizer = recognizer
         self._options = options
         self._decoder = StreamDecoder(audio.encoding, audio.sample_rate, audio.channels)
@@ -42,7 +46,7 @@ class Pipeline:
 
     def _open_session(self) -> None:
         self._sample_rate = self._decoder.sample_rate
-        self.session = self._recognizer.session(self._options, sample_rate=self._sample_rate)
+        self.session = self._recognizer.session(self._options, self._sample_rate, **self._stored)
 
     def _accept(self, samples: Floats) -> list[Segment]:
         if not len(samples):

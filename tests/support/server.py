@@ -1,5 +1,6 @@
 """A real server on loopback, in a thread of the test process."""
 
+import tempfile
 import threading
 import time
 from contextlib import contextmanager
@@ -18,8 +19,10 @@ class RunningServer(Server):
 
 @contextmanager
 def running_server(*recognizers, load=None, **settings):
-    """Serve the recognisers, or whatever catalogue `load` returns."""
-    settings = Settings(host="127.0.0.1", port=0, **settings)
+    """Serve the recognisers, or whatever catalogue `load` returns. Jobs need `workers=1`."""
+    scratch = tempfile.TemporaryDirectory()
+    defaults = {"host": "127.0.0.1", "port": 0, "data_dir": scratch.name, "workers": 0}
+    settings = Settings(**defaults | settings)
     server = RunningServer(Engine(settings, load or (lambda: Catalogue(recognizers))))
     thread = threading.Thread(target=server.run, daemon=True)
     thread.start()
@@ -28,6 +31,7 @@ def running_server(*recognizers, load=None, **settings):
     finally:
         server.stop()
         thread.join()
+        scratch.cleanup()
 
 
 def wait_until(condition, patience=120):

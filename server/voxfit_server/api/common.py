@@ -3,11 +3,13 @@
 from http import HTTPStatus
 from typing import Annotated, Any
 
-from fastapi import Depends, Form, UploadFile
-from pydantic import WithJsonSchema
+from fastapi import Depends, Form, Query, Response, UploadFile
+from pydantic import AfterValidator, WithJsonSchema
 
 from voxfit import Options
 from voxfit_server.errors import ErrorBody
+from voxfit_server.store.names import checked
+from voxfit_server.store.paging import Paging
 
 _OPTIONS_SCHEMA = {
     "type": "string",
@@ -24,7 +26,25 @@ async def _options(
     return Options.parse(options if isinstance(options, str) else await options.read())
 
 
+async def _paging(
+    limit: Annotated[int, Query(ge=1, le=1000, description="Most items on the page.")] = 100,
+    after: Annotated[str | None, Query(description="The `next` of the page before.")] = None,
+) -> Paging:
+    return Paging(limit, after and checked(after))
+
+
 FormOptions = Annotated[Options, Depends(_options)]
+CurrentPaging = Annotated[Paging, Depends(_paging)]
+Name = Annotated[str, AfterValidator(checked)]
+
+
+class Download(Response):
+    """Bytes that a user supplied, which a browser must never take for a page."""
+
+    media_type = "application/octet-stream"
+
+    def __init__(self, content: bytes, status_code: int = 200) -> None:
+        super().__init__(content, status_code, {"X-Content-Type-Options": "nosniff"})
 
 
 def errors(*statuses: int) -> dict[int | str, dict[str, Any]]:

@@ -1,17 +1,18 @@
-"""Recognition of whole recordings."""
+"""Recognition and verification of whole recordings."""
 
 from typing import Annotated
 
-from fastapi import APIRouter, File, UploadFile
+from fastapi import APIRouter, File, Form, UploadFile
 
 from voxfit import Transcript
+from voxfit.results import Verification
 from voxfit_server.api.common import FormOptions, errors
 from voxfit_server.dependencies import CurrentEngine, CurrentTenant
 
 router = APIRouter(tags=["recognition"])
 
 
-@router.post("/v1/recognize", responses=errors(400, 413, 422, 503))
+@router.post("/v1/recognize", responses=errors(400, 404, 413, 422, 503))
 async def recognize(
     engine: CurrentEngine,
     tenant: CurrentTenant,
@@ -20,3 +21,15 @@ async def recognize(
 ) -> Transcript:
     """Recognise a recording. Its format is found from its content."""
     return await engine.recognize(tenant, audio.file, options)
+
+
+@router.post("/v1/verify", responses=errors(400, 404, 413, 422, 503))
+async def verify(
+    engine: CurrentEngine,
+    tenant: CurrentTenant,
+    audio: Annotated[UploadFile, File(description="A recording in any common container.")],
+    options: FormOptions,
+    text: Annotated[str | None, Form(description="The claim, unless the options hold it.")] = None,
+) -> Verification:
+    """Judge whether a recording says a text, or one of the options' phrases, and nothing more."""
+    return await engine.verify(tenant, audio.file, text, options)

@@ -3,7 +3,7 @@
 import os
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,6 +15,10 @@ COMMANDS = {
     "evaluate": "Measure the word error rate and the cost on a transcribed corpus.",
     "model": "Prepare, inspect and import models.",
     "lm": "Build an n-gram language model from text.",
+    "speaker": "Upload a speaker's recordings to a server, and manage them and their profiles.",
+    "job": "Follow and cancel a server's adaptation jobs.",
+    "language-model": "Store phrase lists, grammars and n-grams on a server.",
+    "worker": "Run adaptation jobs, without serving.",
 }
 
 
@@ -48,12 +52,16 @@ def _build(chosen: str | None) -> typer.Typer:
     )
     app.callback()(_root)
     for name, summary in COMMANDS.items():
-        command = import_module(f"{__name__}.{name}").command if name == chosen else _unchosen
+        command = _load(name) if name == chosen else _unchosen
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, help=summary)
         else:
             app.command(name, help=summary, short_help=summary)(command)
     return app
+
+
+def _load(name: str) -> Any:
+    return import_module(f"{__name__}.{name.replace('-', '_')}").command
 
 
 def _unchosen(context: typer.Context) -> None:

@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from voxfit_server.cli.flags import ModelFolder, load_recognizer, with_options
+from voxfit_server.cli.flags import (
+    LanguageModelFile,
+    LanguageModelMix,
+    ModelFolder,
+    ProfileFile,
+    load_recognizer,
+    load_stored,
+    with_options,
+)
 from voxfit_server.cli.output import progress
 
 if TYPE_CHECKING:
@@ -20,6 +28,9 @@ def command(
     corpus: Annotated[Path, typer.Argument(metavar="CORPUS", help="A Kaldi data directory.")],
     options: dict[str, Any],
     model: ModelFolder = None,
+    profile: ProfileFile = None,
+    lm: LanguageModelFile = None,
+    lm_mix: LanguageModelMix = 0.0,
     streamed: Annotated[
         bool, typer.Option("--streamed", help="Feed 100 ms chunks to a new session each time.")
     ] = False,
@@ -37,10 +48,16 @@ def command(
     if limit and limit < len(utterances):
         utterances = [utterances[i * len(utterances) // limit] for i in range(limit)]
     recognizer = load_recognizer(model)
+    stored = load_stored(recognizer, profile, lm, lm_mix)
     done = count(1)
     with progress("Recognising", len(utterances)) as show:
         report = evaluate(
-            recognizer, utterances, options, streamed=streamed, progress=lambda _: show(next(done))
+            recognizer,
+            utterances,
+            options,
+            streamed=streamed,
+            progress=lambda _: show(next(done)),
+            **stored,
         )
     print(_as_json(report) if form == "json" else _as_table(report))
 

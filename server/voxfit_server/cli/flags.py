@@ -5,14 +5,14 @@ import json
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from voxfit_server.cli.output import note
 
 if TYPE_CHECKING:
-    from voxfit import Recognizer
+    from voxfit import Profile, Recognizer
 
 Command = Callable[..., None]
 
@@ -22,6 +22,16 @@ ModelFolder = Annotated[
         "--model", metavar="DIR", envvar="VOXFIT_MODEL", help="A model; US English if not given."
     ),
 ]
+ProfileFile = Annotated[
+    Path | None,
+    typer.Option("--profile", metavar="FILE", help="A speaker profile, adapted or exported."),
+]
+LanguageModelFile = Annotated[
+    Path | None, typer.Option("--lm", metavar="FILE", help="An ARPA n-gram, or text to learn one.")
+]
+LanguageModelMix = Annotated[
+    float, typer.Option("--lm-mix", metavar="SHARE", help="The general n-gram's share in --lm.")
+]
 
 
 def load_recognizer(folder: Path | None) -> "Recognizer":
@@ -30,6 +40,24 @@ def load_recognizer(folder: Path | None) -> "Recognizer":
 
     announce_compiling()
     return Recognizer(folder, progress=note)
+
+
+def load_profile(path: Path | None) -> "Profile | None":
+    from voxfit import Profile
+
+    return Profile.load(path) if path else None
+
+
+def load_stored(
+    recognizer: "Recognizer", profile: Path | None, lm: Path | None = None, lm_mix: float = 0.0
+) -> dict[str, Any]:
+    """The files that stand in for what a server stores, as a recogniser's keyword arguments."""
+    if lm_mix and not lm:
+        raise typer.BadParameter("it needs --lm", param_hint="--lm-mix")
+    return {
+        "profile": load_profile(profile),
+        "language_model": recognizer.language_model(lm, mix=lm_mix) if lm else None,
+    }
 
 
 def with_options(command: Command) -> Command:
@@ -61,12 +89,37 @@ def _options(
         list[str] | None, typer.Option(metavar="TEXT", help="One such phrase. May be repeated.")
     ] = None,
     grammar: Annotated[Path | None, typer.Option(metavar="FILE", help="A JSGF grammar.")] = None,
+    language_model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A language model stored on the server.")
+    ] = None,
+    speaker: Annotated[
+        str | None, typer.Option(metavar="ID", help="A speaker stored on the server.")
+    ] = None,
+    reject: Annotated[
+        bool | None,
+        typer.Option(
+            "--reject/--no-reject", help="Turn away speech outside the phrases; the default."
+        ),
+    ] = None,
+    threshold: Annotated[
+        float | None, typer.Option(metavar="P", help="Least confidence to accept, from 0 to 1.")
+    ] = None,
+    obscenities: Annotated[
+        bool, typer.Option("--obscenities", help="Let dictation write obscene words.")
+    ] = False,
+    preset: Annotated[
+        Literal["fast", "balanced", "accurate"] | None,
+        typer.Option(help="Trades CPU time for errors."),
+    ] = None,
     scorer: Annotated[
         str | None, typer.Option(metavar="NAME", help="Frame scorer; by default the task's best.")
     ] = None,
     pronounce: Annotated[
         list[str] | None,
         typer.Option(metavar="WORD=PHONES", help='As in "gif=JH IH F". May be repeated.'),
+    ] = None,
+    dictionary: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Pronunciations, as a CMU-style dictionary.")
     ] = None,
     alternatives: Annotated[
         int | None, typer.Option(metavar="N", help="How many runners-up to list.")
@@ -81,7 +134,13 @@ def _options(
         "phrases": [*_lines(phrases), *(phrase or [])] if phrases or phrase else None,
         "grammar": _read(grammar) if grammar else None,
         "scorer": scorer,
-        "pronunciations": _pronunciations(pronounce) if pronounce else None,
+        "language_model": language_model,
+        "speaker": speaker,
+        "reject": reject,
+        "threshold": threshold,
+        "obscenities": obscenities or None,
+        "preset": preset,
+        "pronunciations": (_dictionary(dictionary) | _pronunciations(pronounce or [])) or None,
         "alternatives": alternatives,
     }
     given = {name: value for name, value in flags.items() if value is not None}
@@ -96,6 +155,14 @@ def _read(path: Path) -> str:
 
 def _lines(path: Path | None) -> list[str]:
     return [line.strip() for line in _read(path).splitlines() if line.strip()] if path else []
+
+
+def _dictionary(path: Path | None) -> dict[str, list[str]]:
+    if path is None:
+        return {}
+    from voxfit.language.lexicon import read_lexicon
+
+    return {word: list(map(" ".join, ways)) for word, ways in read_lexicon(path).items()}
 
 
 def _pronunciations(entries: list[str]) -> dict[str, list[str]]:

@@ -14,6 +14,7 @@ import typer
 
 from voxfit_server.cli.flags import with_options
 from voxfit_server.cli.output import note
+from voxfit_server.cli.remote import ModelName, Url, connect
 
 if TYPE_CHECKING:
     from voxfit_client import Final, Partial
@@ -30,13 +31,8 @@ def command(
             metavar="FILE", help="A recording; - is standard input; none, the microphone."
         ),
     ] = None,
-    url: Annotated[
-        str | None,
-        typer.Option(envvar="VOXFIT_URL", help="The server; by default this machine's port 8000."),
-    ] = None,
-    model: Annotated[
-        str | None, typer.Option(metavar="NAME", help="One of the server's models.")
-    ] = None,
+    url: Url = None,
+    model: ModelName = None,
     form: Annotated[
         Literal["text", "json"],
         typer.Option("--format", help="text: a line a final; json: a line a message."),
@@ -50,7 +46,6 @@ def command(
     sample_rate: Annotated[int, typer.Option(help="Of raw audio on standard input.")] = 16000,
     encoding: Annotated[str, typer.Option(help="Of raw audio on standard input.")] = "pcm_s16le",
 ) -> None:
-    from voxfit_client import DEFAULT_URL, Client
     from voxfit_server.cli import sources
 
     if file is None:
@@ -63,7 +58,7 @@ def command(
     if model:
         start["model"] = model
     with (
-        Client(url or DEFAULT_URL) as client,
+        connect(url) as client,
         client.stream(**start) as stream,
         _first_interrupt() as interrupted,
     ):

@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from voxfit_server.cli.flags import ModelFolder, load_recognizer, with_options
+from voxfit_server.cli.flags import (
+    LanguageModelFile,
+    LanguageModelMix,
+    ModelFolder,
+    ProfileFile,
+    load_recognizer,
+    load_stored,
+    with_options,
+)
 from voxfit_server.cli.output import complain, expected_errors, note, progress
 
 if TYPE_CHECKING:
@@ -23,6 +31,9 @@ def command(
     ],
     options: dict[str, Any],
     model: ModelFolder = None,
+    profile: ProfileFile = None,
+    lm: LanguageModelFile = None,
+    lm_mix: LanguageModelMix = 0.0,
     form: Annotated[
         Format, typer.Option("--format", help="text and json give one line a file.")
     ] = "text",
@@ -35,11 +46,12 @@ def command(
     elif form in ("srt", "vtt") and len(files) > 1:
         raise typer.BadParameter(f"one {form} file holds one recording; give --out DIR for several")
     recognizer = load_recognizer(model)
-    recognizer.session(options)  # Bad options are one error, not one for each file.
+    stored = load_stored(recognizer, profile, lm, lm_mix)
+    recognizer.session(options, **stored)  # Bad options are one error, not one for each file.
     failed = False
     for file in files:
         try:
-            result = _render(_recognize(recognizer, file, options), file, form)
+            result = _render(_recognize(recognizer, file, options, stored), file, form)
         except expected_errors() as error:
             complain(error, file)
             failed = True
@@ -61,12 +73,14 @@ def _prepare(out: Path, files: list[Path]) -> None:
     out.mkdir(parents=True, exist_ok=True)
 
 
-def _recognize(recognizer: "Recognizer", file: Path, options: dict[str, Any]) -> "Transcript":
+def _recognize(
+    recognizer: "Recognizer", file: Path, options: dict[str, Any], stored: dict[str, Any]
+) -> "Transcript":
     from voxfit.audio.files import read_audio
 
     audio = read_audio(sys.stdin.buffer.read() if str(file) == "-" else file)
     with progress(file.name, audio.duration) as report:
-        transcript = recognizer.recognize(audio, options, progress=report)
+        transcript = recognizer.recognize(audio, options, progress=report, **stored)
     for warning in transcript.warnings:
         note(f"warning: {file}: {warning}")
     return transcript

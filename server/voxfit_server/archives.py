@@ -1,0 +1,91 @@
+"""Recordings and their texts in a zip or tar archive. It is read in memory and never unpacked."""
+
+import io
+import lzma
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import PurePosixPath
+from typing import IO, NamedTuple
+
+from voxfit.errors import CorpusError, LimitError
+from voxfit.language.textfile import decode_text
+
+MAX_ENTRIES = 20_000
+_TEXT_SUFFIXES = (".txt", ".lab")
+_DAMAGE = (
+    *(zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError),
+    *(EOFError, OSError, RuntimeError, ValueError),
+)
+
+
+class Entry(NamedTuple):
+    name: str
+    audio: bytes
+    text: str | None
+
+
+def read_archive(data: bytes, max_bytes: int) -> list[Entry]:
+    """Each file that is not a text, with the text of the same name or its line in a list."""
+    try:
+        files = _read_files(data, max_bytes)
+    except _DAMAGE:
+        raise CorpusError(
+            "the archive cannot be read: send a whole zip or tar file, without a password"
+        ) from None
+    texts = {
+        path: decode_text(content, str(path), CorpusError)
+        for path, content in files.items()
+        if path.suffix.lower() in _TEXT_SUFFIXES or path.name == "text"
+    }
+    recordings = sorted(files.keys() - texts.keys())
+    stems = {path.with_suffix("") for path in recordings}
+    beside = {path.with_suffix(""): text for path, text in texts.items()}
+    listed = {
+        fields[0]: fields[1]
+        for stem, text in beside.items()
+        if stem not in stems
+        for line in text.splitlines()
+        if len(fields := line.split(maxsplit=1)) == 2
+    }
+    return [
+        Entry(
+            str(path),
+            files[path],
+            beside.get(path.with_suffix("")) or listed.get(path.stem) or listed.get(path.name),
+        )
+        for path in recordings
+    ]
+
+
+def _read_files(data: bytes, max_bytes: int) -> dict[PurePosixPath, bytes]:
+    files, room = {}, max_bytes
+    for count, (name, size, file) in enumerate(_members(data), 1):
+        room -= size
+        if room < 0 or count > MAX_ENTRIES:
+            raise LimitError(
+                f"an archive may hold {MAX_ENTRIES} entries and {max_bytes} bytes: split it"
+            )
+        path = PurePosixPath(name.encode(errors="replace").decode())
+        # Hidden files are the litter of file managers, such as ._a.wav and .DS_Store.
+        if file and path.name and not path.name.startswith("."):
+            files[path] = file.read(size)
+    return files
+
+
+def _members(data: bytes) -> Iterator[tuple[str, int, IO[bytes] | None]]:
+    """The name and size of every entry, and for a plain file its content."""
+    if data.startswith(b"PK") and zipfile.is_zipfile(io.BytesIO(data)):
+        with zipfile.ZipFile(io.BytesIO(data)) as zipped:
+            for info in zipped.infolist():
+                # Python does not bound the output of zip's other methods as it reads.
+                if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                    raise CorpusError("the zip file's compression is unusual: use deflate")
+                with zipped.open(info) as file:
+                    yield info.filename, info.file_size, None if info.is_dir() else file
+        return
+    with tarfile.open(fileobj=io.BytesIO(data)) as tar:
+        for member in tar:
+            content = tar.extractfile(member) if member.isfile() else None
+            yield member.name, max(member.size, 0), content

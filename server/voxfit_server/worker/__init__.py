@@ -1,0 +1,1 @@
+"""Runs adaptation jobs, in a process other than the server's."""

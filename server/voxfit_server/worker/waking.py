@@ -1,0 +1,14 @@
+"""How the service tells its workers that there is a job."""
+
+from typing import Protocol
+
+
+class Waker(Protocol):
+    """Only a hint. Jobs are rows, and workers also look for themselves, so a hint may be lost."""
+
+    def start(self) -> None: ...
+
+    def wake(self, delay: float) -> None:
+        """A job is due in `delay` seconds. Called on the event loop: never blocks or raises."""
+
+    def stop(self) -> None: ...
