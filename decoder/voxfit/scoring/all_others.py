@@ -1,0 +1,10 @@
+"""The `all-others` transformation: a state's likelihood over the mean of all the others'."""
+
+import numpy as np
+
+from voxfit.scoring.materials import Materials
+from voxfit.scoring.normalising import RivalRatio
+
+
+def all_others(materials: Materials) -> RivalRatio:
+    return RivalRatio(np.zeros_like(materials.acoustic.codebook_of), np.ones((1, 1), bool))

@@ -1,0 +1,132 @@
+"""A model's "scorers" part: all that the scorers have learnt from a corpus."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from voxfit import storage
+from voxfit.acoustic.model import AcousticModel
+from voxfit.arrays import Flags, Floats
+from voxfit.errors import ModelError
+from voxfit.scoring.ranking import step_ranks
+from voxfit.scoring.scorer import Tuning
+
+PART = "scorers"
+KIND = "scorer tables"
+VERSION = 1
+
+GROUP = 4
+"""Gaussians whose regressions are stored, and evaluated, side by side."""
+
+
+class Regressions(NamedTuple):
+    """For each Gaussian, how the frames `distance` before and after follow from the predictors.
+
+    The predictors are the first P features, times `predictor_scale`. Predictors and targets are
+    both measured from where the Gaussian expects them, so the regressions move with its mean.
+    Apart from `slopes`, arrays are (codebooks, groups, D, 2 directions, GROUP).
+    """
+
+    distance: int
+    own_weight: float
+    neighbour_weight: float  # of each direction
+    predictor_scale: Floats  # (P,)
+    slopes: NDArray[np.int8]  # (codebooks, groups, D, P, 2, GROUP), in units of `slope_unit`
+    slope_unit: Floats
+    bias: Floats
+    variance: Floats  # of the residual
+
+
+_SETTINGS, _ARRAYS = Regressions._fields[:3], Regressions._fields[3:]
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """Any of these may be missing. Sizes: G phone states, R steps of rank."""
+
+    regressions: Regressions | None = None
+    cohorts: Flags | None = None
+    """(G, G) row g marks the phone states in the cohort of g."""
+    ranks: Mapping[str, Floats] = field(default_factory=dict)
+    """By source, (G, R) log probabilities of the correct state's rank."""
+    wmr: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """By source, A and B."""
+    tunings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """By scorer, the fields of its `Tuning` that were fitted."""
+    defaults: Mapping[str, str] = field(default_factory=dict)
+    """By task, the name of a scorer."""
+
+    def save(self, folder: Path) -> None:
+        meta: dict[str, Any] = {"wmr": self.wmr, "tunings": self.tunings, "defaults": self.defaults}
+        arrays: dict[str, np.ndarray] = {f"ranks.{name}": self.ranks[name] for name in self.ranks}
+        if self.cohorts is not None:
+            arrays["cohorts"] = self.cohorts
+        if self.regressions is not None:
+            meta["regressions"] = {name: getattr(self.regressions, name) for name in _SETTINGS}
+            arrays |= {name: getattr(self.regressions, name) for name in _ARRAYS}
+        storage.save(folder, KIND, VERSION, meta, arrays)
+
+    @classmethod
+    def load(cls, folder: Path, acoustic: AcousticModel) -> Self:
+        _, meta, arrays = storage.load(folder, KIND, VERSION)
+        try:
+            regressions = None
+            if settings := meta.get("regressions"):
+                regressions = Regressions(**(settings | {name: arrays[name] for name in _ARRAYS}))
+            tables = cls(
+                regressions,
+                arrays.get("cohorts"),
+                {n.removeprefix("ranks."): a for n, a in arrays.items() if n.startswith("ranks.")},
+                {name: (float(a), float(b)) for name, (a, b) in meta["wmr"].items()},
+                meta["tunings"],
+                {task: str(name) for task, name in meta["defaults"].items()},
+            )
+            tables._check(acoustic)
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise ModelError(
+                f"{folder} is damaged or made for another model ({error}): "
+                "run `voxfit model estimate`"
+            ) from error
+        return tables
+
+    def _check(self, acoustic: AcousticModel) -> None:
+        groups = len(acoustic.phones) * acoustic.hmm_states.shape[1]
+        steps = len(step_ranks(len(acoustic.codebook_of)))
+        for table in self.ranks.values():
+            _check_array("a rank table", table, np.float32, (groups, steps))
+        if self.cohorts is not None:
+            _check_array("the cohorts", self.cohorts, np.bool_, (groups, groups))
+        if self.regressions is not None:
+            check_regressions(self.regressions, acoustic)
+        for name, fields in self.tunings.items():
+            tuning = Tuning(**fields)
+            positive = tuning.acoustic_weight, tuning.beam, tuning.word_beam, tuning.max_active
+            if not (np.isfinite(list(fields.values())).all() and min(positive) > 0):
+                raise ValueError(f"the weights and beams of {name} must be positive")
+
+
+def check_regressions(regressions: Regressions, acoustic: AcousticModel) -> None:
+    """Raise `ValueError` unless a kernel, which checks no bounds, can trust them."""
+    codebooks, gaussians, dimensions = acoustic.means.shape
+    rows, predictors = (codebooks, -(-gaussians // GROUP), dimensions), regressions.predictor_scale
+    if not (isinstance(regressions.distance, int) and regressions.distance > 0):
+        raise ValueError("the distance must be a positive number of frames")
+    if not 0 < len(predictors) <= acoustic.stream_bounds[1]:
+        raise ValueError("the predictors must lie in the first stream")
+    _check_array("predictor_scale", predictors, np.float32, (len(predictors),))
+    _check_array("slopes", regressions.slopes, np.int8, (*rows, len(predictors), 2, GROUP))
+    for name in ("slope_unit", "bias", "variance"):
+        _check_array(name, getattr(regressions, name), np.float32, (*rows, 2, GROUP))
+    if min(regressions.variance.min(), regressions.slope_unit.min()) <= 0:
+        raise ValueError("variances and slope units must be positive")
+
+
+def _check_array(name: str, array: np.ndarray, dtype: type, shape: tuple[int, ...]) -> None:
+    if (array.dtype, array.shape) != (dtype, shape) or not array.flags.c_contiguous:
+        raise ValueError(f"{name} must be {dtype.__name__} of shape {shape}")
+    if dtype is np.float32 and not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite")
