@@ -107,6 +107,7 @@ def test_faults_are_named(content, given, error, message):
         ("go zorp blick", "new_words", 2),
         (ARPA, "ngrams", 3),
         (ARPA, "order", 1),
+        (ARPA.replace("YES", "zorp"), "word_length", 4),
         # The one trigram implies two bigrams, which take memory too.
         (ARPA.replace("\\end", "\\2-grams:\n\\3-grams:\n-1 <s> YES </s>\n\\end"), "ngrams", 6),
     ],
@@ -130,3 +131,9 @@ def test_gzip_is_not_expanded_beyond_the_limit():
         assert tracemalloc.get_traced_memory()[1] < 10**7
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize(("encoding", "word"), [("ISO8859-5", "привет"), ("windows-1250", "łódź")])
+def test_a_grammar_is_read_in_the_encoding_it_declares(encoding, word):
+    content = f"#JSGF V1.0 {encoding}; grammar a; public <a> = {word};;".encode(encoding)
+    assert compile_language_model(content, None, {word}).words == (word,)

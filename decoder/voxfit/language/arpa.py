@@ -91,7 +91,7 @@ def _read_section(
     ids, logps, backoffs = array("i"), array("f"), array("f")
     heading = None
     for number, line in lines:
-        fields = line.split()
+        fields = line.split(None, order + 2)  # an overlong line is refused, not taken apart
         if not fields or fields[0][0] == "#":
             continue
         if fields[0][0] == "\\":
@@ -126,9 +126,10 @@ def _read_section(
 
 def write_arpa(ngram: NGram, path: Path) -> None:
     """Write `ngram` as UTF-8 text, compressed if `path` ends in `.gz`."""
-    compressed = Path(path).suffix.lower() == ".gz"
+    path = Path(path)
+    compressed = path.suffix.lower() == ".gz"
     try:
-        with gzip.open(path, "wb", compresslevel=3) if compressed else open(path, "wb") as file:
+        with gzip.open(path, "wb", compresslevel=3) if compressed else path.open("wb") as file:
             file.writelines(map(str.encode, _format(ngram)))
     except OSError as error:
         raise ModelError(f"cannot write {path} ({error.strerror}): check the path") from error

@@ -113,6 +113,7 @@ def new_words(
 ) -> tuple[str, ...]:
     new = tuple(w for w in words if w not in lexicon and w not in (BEGIN, END, UNKNOWN))
     limits.check("new_words", len(new))
+    limits.check("word_length", max(map(len, new), default=0))
     return new
 
 

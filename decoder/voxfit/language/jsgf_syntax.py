@@ -118,6 +118,8 @@ class _Parser:
         rules: dict[str, Rule] = {}
         while self._next.kind != "end":
             self._rule = None
+            if self._accept(";"):  # PocketSphinx passes over a spare one, so its grammars have them
+                continue
             if self._next.text == "import":
                 raise self._fault("imports cannot be resolved: copy the rules into this grammar")
             rule = self._definition()

@@ -7,7 +7,7 @@ from typing import Literal
 from voxfit.errors import LimitError
 from voxfit.language.automaton import DEFAULT_LIMITS, GrammarLimits
 
-Measure = Literal["bytes", "characters", "words", "ngrams", "order", "new_words"]
+Measure = Literal["bytes", "characters", "words", "ngrams", "order", "new_words", "word_length"]
 
 _COMPLAINTS: dict[Measure, str] = {
     "bytes": "the content, uncompressed, is over {:,} bytes: give a smaller one",
@@ -16,6 +16,7 @@ _COMPLAINTS: dict[Measure, str] = {
     "ngrams": "the model has more than {:,} n-grams: prune it, lower its order or give less text",
     "order": "the model's order is above {}: lower it",
     "new_words": "over {:,} words are outside the dictionary: check the language and the spelling",
+    "word_length": "a word outside the dictionary is over {} characters long: remove it",
 }
 
 
@@ -32,6 +33,8 @@ class LanguageModelLimits:
     order: int = 6
     new_words: int = 10_000
     """Those whose pronunciations must be guessed."""
+    word_length: int = 100
+    """Of each of those."""
     grammar: GrammarLimits = DEFAULT_LIMITS
 
     def check(self, measure: Measure, amount: int) -> None:

@@ -9,6 +9,7 @@ import re
 import unicodedata
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from voxfit.errors import TextError, VoxfitError
@@ -24,6 +25,9 @@ _BYTE_ORDER_MARKS = (
 )
 # Western text has few accented letters in a row; other scripts in legacy code pages have many.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{5}")
+_JSGF_ENCODING = re.compile(
+    rb"#JSGF +V[\d.]+ +((?:iso|cp|windows|koi|euc|gb|big|s\w*jis)[\w-]*)", re.I
+)
 _BLOCK = 1 << 20
 
 
@@ -109,6 +113,9 @@ def _decode(data: bytes, name: str) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        if declared := _JSGF_ENCODING.match(data):
+            with suppress(LookupError, UnicodeError):
+                return data.decode(declared[1].decode())
         if _is_mostly_utf8(data) or _OTHER_SCRIPT.search(data):
             raise
         text = data.decode("cp1252")
