@@ -4,8 +4,10 @@ Everything here may query or compute, so nothing is for the event loop. Caches a
 versions that never change, and the database says which is current: replicas need no messages.
 """
 
+import threading
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 from voxfit import Options
@@ -22,6 +24,7 @@ from voxfit_server.store.profiles import NewProfile, ProfileKey
 from voxfit_server.store.records import LanguageModelInfo
 
 OUTAGE_PAUSE_SECONDS = 10
+_mixing = threading.Lock()  # Mixing with the general n-gram takes hundreds of megabytes.
 
 
 class _Compiled(NamedTuple):
@@ -48,7 +51,8 @@ class Holdings:
                     profile.check_fits(model)
                 return profile
 
-            arguments["profile"] = _Following(look_up) if live else look_up()
+            first = look_up()
+            arguments["profile"] = _Following(first, look_up) if live else lambda: first
         if options.language_model is not None:
             arguments["language_model"] = self.language_model(tenant, options.language_model, model)
         return arguments
@@ -94,11 +98,11 @@ class Holdings:
 
 
 class _Following:
-    """A stream's profile, asked for as each utterance starts. Only the first look-up can fail."""
+    """A stream's profile, asked for as each utterance starts. It never fails."""
 
-    def __init__(self, look_up: Callable[[], Profile | None]) -> None:
+    def __init__(self, first: Profile | None, look_up: Callable[[], Profile | None]) -> None:
         self._look_up = look_up
-        self._profile = look_up()
+        self._profile = first
         self._paused_until = 0.0
 
     def __call__(self) -> Profile | None:
@@ -120,12 +124,13 @@ def storable(profile: Profile) -> NewProfile:
 
 def _compile(source: Source, model: Model) -> LanguageModel:
     general = model.ngram if source.mix else None
-    return compile_language_model(
-        source.content,
-        source.kind,
-        model.lexicon,
-        general,
-        model.language,
-        mix=source.mix,
-        order=source.order,
-    )
+    with _mixing if source.mix else nullcontext():
+        return compile_language_model(
+            source.content,
+            source.kind,
+            model.lexicon,
+            general,
+            model.language,
+            mix=source.mix,
+            order=source.order,
+        )

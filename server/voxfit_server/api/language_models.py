@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from voxfit.language.custom import Kind
+from voxfit.language.limits import UPLOAD_LIMITS
 from voxfit_server.api.common import CurrentPaging, Download, Name, errors
 from voxfit_server.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.enrolment import check_upload_size
@@ -44,7 +45,9 @@ async def put_language_model(
     response: Response,
     kind: Annotated[Kind | None, Query(description="By default the content tells.")] = None,
     mix: Annotated[float, Query(ge=0, lt=1, description="The general n-gram's share.")] = 0.0,
-    order: Annotated[int, Query(ge=1, le=9, description="Of an n-gram learnt from text.")] = 3,
+    order: Annotated[
+        int, Query(ge=1, le=UPLOAD_LIMITS.order, description="Of an n-gram learnt from text.")
+    ] = 3,
     model: Annotated[str | None, Query(description="The model to compile it for first.")] = None,
 ) -> LanguageModelInfo:
     """Compile and keep the body. Open sessions go on with the one that they began with."""
