@@ -49,7 +49,8 @@ export class Client {
     url.protocol = url.protocol.replace("http", "ws");
     // A browser's WebSocket cannot send headers, and a key must not stand in a URL.
     if (this.#token) url.searchParams.set("token", await this.#token());
-    else if (this.#key) url.searchParams.set("token", (await this.request("POST", "/v1/tokens")).token);
+    else if (this.#key)
+      url.searchParams.set("token", (await this.request("POST", "/v1/tokens")).token);
     const stream = new Stream(url, options, handlers);
     await stream.ready;
     return stream;
@@ -60,7 +61,10 @@ export class Client {
     const microphone = await Microphone.open();
     const release = () => microphone.close();
     try {
-      const stream = await this.stream({ ...options, sample_rate: microphone.sampleRate }, handlers);
+      const stream = await this.stream(
+        { ...options, sample_rate: microphone.sampleRate },
+        handlers,
+      );
       stream.done.then(release, release);
       microphone.start((samples) => {
         stream.send(samples);
@@ -115,7 +119,10 @@ function given(fields) {
 function form(fields) {
   const data = new FormData();
   for (const [name, value] of given(fields)) {
-    data.set(name, typeof value === "string" || value instanceof Blob ? value : JSON.stringify(value));
+    data.set(
+      name,
+      typeof value === "string" || value instanceof Blob ? value : JSON.stringify(value),
+    );
   }
   return data;
 }

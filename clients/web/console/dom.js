@@ -25,7 +25,7 @@ export function clock(seconds) {
 
 /** The server's messages are lower-case clauses. */
 export function sentence(text) {
-  return text.charAt(0).toUpperCase() + text.slice(1).replaceAll(/(?<![.!?…])$/g, ".");
+  return text.charAt(0).toUpperCase() + text.slice(1) + (/[.!?…]$/.test(text) ? "" : ".");
 }
 
 export function showProblem(error) {

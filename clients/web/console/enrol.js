@@ -1,7 +1,17 @@
 // Enrol: read prompts, watch the adaptation, roll it back or delete the speaker.
 
 import { record } from "../voxfit.js";
-import { $, attempt, clock, confirmed, count, onFiles, onPress, setText, showProblem } from "./dom.js";
+import {
+  $,
+  attempt,
+  clock,
+  confirmed,
+  count,
+  onFiles,
+  onPress,
+  setText,
+  showProblem,
+} from "./dom.js";
 import { isActive, showJob } from "./job.js";
 import { chooseSpeaker, loadSpeakers } from "./options.js";
 import { recordButton } from "./record-button.js";
@@ -10,14 +20,17 @@ import { client } from "./server.js";
 const GOAL_SECONDS = 120;
 const POLL_MS = 1000;
 
-/** Who is enrolling: `{name, path, prompts, last}`, where `last` is the upload that can be redone. */
+/** Who is enrolling: `{name, path, prompts, last}`. `last` is the upload that can be redone. */
 let current = null;
 let poll;
 
 function showSpeaker(speaker, job) {
   const { utterances = 0, duration = 0, profile = null } = speaker ?? {};
   const advice = duration < GOAL_SECONDS ? `Aim for ${clock(GOAL_SECONDS)}.` : "More still helps.";
-  setText($("amount-text"), `${count(utterances, "recording")}, ${clock(duration)} in all. ${advice}`);
+  setText(
+    $("amount-text"),
+    `${count(utterances, "recording")}, ${clock(duration)} in all. ${advice}`,
+  );
   $("amount").value = duration / GOAL_SECONDS;
   setText($("profile-in-use"), profile ? `Profile ${profile} is in use.` : "No profile is in use.");
   $("profile-controls").hidden = !speaker;
@@ -26,21 +39,23 @@ function showSpeaker(speaker, job) {
   showJob(job);
 }
 
+/** A speaker exists only from the first upload on. */
+function ifKnown(path, query) {
+  return client.request("GET", path, { query }).catch((error) => {
+    if (error.status !== 404) throw error;
+  });
+}
+
 /** Show what the server holds, and go on doing so while a job is under way. */
 async function refresh() {
   const asked = current;
-  const speaker = await client.request("GET", asked.path).catch((error) => {
-    if (error.status !== 404) throw error; // A speaker exists from the first upload on.
-  });
-  const query = { speaker: asked.name, limit: 1 };
-  const [job] = speaker ? (await client.request("GET", "/v1/jobs", { query })).items : [];
+  // The job first: if it has published, the speaker that is read next shows the profile.
+  const job = (await ifKnown("/v1/jobs", { speaker: asked.name, limit: 1 }))?.items[0];
+  const speaker = await ifKnown(asked.path);
   if (asked !== current) return;
-  clearTimeout(poll);
-  // The job may have published between the two answers.
-  const stale = job?.result?.profile && asked.active;
-  asked.active = isActive(job);
   showSpeaker(speaker, job);
-  if (asked.active || stale) poll = setTimeout(() => refresh().catch(showProblem), stale ? 0 : POLL_MS);
+  clearTimeout(poll);
+  if (isActive(job)) poll = setTimeout(() => refresh().catch(showProblem), POLL_MS);
 }
 
 async function showPrompt() {

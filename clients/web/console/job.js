@@ -53,5 +53,7 @@ export function showJob(job) {
   const finished = job?.result ? job.id : null;
   if (finished === shown) return;
   shown = finished;
-  $("job-result").replaceChildren(...(finished ? [...errorRates(job.result), ...setAside(job.result)] : []));
+  $("job-result").replaceChildren(
+    ...(finished ? [...errorRates(job.result), ...setAside(job.result)] : []),
+  );
 }

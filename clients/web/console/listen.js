@@ -21,7 +21,10 @@ function wordView({ word, confidence }) {
 function segmentView(segment) {
   const content = segment.accepted
     ? segment.words.flatMap((word) => [wordView(word), " "])
-    : [make("s", {}, segment.hypothesis), make("small", {}, sentence(`rejected: ${segment.reason}`))];
+    : [
+        make("s", {}, segment.hypothesis),
+        make("small", {}, sentence(`rejected: ${segment.reason}`)),
+      ];
   return make("p", { className: "segment" }, make("time", {}, clock(segment.start)), ...content);
 }
 
@@ -110,7 +113,8 @@ function acceptDrops(box) {
 
 export function setUpListen() {
   recordButton($("listen-record"), {
-    start: (onAudio) => showLive("Microphone", (on) => client.listen(options(), { ...on, onAudio })),
+    start: (onAudio) =>
+      showLive("Microphone", (on) => client.listen(options(), { ...on, onAudio })),
   });
   onPress("listen-sample", listenToSample);
   onFiles("listen-file", listenToFiles, { multiple: true });

@@ -19,7 +19,10 @@ function offerScorers() {
 
 export async function loadModels() {
   models = await client.list("/v1/models");
-  offer($("model"), models.map((model) => model.name));
+  offer(
+    $("model"),
+    models.map((model) => model.name),
+  );
   $("model").parentElement.hidden = models.length === 1;
   $("model").onchange = offerScorers;
   offerScorers();
@@ -45,6 +48,8 @@ export function chosenOptions() {
 }
 
 export function chosenTask() {
-  const phrases = $("phrases").value.split("\n").filter((line) => line.trim());
+  const phrases = $("phrases")
+    .value.split("\n")
+    .filter((line) => line.trim());
   return phrases.length ? { phrases } : {};
 }

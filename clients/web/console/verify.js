@@ -45,11 +45,16 @@ function wordView(word, span, sound) {
 
 function showWords({ words, duration }, sound) {
   const placed = (className, { start, end }, text) => {
-    const style = { left: percent(start / duration, 3), width: percent((end - start) / duration, 3) };
+    const style = {
+      left: percent(start / duration, 3),
+      width: percent((end - start) / duration, 3),
+    };
     return make("div", { className, style }, text);
   };
   const spans = words.map((word) => placed(`span ${word.status}`, word, word.word));
-  const ticks = words.flatMap((word) => word.phones.map((p) => placed(`tick ${phoneStatus(p)}`, p)));
+  const ticks = words.flatMap((word) =>
+    word.phones.map((p) => placed(`tick ${phoneStatus(p)}`, p)),
+  );
   const style = { minWidth: `${duration * LEAST_PIXELS_PER_SECOND}px` };
   $("timeline").replaceChildren(
     make("div", { className: "track", style }, ...spans, ...ticks, sound && waveform(sound)),
