@@ -18,7 +18,9 @@ def run(*arguments, **keywords):
     return subprocess.run(arguments, capture_output=True, timeout=600, check=False, **keywords)
 
 
-@pytest.mark.parametrize("command", [[], ["serve"], ["transcribe"], ["stream"], ["model"]])
+@pytest.mark.parametrize(
+    "command", [[], ["serve"], ["transcribe"], ["stream"], ["model"], ["speaker"], ["worker"]]
+)
 def test_help_loads_nothing_heavy(command):
     result = run(sys.executable, "-X", "importtime", *VOXFIT[1:], *command, "--help", text=True)
     assert "Usage: voxfit" in result.stdout

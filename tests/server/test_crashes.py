@@ -19,9 +19,9 @@ SPEAKER = "george"
 
 
 @contextmanager
-def started(*arguments):
+def started(*arguments, log=None):
     command = [sys.executable, "-m", "voxfit_server", *map(str, arguments), "--lease-seconds=1"]
-    with psutil.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    with psutil.Popen(command, stderr=log, text=True) as process:
         try:
             yield process
         finally:
@@ -31,7 +31,7 @@ def started(*arguments):
 
 @contextmanager
 def serving(folder, *flags):
-    with started("serve", "--port=0", "--data-dir", folder, *flags) as server:
+    with started("serve", "--port=0", "--data-dir", folder, *flags, log=subprocess.PIPE) as server:
         lines = (re.search(r"Listening on (http\S+)", line) for line in server.stderr)
         with Client(next(filter(None, lines))[1]) as client:
             threading.Thread(target=_drain, args=[server.stderr.fileno()], daemon=True).start()
@@ -90,7 +90,8 @@ def test_nothing_acknowledged_is_lost_and_the_job_ends(corpus, model, tmp_path):
         started("worker", "--data-dir", tmp_path) as worker,
     ):
         ended = client.wait(job)
-        assert (ended.state, ended.attempts, ended.result.profile) == ("succeeded", 2, 1)
+        assert (ended.state, ended.error, ended.attempts) == ("succeeded", None, 2)
+        assert ended.result.profile == 1, ended.result.reason
         assert ended.result.after["errors"] <= ended.result.before["errors"]
         Profile.from_bytes(client.export_profile(SPEAKER)).check_fits(model)
         heard = client.recognize(files[recordings[1].id], speaker=SPEAKER, phrases=DIGITS)

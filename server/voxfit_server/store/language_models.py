@@ -56,7 +56,7 @@ class LanguageModels(Repository):
 
     def source(self, tenant: str, name: str) -> Source:
         with self._database.reading() as connection:
-            return Source(*_one(connection, tenant, name, *table.c[Source._fields]))
+            return Source._make(_one(connection, tenant, name, *table.c[Source._fields]))
 
     def erase(self, tenant: str, name: str) -> None:
         with self._database.writing() as connection:
