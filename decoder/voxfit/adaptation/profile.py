@@ -32,6 +32,7 @@ _PARTS: dict[str, Any] = {
 # Each array's element type, number of axes, and the range that keeps scores finite.
 _ARRAYS: dict[str, tuple[type, int, float, float]] = {
     "mean": (np.float64, 2, -1e9, 1e9),
+    "sources": (np.int64, 1, 0, np.inf),
     "feature_transform": (np.float32, 2, -1e4, 1e4),
     "classes.class_of": (np.int32, 3, 0, np.inf),
     "classes.means": (np.float32, 3, -1e4, 1e4),
@@ -61,6 +62,8 @@ class Profile:
     changes: Changes = field(default_factory=Changes, repr=False)
     version: int | None = None
     """Given by whoever stores a speaker's profiles, and reported in each segment."""
+    sources: frozenset[int] = field(default=frozenset(), repr=False)
+    """Digests of the recordings that it learned from, on which it cannot be judged fairly."""
 
     def with_version(self, version: int | None) -> Self:
         return replace(self, version=version)
@@ -116,7 +119,8 @@ class Profile:
         if mean is not None and mean.evidence[0].min() < 0:
             raise _damaged("its mean has a negative precision")
         changes = Changes(arrays.get("feature_transform"), **parts)
-        return cls(names[0], names[1], names[2], mean, changes, version)
+        sources = frozenset(arrays["sources"].tolist() if "sources" in arrays else ())
+        return cls(names[0], names[1], names[2], mean, changes, version, sources)
 
     def save(self, path: Path | str) -> None:
         """Write the file all at once, so that no reader sees half of it."""
@@ -144,7 +148,9 @@ class Profile:
             ) from error
 
     def _arrays(self) -> dict[str, np.ndarray]:
-        arrays = {} if self.mean is None else {"mean": self.mean.to_array()}
+        arrays: dict[str, np.ndarray] = {"sources": np.array(sorted(self.sources), np.int64)}
+        if self.mean is not None:
+            arrays["mean"] = self.mean.to_array()
         if self.changes.feature_transform is not None:
             arrays["feature_transform"] = self.changes.feature_transform
         for part in _PARTS:

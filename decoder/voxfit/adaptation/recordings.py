@@ -1,0 +1,170 @@
+"""From a speaker's recordings to examples, setting aside those that would do harm."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from voxfit.adaptation.changes import Changes
+from voxfit.adaptation.lesson import Example
+from voxfit.adaptation.pieces import confident_pieces, transcribed_pieces
+from voxfit.adaptation.report import SetAside
+from voxfit.adaptation.setting import Setting
+from voxfit.adaptation.transcript import phone_graph
+from voxfit.arrays import Floats
+from voxfit.audio.files import Audio
+from voxfit.errors import AudioError, GrammarError, LimitError, TextError
+from voxfit.features.mean import CepstralMean
+from voxfit.scoring.scorer import Scorer
+
+MOST_SECONDS = 1800.0
+"""Of audio for one profile. More adds little, and the newest is the most like the next."""
+
+_COPY_CORRELATION = 0.7  # two takes of one word stay under 0.5
+_COPY_SLACK = 6  # frames that an encoder may add
+
+
+@dataclass(frozen=True)
+class Recording:
+    """`audio` may be a function that reads it. Without `text`, the confident words are used."""
+
+    id: str
+    audio: Audio | Callable[[], Audio]
+    text: str | None = None
+
+    def read(self) -> Audio:
+        return self.audio if isinstance(self.audio, Audio) else self.audio()
+
+
+@dataclass
+class Material:
+    mean: CepstralMean
+    examples: list[Example] = field(default_factory=list)
+    recordings: dict[int, Recording] = field(default_factory=dict)  # by digest
+    set_aside: list[SetAside] = field(default_factory=list)
+    mislabelled: int = 0  # recordings whose text did not match
+
+
+class _Unusable(Exception):
+    """Says why."""
+
+
+class _Mislabelled(_Unusable):
+    pass
+
+
+def gather(
+    setting: Setting,
+    recordings: Sequence[Recording],
+    progress: Callable[[float], None] = lambda _: None,
+) -> Material:
+    """Measure the speaker's mean, screen `recordings` (oldest first) and cut them into examples."""
+    front_end = setting.model.front_end
+    readable: list[Recording] = []
+    set_aside: list[SetAside] = []
+    mean = front_end.measure_mean(_newest(recordings, readable, set_aside, lambda: progress(0.0)))
+    material = Material(mean, set_aside=set_aside)
+    scorer, heard = setting.scorer(Changes()), _Heard()
+    oldest_first = reversed(readable)
+    # Of two copies, the one with a text is the one to keep.
+    for done, recording in enumerate(sorted(oldest_first, key=lambda each: not _text(each))):
+        progress(done / len(readable))
+        try:
+            audio = recording.read()
+            cepstra = front_end.cepstra(audio.samples, audio.sample_rate)
+            if (original := heard.copy_of(cepstra)) is not None:
+                raise _Unusable(f"it repeats the recording {original}, and counts once")
+            features = front_end.features(audio, mean.carried_over())
+            digest = _digest(audio, _text(recording))
+            material.examples += _examples(setting, scorer, features, _text(recording), digest)
+            material.recordings[digest] = recording
+            heard.add(recording.id, cepstra)
+        except (_Unusable, AudioError, TextError, GrammarError, LimitError) as error:
+            material.mislabelled += isinstance(error, _Mislabelled)
+            set_aside.append(SetAside(recording.id, str(error)))
+    return material
+
+
+def _text(recording: Recording) -> str:
+    return (recording.text or "").strip()
+
+
+def _digest(audio: Audio, text: str) -> int:
+    digest = hashlib.blake2b(np.ascontiguousarray(audio.samples).data, digest_size=8)
+    digest.update(text.encode(errors="replace"))
+    return int.from_bytes(digest.digest(), "little") >> 1
+
+
+def _newest(
+    recordings: Sequence[Recording],
+    readable: list[Recording],
+    set_aside: list[SetAside],
+    pulse: Callable[[], None],
+) -> Iterator[Audio]:
+    """Yield each distinct audio, newest first, and sort the recordings into the two lists."""
+    seconds, digests = 0.0, set()
+    for recording in reversed(recordings):
+        pulse()
+        try:
+            if seconds >= MOST_SECONDS:
+                raise _Unusable(f"only the newest {MOST_SECONDS / 60:.0f} minutes are used")
+            audio = recording.read()
+        except (_Unusable, AudioError, LimitError) as error:
+            set_aside.append(SetAside(recording.id, str(error)))
+            continue
+        readable.append(recording)
+        if (digest := _digest(audio, "")) not in digests:
+            digests.add(digest)
+            seconds += audio.duration
+            yield audio
+
+
+def _examples(
+    setting: Setting, scorer: Scorer, features: Floats, text: str, digest: int
+) -> list[Example]:
+    if not len(features):
+        raise _Unusable("it is too short to hold speech")
+    if not text:
+        if not (pieces := confident_pieces(setting, scorer, features)):
+            raise _Unusable("no words were recognised with confidence: send its text with it")
+    elif not (pieces := transcribed_pieces(setting, features, text)):
+        raise _Mislabelled("its text does not fit the audio")
+    acoustic, pronounce = setting.model.acoustic, setting.vocabulary.pronounce
+    return [
+        Example(
+            features[start:end],
+            words,
+            phone_graph(acoustic, [pronounce(word) for word in words]),
+            digest,
+            start,
+            transcribed=bool(text),
+        )
+        for start, end, words in pieces
+    ]
+
+
+class _Heard:
+    """Knows a recording again, even at another gain or in another encoding."""
+
+    def __init__(self) -> None:
+        self._by_length: dict[int, list[tuple[str, Floats]]] = {}
+
+    def add(self, name: str, cepstra: Floats) -> None:
+        self._by_length.setdefault(len(cepstra), []).append((name, _jitter(cepstra)))
+
+    def copy_of(self, cepstra: Floats) -> str | None:
+        jitter = _jitter(cepstra)
+        for length in range(len(cepstra) - _COPY_SLACK, len(cepstra) + _COPY_SLACK + 1):
+            for name, other in self._by_length.get(length, ()):
+                short, long = sorted((jitter, other), key=len)
+                for lag in range(len(long) - len(short) + 1):
+                    if np.vdot(short, long[lag : lag + len(short)]) > _COPY_CORRELATION:
+                        return name
+        return None
+
+
+def _jitter(cepstra: Floats) -> Floats:
+    """The quick changes of the finer cepstra, which no two takes share, as a unit vector."""
+    changes = np.diff(cepstra[:, cepstra.shape[1] // 3 :], 2, axis=0)
+    return changes / (np.linalg.norm(changes) + np.float32(1e-9))

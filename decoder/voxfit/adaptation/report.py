@@ -1,0 +1,33 @@
+"""What an adaptation tells its caller."""
+
+from typing import NamedTuple
+
+from pydantic import BaseModel, Field
+
+
+class Figures(BaseModel):
+    """How one profile did on speech that it had not learned from."""
+
+    error_rate: float = Field(description="Word errors for each word, on the job's task.")
+    errors: int
+    words: int
+    log_posterior: float = Field(
+        description="Of the correct state, for each frame of speech: nearer to 0 is better."
+    )
+
+
+class SetAside(NamedTuple):
+    id: str
+    reason: str
+
+
+class Report(BaseModel):
+    published: bool
+    reason: str = Field(description="Why the profile was published, or why not and what to do.")
+    method: str
+    stages: list[str] = Field(default=[], description="The methods that the profile stacks.")
+    before: Figures | None = Field(default=None, description="The current profile, or none.")
+    after: Figures | None = Field(default=None, description="The new profile.")
+    seconds: float = Field(default=0.0, description="Of audio that could be used.")
+    held_back_seconds: float = Field(default=0.0, description="Of audio behind the figures.")
+    set_aside: list[SetAside] = Field(default=[], description="Unused recordings: id and reason.")
