@@ -12,6 +12,7 @@ COMMANDS = {
     "serve": "Run the HTTP and WebSocket service.",
     "transcribe": "Recognise recordings, with no server.",
     "stream": "Send a recording or the microphone to a server, and show the words as they come.",
+    "adapt": "Fit a profile to one speaker's recordings, with no server.",
     "evaluate": "Measure the word error rate and the cost on a transcribed corpus.",
     "model": "Prepare, inspect and import models.",
     "lm": "Build an n-gram language model from text.",
