@@ -29,6 +29,7 @@ from voxfit.results import (
 )
 
 if TYPE_CHECKING:
+    from voxfit.adaptation.adapt import Adaptation, Recording
     from voxfit.adaptation.profile import Profile
     from voxfit.audio.files import Audio, read_audio
     from voxfit.language.custom import LanguageModel
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from voxfit.session import Session
 
 __all__ = [
+    "Adaptation",
     "Alignment",
     "Alternative",
     "Audio",
@@ -52,6 +54,7 @@ __all__ = [
     "Phone",
     "Profile",
     "Recognizer",
+    "Recording",
     "Segment",
     "Session",
     "TextError",
@@ -64,6 +67,8 @@ __all__ = [
 
 # These load Numba, which takes too long for a command that only prints its help.
 _ON_DEMAND = {
+    "Adaptation": "voxfit.adaptation.adapt",
+    "Recording": "voxfit.adaptation.adapt",
     "Audio": "voxfit.audio.files",
     "read_audio": "voxfit.audio.files",
     "LanguageModel": "voxfit.language.custom",

@@ -1,27 +1,31 @@
 """The public face of the library."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
+from voxfit.adaptation.adapt import Adaptation, Recording, adapt
 from voxfit.adaptation.profile import Profile
 from voxfit.adaptation.voice import scorers_for
 from voxfit.audio.files import Audio, read_audio
-from voxfit.errors import OptionsError
+from voxfit.errors import OptionsError, TextError
 from voxfit.language.custom import Kind, LanguageModel, compile_language_model
 from voxfit.language.limits import LanguageModelLimits
 from voxfit.models.default import default_model
 from voxfit.models.model import Model
 from voxfit.options import Options
-from voxfit.results import Transcript
+from voxfit.results import Alignment, Transcript, Verification
 from voxfit.scoring.registry import Scorers
 from voxfit.search.presets import with_preset
 from voxfit.search.tasks import Tasks
+from voxfit.search.vocabulary import Vocabulary, parse_overrides
 from voxfit.search.voice import Voice
 from voxfit.session import Session
+from voxfit.verification.examiner import examiner_of
+from voxfit.verification.verifier import Hearing, terms_of_text
 
 AnyOptions = Options | Mapping[str, Any] | None
 AnyAudio = Audio | bytes | Path | str | BinaryIO
@@ -46,6 +50,7 @@ class Recognizer:
         self._progress = progress or (lambda _: None)
         self._scorers = Scorers(self.model)
         self._tasks = Tasks(self.model)
+        self._examiner = examiner_of(self.model)
 
     @property
     def scorers(self) -> list[str]:
@@ -62,6 +67,9 @@ class Recognizer:
         options = Options(phrases=phrases, alternatives=1)
         self.recognize(Audio(bursts.ravel(), rate), options)
         self.session(options, rate).accept(bursts.ravel())
+        self.verify(
+            Audio(bursts.ravel(), rate), options={"phrases": [next(iter(self.model.lexicon))]}
+        )
         self._progress("Preparing to guess pronunciations")
         self.model.guesser.guess(next(iter(self.model.lexicon)))
 
@@ -127,6 +135,67 @@ class Recognizer:
             duration=audio.duration,
             segments=segments,
             warnings=list(audio.warnings),
+        )
+
+    def verify(
+        self,
+        audio: AnyAudio,
+        text: str | None = None,
+        options: AnyOptions = None,
+        *,
+        profile: AnyProfile = None,
+        language_model: LanguageModel | None = None,
+    ) -> Verification:
+        """Does the recording say `text`, or else a sentence of the phrases or the grammar?"""
+        options = Options.parse(options)
+        tasks = (options.phrases, options.grammar, options.language_model, language_model)
+        has_task = any(task is not None for task in tasks)
+        if text is not None and has_task:
+            raise OptionsError("the claim is a text, or phrases or a grammar: give only one")
+        if not has_task and not (text and text.strip()):
+            raise TextError("the claim is empty: give a text, or phrases or a grammar")
+        overrides = parse_overrides(options.pronunciations, self.model.acoustic.phones)
+        vocabulary = Vocabulary(self.model, overrides)
+        terms = terms_of_text(self._examiner, text, vocabulary) if text else []
+        task = self._tasks.get(options, language_model) if has_task else None
+        voice = self._voices(options, "verification", profile)()
+        audio = audio if isinstance(audio, Audio) else read_audio(audio)
+        hearing = Hearing(self._examiner, voice, self.model.front_end.features(audio, voice.mean))
+        findings = hearing.check_grammar(task, vocabulary) if task else hearing.check(terms)
+        return hearing.conclude(findings, audio, options.threshold)
+
+    def align(
+        self, audio: AnyAudio, text: str, options: AnyOptions = None, *, profile: AnyProfile = None
+    ) -> Alignment:
+        """The times of the words and phones of `text`, in a recording of any length."""
+        found = self.verify(audio, text, options, profile=profile)
+        faults = [found.reason] if found.reason and found.confidence == 0 else []
+        return Alignment(
+            words=found.words,
+            duration=found.duration,
+            profile=found.profile,
+            warnings=found.warnings + faults,
+        )
+
+    def adapt(
+        self,
+        recordings: Sequence[Recording],
+        method: str = "auto",
+        options: AnyOptions = None,
+        *,
+        current: Profile | None = None,
+        language_model: LanguageModel | None = None,
+        progress: Callable[[float, str], None] | None = None,
+    ) -> Adaptation:
+        """Learn a profile from one speaker's recordings. It is None unless it beats `current`."""
+        return adapt(
+            self.model,
+            recordings,
+            method,
+            Options.parse(options),
+            current=current,
+            language_model=language_model,
+            progress=progress,
         )
 
     def _open(

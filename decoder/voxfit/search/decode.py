@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.arrays import Floats
-from voxfit.scoring.scorer import BLOCK, Scorer
+from voxfit.scoring.scorer import BLOCK, Scorer, Tuning
 from voxfit.search.alignment import WordAlignment, align_word
 from voxfit.search.lattice import Lattice, WordSpan
 from voxfit.search.network import Network
@@ -15,20 +15,31 @@ _WIDENINGS = (1, 3, 12)
 
 
 def decode(network: Network, acoustic: AcousticModel, scorer: Scorer, features: Floats) -> Lattice:
-    search = Search(network, acoustic, scorer.tuning)
-    for start in range(0, len(features), BLOCK):
-        search.advance(scorer.score(features, start, start + BLOCK))
+    blocks = (scorer.score(features, at, at + BLOCK) for at in range(0, len(features), BLOCK))
+    return search_blocks(network, acoustic, scorer.tuning, blocks)
+
+
+def search_blocks(
+    network: Network, acoustic: AcousticModel, tuning: Tuning, blocks: Iterable[Floats]
+) -> Lattice:
+    """Search scores (frames, tied states) that come in blocks."""
+    search = Search(network, acoustic, tuning)
+    for scores in blocks:
+        search.advance(scores)
     search.catch_up()
     return search.lattice()
+
+
+def widenings(tuning: Tuning) -> list[Tuning]:
+    """Ever wider beams, to try until a path is complete."""
+    return [replace(tuning, beam=tuning.beam * k, word_beam=tuning.beam * k) for k in _WIDENINGS]
 
 
 def force_align(
     network: Network, acoustic: AcousticModel, scorer: Scorer, features: Floats
 ) -> list[WordAlignment] | None:
     """The best complete path, fillers included; None if even wide beams find none."""
-    tuning = scorer.tuning
-    for factor in _WIDENINGS:
-        wider = replace(tuning, beam=tuning.beam * factor, word_beam=tuning.beam * factor)
+    for wider in widenings(scorer.tuning):
         lattice = decode(network, acoustic, replace(scorer, tuning=wider), features)
         if lattice.complete:
             return align_spans(

@@ -45,6 +45,15 @@ class Task:
     def text(self, spoken: Sequence[str]) -> str:
         return " ".join(token.text for token in self.spell(spoken))
 
+    def insisting(self) -> Network:
+        """A grammar's network without the choice of saying nothing."""
+        successors = self.network.successors
+        if self.grammar is None:
+            return self.network
+        final_logp = successors.final_logp.copy()
+        final_logp[self.network.start] = -np.inf
+        return replace(self.network, successors=successors._replace(final_logp=final_logp))
+
 
 class Tasks:
     """Compiles the tasks of one model, and remembers the recent ones."""

@@ -1,0 +1,1 @@
+"""Whether speech says a text: likelihood ratios, local evidence, and calibrated verdicts."""

@@ -1,0 +1,91 @@
+"""From evidence to probabilities: a few tiny networks, stored as a model's "verification" part."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from voxfit import storage
+from voxfit.arrays import Doubles
+from voxfit.errors import ModelError
+from voxfit.models.model import SHIPPED, Model
+from voxfit.verification.evidence import Evidence
+
+PART = "verification"
+_KIND, _VERSION = "calibration", 1
+_LONGEST_FITTED_CLAIM = 30
+
+
+class Judge(NamedTuple):
+    """Log odds from named inputs: a linear term, plus one hidden layer that may have no units."""
+
+    inputs: tuple[str, ...]
+    first: Doubles  # (inputs + 1, 1 + units): the last row is the bias; column 0 is the linear term
+    second: Doubles  # (units,)
+
+    def __call__(self, columns: Mapping[str, np.ndarray | float]) -> Doubles:
+        rows = np.array([columns[name] for name in self.inputs], np.float64).T
+        sums = rows @ self.first[:-1] + self.first[-1]
+        return sums[..., 0] + np.tanh(sums[..., 1:]) @ self.second  # type: ignore[no-any-return]
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Each judge gives the log odds that all is well."""
+
+    word: Judge
+    gap: Judge
+    claim: Judge  # of a whole claim, from its words and gaps
+    phrase: Judge  # of a sentence that the search chose from a grammar
+    dictation: Judge  # of a word that it chose from a language model
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        folder = model.part(PART)
+        return cls.load(folder) if folder else cls.default()
+
+    @classmethod
+    def default(cls) -> Self:
+        """The default model's. All evidence is relative, so it serves for others too."""
+        return cls.load(SHIPPED / "en-us" / PART)
+
+    def of_places(self, evidence: Evidence) -> tuple[Doubles, Doubles]:
+        """The log odds of each word and of each gap."""
+        return self.word(evidence.words), self.gap(evidence.gaps)
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        _, meta, arrays = storage.load(folder, _KIND, _VERSION)
+        try:
+            judges = [
+                Judge(tuple(meta[f.name]), arrays[f"{f.name}_first"], arrays[f"{f.name}_second"])
+                for f in fields(cls)
+            ]
+        except (KeyError, TypeError) as error:
+            raise ModelError(
+                f"the calibration in {folder} is damaged: estimate it again"
+            ) from error
+        return cls(*judges)
+
+    def save(self, folder: Path) -> None:
+        judges = vars(self).items()
+        arrays = {
+            f"{n}_{layer}": getattr(j, layer) for n, j in judges for layer in ("first", "second")
+        }
+        storage.save(folder, _KIND, _VERSION, {n: j.inputs for n, j in judges}, arrays)
+
+
+def claim_columns(word_odds: Doubles, gap_odds: Doubles) -> dict[str, float]:
+    """Any place may sink a claim. Its prior is even at any length, so long ones get a discount."""
+    terms = max(len(word_odds), 1)
+    fitted_terms = min(terms, _LONGEST_FITTED_CLAIM)
+    doubt = np.logaddexp.reduce(-np.concatenate((word_odds, gap_odds)))
+    odds = float(np.log(terms / fitted_terms) - doubt)
+    return {"odds": odds, "tempered_odds": float(np.arcsinh(odds)), "terms": np.log(fitted_terms)}
+
+
+def phrase_columns(word_odds: Doubles, gap_odds: Doubles, posterior: float) -> dict[str, float]:
+    """`posterior` is the sentence's share among those of its grammar."""
+    return claim_columns(word_odds, gap_odds) | {"posterior": np.log(max(posterior, 1e-3))}

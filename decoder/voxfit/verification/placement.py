@@ -1,0 +1,136 @@
+"""Placing a claim in time, and finding where the speech departs from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from voxfit.arrays import Flags, Floats, Ints
+from voxfit.verification.claim import NONE, Claim
+from voxfit.verification.sheet import LARGEST_COST, Sheet
+from voxfit.verification.trellis import Graph, Path, Trellis
+
+_INSERTED_FRAME_LOGP = -5.0  # below the free loop; right words lose less, and wrong ones more
+_LONGEST_PHONE = 20  # frames, on average over a word
+_UNSETTLED_FRAMES = 300  # at the end of a window, where the path may yet change
+_LONG_PAUSE = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """A path through a claim. A step is a phone, a pause or a stretch of inserted speech."""
+
+    claim: Claim
+    path: Path
+
+    @cached_property
+    def hmm(self) -> Ints:
+        """(steps,), as are `term` and `word`."""
+        return self.claim.hmm[self.path.arcs]
+
+    @cached_property
+    def term(self) -> Ints:
+        return self.claim.term[self.path.arcs]
+
+    @cached_property
+    def word(self) -> Ints:
+        return self.claim.word[self.path.arcs]
+
+    @cached_property
+    def gap(self) -> Ints:
+        """(steps,): the first gap after the latest term."""
+        return np.maximum.accumulate(self.term) + 1
+
+    @cached_property
+    def is_between(self) -> Flags:
+        """(steps,): outside every term. A pause in a token such as 1984 is not."""
+        later = np.where(self.term == NONE, len(self.claim.terms), self.term)
+        return (self.term == NONE) & (np.minimum.accumulate(later[::-1])[::-1] >= self.gap)  # type: ignore[no-any-return]
+
+    @cached_property
+    def is_said(self) -> Flags:
+        """(terms,)."""
+        return np.bincount(self.term + 1, minlength=len(self.claim.terms) + 1)[1:] > 0
+
+    @cached_property
+    def spans(self) -> Ints:
+        """(terms, 2): frames. An omitted term lasts no time, just before the next that is said."""
+        spans = np.full((len(self.claim.terms), 2), [self.path.bounds[-1], 0], np.int32)
+        steps = np.flatnonzero(self.term != NONE)
+        np.minimum.at(spans[:, 0], self.term[steps], self.path.bounds[steps])
+        np.maximum.at(spans[:, 1], self.term[steps], self.path.bounds[steps + 1])
+        spans[:, 0] = np.minimum.accumulate(spans[::-1, 0])[::-1]
+        spans[:, 1] = spans.max(axis=1)
+        return spans
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    placement: Placement
+    omission_gain: Floats  # (terms,): the best path without each, less the best with it
+    insertion_gain: Floats  # (gaps,): the best path with speech there, less the best of all
+    ratio: float  # the claim as written less the free loop, summed over frames
+
+
+def _trellis(graph: Graph, sheet: Sheet) -> Trellis:
+    return Trellis(graph, sheet.costs, sheet.free + np.float32(_INSERTED_FRAME_LOGP))
+
+
+def fit_claim(claim: Claim, source: Sheet, chosen: Sheet, *, with_ratio: bool = True) -> Fit:
+    """Departures are found on the `source` sheet. Times and the ratio are the `chosen` one's."""
+    trellis = _trellis(claim.graph, source)
+    placement = Placement(claim, trellis.path_to(claim.end))
+    through = np.maximum(trellis.best_through(claim.end), -1e6)
+    with_term = np.array([through[junctions].max() for junctions in claim.saying], np.float32)
+    omission_gain = through[claim.omitting] - with_term
+    insertion_gain = through[claim.inserting] - through[claim.end]
+
+    score = trellis.scores[-1, claim.end]
+    omissions, insertions = _departures(placement, source)
+    departed = not placement.is_said.all() or (placement.hmm == NONE).any()
+    del trellis
+    if departed or chosen is not source:
+        trellis = _trellis(claim.allowing(omissions, insertions), chosen)
+        if np.isfinite(score := trellis.scores[-1, claim.end]):
+            placement = Placement(claim, trellis.path_to(claim.end))
+        del trellis
+    if with_ratio and (omissions.any() or insertions.any()):
+        score = _trellis(claim.as_written(), chosen).scores[-1, claim.end]
+    ratio = max(float(score) - chosen.free_score, -LARGEST_COST * len(chosen))
+    return Fit(placement, omission_gain, insertion_gain, ratio)
+
+
+def _departures(placement: Placement, sheet: Sheet) -> tuple[Flags, Flags]:
+    """The omissions and insertions to keep. Where both meet, the words were said wrongly."""
+    acoustic, terms = sheet.grader.acoustic, placement.claim.terms
+    omissions = ~placement.is_said
+    insertions = np.zeros(len(terms) + 1, bool)
+    insertions[placement.gap[placement.hmm == NONE]] = True
+    sounds = placement.is_between & (placement.hmm != acoustic.silence)
+    room = np.bincount(placement.gap, np.diff(placement.path.bounds) * sounds, len(insertions))
+    said = np.flatnonzero(placement.is_said).tolist()
+    for before, after in pairwise([-1, *said, len(terms)]):
+        phones = sum(term.fewest_phones for term in terms[before + 1 : after])
+        if phones and room[before + 1] >= phones * acoustic.hmm_states.shape[1] / 2:
+            omissions[before + 1 : after] = False
+            insertions[before + 1 : after + 1] = room[before + 1] > (phones + 2) * _LONGEST_PHONE
+    return omissions, insertions
+
+
+def settled_part(claim: Claim, sheet: Sheet) -> tuple[int, int]:
+    """Of a window that more audio follows: how many terms and frames to take, up to a pause."""
+    trellis = _trellis(claim.graph, sheet)
+    placement = Placement(claim, trellis.path_to(int(np.argmax(trellis.scores[-1]))))
+    starts, ends = placement.path.bounds[:-1], placement.path.bounds[1:]
+    earliest, latest = len(sheet) // 3, len(sheet) - _UNSETTLED_FRAMES
+    first, last = np.maximum(starts, earliest), np.minimum(ends, latest)
+    pauses = np.flatnonzero(placement.is_between & (last > first))
+    if len(pauses):
+        best = pauses[np.lexsort((pauses, np.minimum(last - first, _LONG_PAUSE)[pauses]))[-1]]
+        return int(placement.gap[best]), int(
+            max(last[best] - _LONG_PAUSE, (first + last)[best] // 2)
+        )
+    term_ends = np.where(placement.is_said, placement.spans[:, 1], 0)
+    term = int(np.argmin(np.abs(term_ends - latest)))
+    return term + 1, max(int(term_ends[term]), earliest)

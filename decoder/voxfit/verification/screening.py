@@ -1,0 +1,47 @@
+"""A lenient check of a transcript: it turns away the wrong text, but not an accent or a slip."""
+
+from collections.abc import Mapping, Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+from voxfit.arrays import Floats
+from voxfit.models.model import Model
+from voxfit.scoring.registry import Scorers
+from voxfit.scoring.scorer import Scorer
+from voxfit.search.vocabulary import Vocabulary, parse_overrides
+from voxfit.search.voice import Voice
+from voxfit.verification.examiner import examiner_of
+from voxfit.verification.verifier import Hearing, terms_of_text
+
+_LEAST_MEAN_CONFIDENCE = 0.5
+_LEAST_LONE_CONFIDENCE = 0.1
+_MOST_INSERTED_SHARE = 0.6
+
+
+class Screening(NamedTuple):
+    plausible: bool
+    reason: str | None = None
+
+
+def screen(
+    model: Model,
+    features: Floats,
+    text: str,
+    scorer: Scorer | None = None,
+    pronunciations: Mapping[str, Sequence[str]] | None = None,
+) -> Screening:
+    """Raises `TextError` if `text` has nothing to pronounce."""
+    examiner = examiner_of(model)
+    vocabulary = Vocabulary(model, parse_overrides(pronunciations or {}, model.acoustic.phones))
+    terms = terms_of_text(examiner, text, vocabulary)
+    voice = Voice(scorer or Scorers(model).get("raw"))
+    words, _, _, impossible = Hearing(examiner, voice, features).check(terms)
+    if impossible:
+        return Screening(False, impossible)
+    least = _LEAST_MEAN_CONFIDENCE if len(terms) > 1 else _LEAST_LONE_CONFIDENCE
+    if fmean(word.confidence for word in words if word.status != "inserted") < least:
+        return Screening(False, "the recording does not seem to say this text")
+    inserted = sum(word.end - word.start for word in words if word.status == "inserted")
+    if inserted > max(1.0, _MOST_INSERTED_SHARE * sum(word.end - word.start for word in words)):
+        return Screening(False, "the recording says much more than this text")
+    return Screening(True)

@@ -1,0 +1,175 @@
+"""The scores of a stretch of speech, kept at a byte each so that no frame is scored twice."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from voxfit.acoustic.model import AcousticModel
+from voxfit.arrays import Flags, Floats, Ints
+from voxfit.kernels import f32, i32, kernel
+from voxfit.scoring.scorer import BLOCK, Scorer, Tuning
+from voxfit.search.outlook import Outlook
+from voxfit.verification.trellis import COST_UNIT, Costs, Graph, Path, Trellis, moves_of
+
+LARGEST_COST = 255 * COST_UNIT
+_REFERENCE_WEIGHT = 0.13  # the acoustic weight that suits log-likelihoods
+
+
+class Grader:
+    """What all sheets of one model share."""
+
+    def __init__(self, acoustic: AcousticModel) -> None:
+        self.acoustic = acoustic
+        self.moves = moves_of(acoustic)
+        self._outlook = Outlook(acoustic, Tuning(acoustic_weight=1.0))
+        phones, size = len(acoustic.phones), acoustic.hmm_states.shape[1]
+        self.columns = len(acoustic.codebook_of) + phones * size
+        self.ceiling_columns = np.arange(len(acoustic.codebook_of), self.columns, dtype=np.int32)
+        hub = np.zeros(phones, np.int32)
+        logp = np.full(phones, -math.log(phones), np.float32)
+        states = self.ceiling_columns.reshape(phones, size)
+        moves = self.moves[acoustic.hmm_transition[:phones]]
+        self.loop = Graph(1, hub, hub, logp, states, moves, hub[:0], hub[:0], logp[:0])
+
+    def ceilings(self, scores: Floats) -> Floats:
+        """(T, phones, states): the best score of each state of a phone, in any context."""
+        return self._outlook.ceilings(np.ascontiguousarray(scores, np.float32))
+
+    def costs(self, scores: Floats, ceilings: Floats, scale: float = 1.0) -> Costs:
+        """(T, columns): the tied states, then the ceilings."""
+        flat = ceilings.reshape(len(scores), len(self.ceiling_columns))
+        costs = np.empty((len(scores), self.columns), np.uint8)
+        scores = np.ascontiguousarray(scores, np.float32)
+        _quantise(scores, flat, flat.max(axis=1), f32(scale / COST_UNIT), costs)
+        return costs
+
+    def speechiness(self, ceilings: Floats) -> Floats:
+        """(T,): by how much the best state of speech beats the best of silence and noise."""
+        margins = np.empty(len(ceilings), np.float32)
+        _speech_margins(ceilings, self.acoustic.is_filler, margins)
+        return margins
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Scores are relative to each frame's best state, and so never positive."""
+
+    grader: Grader
+    costs: Costs
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    def part(self, end: int) -> "Sheet":
+        return Sheet(self.grader, self.costs[:end])
+
+    def along(self, states: Ints) -> Floats:
+        """(T,): the score of one column in each frame."""
+        return self.costs[np.arange(len(states)), states] * f32(-COST_UNIT)  # type: ignore[no-any-return]
+
+    @cached_property
+    def ceilings(self) -> Floats:
+        """(T, phones, states)."""
+        tail = self.costs[:, self.grader.ceiling_columns[0] :] * f32(-COST_UNIT)
+        return tail.reshape(len(self), *self.grader.loop.states.shape)  # type: ignore[no-any-return]
+
+    @cached_property
+    def _loop(self) -> tuple[Path, float]:
+        trellis = Trellis(self.grader.loop, self.costs, np.zeros(len(self), np.float32))
+        return trellis.path_to(0), float(trellis.scores[-1, 0])
+
+    @property
+    def free_path(self) -> Path:
+        """The free phone loop's: any phones, each in whichever context suits. Arcs are phones."""
+        return self._loop[0]
+
+    @property
+    def free_score(self) -> float:
+        return self._loop[1]
+
+    @cached_property
+    def free(self) -> Floats:
+        """(T,): the scores along the free path."""
+        return self.along(self.free_path.states)
+
+
+class Tape:
+    """Scores an utterance in blocks, remembering at most `capacity` frames for its sheets.
+
+    Evidence is read from the scorer's source, so that one calibration serves every transformation.
+    With `transformed`, the scorer's own output is kept beside it, scaled to the same weight.
+    """
+
+    def __init__(
+        self, grader: Grader, scorer: Scorer, capacity: int, *, transformed: bool = False
+    ) -> None:
+        self.scorer = scorer
+        self._grader, self._capacity = grader, capacity
+        self._source = replace(scorer, transformation=None)
+        self._keeps_both = transformed and scorer.transformation is not None
+        self.scale = scorer.tuning.acoustic_weight / _REFERENCE_WEIGHT if self._keeps_both else 1.0
+        self._blocks: dict[int, list[Costs]] = {}
+        self._speechiness: list[Floats] = []
+
+    @property
+    def speechiness(self) -> Floats:
+        """(T,), of the frames played so far."""
+        return np.concatenate([np.zeros(0, np.float32), *self._speechiness])
+
+    def play(self, features: Floats, start: int) -> Floats:
+        """The scorer's output for the block that begins at `start`, a multiple of BLOCK."""
+        scores, ceilings = self._score(features, start, len(self._blocks) * BLOCK < self._capacity)
+        self._speechiness.append(self._grader.speechiness(ceilings))
+        return scores
+
+    def sheets(self, features: Floats, start: int, end: int) -> tuple[Sheet, Sheet]:
+        """The source's and the scorer's, which may be one. Earlier frames are forgotten."""
+        if end - start < self._grader.loop.states.shape[1]:  # too short for any path
+            empty = Sheet(self._grader, np.empty((0, self._grader.columns), np.uint8))
+            return empty, empty
+        first = start - start % BLOCK
+        self._blocks = {at: block for at, block in self._blocks.items() if at >= first}
+        for at in range(first, end, BLOCK):
+            if at not in self._blocks:
+                self._score(features, at, keep=True)
+        layers = zip(*(self._blocks[at] for at in range(first, end, BLOCK)), strict=True)
+        wanted = slice(start - first, end - first)
+        sheets = [Sheet(self._grader, np.concatenate(layer)[wanted]) for layer in layers]
+        return sheets[0], sheets[-1]
+
+    def _score(self, features: Floats, start: int, keep: bool) -> tuple[Floats, Floats]:
+        grader = self._grader
+        scores = self._source.score(features, start, start + BLOCK)
+        ceilings = grader.ceilings(scores)
+        if keep:
+            self._blocks[start] = [grader.costs(scores, ceilings)]
+        if self.scorer.transformation is not None:
+            scores = self.scorer.transformation(scores)
+        if keep and self._keeps_both:
+            self._blocks[start].append(grader.costs(scores, grader.ceilings(scores), self.scale))
+        return scores, ceilings
+
+
+@kernel
+def _quantise(scores: Floats, ceilings: Floats, peaks: Floats, scale: float, costs: Costs) -> None:
+    for t in range(len(scores)):
+        for values, row in ((scores[t], costs[t]), (ceilings[t], costs[t, scores.shape[1] :])):
+            peak = peaks[t]
+            for index in range(len(values)):
+                cost = (peak - values[index]) * scale + f32(0.5)
+                row[index] = i32(max(cost, f32(0)) if cost < f32(255) else f32(255))
+
+
+@kernel
+def _speech_margins(ceilings: Floats, is_filler: Flags, margins: Floats) -> None:
+    for t in range(len(ceilings)):
+        speech = filler = f32(-np.inf)
+        for phone in range(len(is_filler)):
+            for score in ceilings[t, phone]:
+                if is_filler[phone]:
+                    filler = max(filler, score)
+                else:
+                    speech = max(speech, score)
+        margins[t] = speech - filler
