@@ -19,7 +19,7 @@ OFFLINE = [
 ]
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def browser(tmp_path_factory):
     """The microphone repeats the "lights" sample, with pauses, so a slow start misses nothing."""
     chromium = needs.program("chromium")
@@ -33,6 +33,7 @@ def browser(tmp_path_factory):
         f"--use-file-for-fake-audio-capture={sound}",
     ]
     expect.set_options(timeout=1000 * PATIENCE)
+    # Playwright holds this thread's event loop, so it must not outlive the module.
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=OFFLINE + microphone)
 

@@ -8,21 +8,27 @@ import { client } from "./server.js";
 import { decode, play, sample } from "./sound.js";
 import { waveform } from "./waveform.js";
 
-const LEAST_PIXELS_PER_SECOND = 120;
+const LEAST_PIXELS_PER_SECOND = 220;
 const WEAK_PHONE = 0.2;
 const STATUS_NAMES = { ok: "✓", mismatch: "misread", omitted: "left out", inserted: "added" };
 
 let recording = null;
 
-function phoneStatus({ phone, heard, score }) {
-  if (heard !== phone) return "mismatch";
-  return score < WEAK_PHONE ? "weak" : "ok";
+/** An odd phone in a word that passed is only a hint, and is not shown as a fault. */
+function phoneStatus({ phone, heard, score }, word) {
+  if (word.status === "inserted") return "inserted";
+  if (heard === phone && score >= WEAK_PHONE) return "ok";
+  return word.status === "ok" ? "weak" : "mismatch";
 }
 
-function phoneView(phone) {
-  const className = phoneStatus(phone);
-  const label = className === "mismatch" ? `${phone.phone}→${phone.heard}` : phone.phone;
-  return make("span", { className, title: `Score ${percent(phone.score)}` }, label);
+function phoneView(phone, word) {
+  const label = phone.heard === phone.phone ? phone.phone : `${phone.phone}→${phone.heard}`;
+  const title = `Score ${percent(phone.score)}`;
+  return make("span", { className: phoneStatus(phone, word), title }, label);
+}
+
+function reveal(span) {
+  $("timeline").scrollLeft = span ? span.offsetLeft - $("timeline").clientWidth / 3 : 0;
 }
 
 function wordView(word, span, sound) {
@@ -32,12 +38,12 @@ function wordView(word, span, sound) {
     { className: word.status },
     make("b", {}, word.word || "…"),
     make("small", {}, word.status === "ok" ? `${status} ${percent(word.confidence)}` : status),
-    make("span", { className: "phones" }, ...word.phones.map(phoneView)),
+    make("span", { className: "phones" }, ...word.phones.map((phone) => phoneView(phone, word))),
   );
   button.onpointerenter = button.onfocus = () => span.classList.add("chosen");
   button.onpointerleave = button.onblur = () => span.classList.remove("chosen");
   button.onclick = () => {
-    $("timeline").scrollLeft = span.offsetLeft - $("timeline").clientWidth / 3;
+    reveal(span);
     if (sound) play(sound, word.start, word.end);
   };
   return make("li", {}, button);
@@ -53,13 +59,14 @@ function showWords({ words, duration }, sound) {
   };
   const spans = words.map((word) => placed(`span ${word.status}`, word, word.word));
   const ticks = words.flatMap((word) =>
-    word.phones.map((p) => placed(`tick ${phoneStatus(p)}`, p)),
+    word.phones.map((phone) => placed(`tick ${phoneStatus(phone, word)}`, phone)),
   );
   const style = { minWidth: `${duration * LEAST_PIXELS_PER_SECOND}px` };
   $("timeline").replaceChildren(
     make("div", { className: "track", style }, ...spans, ...ticks, sound && waveform(sound)),
   );
   $("checked-words").replaceChildren(...words.map((word, i) => wordView(word, spans[i], sound)));
+  reveal(spans.find((span) => !span.matches(".ok")));
 }
 
 function showVerdict({ accepted, confidence, threshold, reason, warnings }) {
@@ -83,10 +90,10 @@ async function check(audio) {
     throw error;
   });
   const [result, sound] = await Promise.all([asking, decode(audio)]);
-  showVerdict(result);
-  showWords(result, sound);
   $("verify-hint").hidden = true;
   $("judgement").hidden = false;
+  showVerdict(result);
+  showWords(result, sound);
   return sound;
 }
 
