@@ -55,3 +55,11 @@ def test_a_profile_and_a_language_model_here_and_on_the_server(voxfit, model, tm
     assert json.loads(voxfit("speaker", "rollback", "ann", "--format=json").out)["profile"] is None
     voxfit("language-model", "delete", "menu")
     assert voxfit("language-model", "list", "--format=json").out == ""
+
+
+def test_an_upload_alone_starts_a_job_that_explains_itself(voxfit, recognizer):
+    with running_server(recognizer, workers=1, adapt_delay=0.1) as server:
+        flags = "--text=yes", "--phrase=yes", "--wait", "--url", server.url
+        status, out, _ = voxfit("speaker", "upload", "ann", YES.path, *flags)
+    assert status == 0
+    assert out.splitlines()[-1].startswith("Nothing published: too little usable speech")

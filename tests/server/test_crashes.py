@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 
 import psutil
 
+from tests.support.samples import SAMPLES
 from tests.support.server import wait_until
 from voxfit import Profile
 from voxfit.training.corpus import read_corpus
@@ -16,6 +17,7 @@ from voxfit_client import Client, TransportError
 
 DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
 SPEAKER = "george"
+TOO_LONG = " ".join(DIGITS * 5)
 
 
 @contextmanager
@@ -50,7 +52,7 @@ def is_gone(process):
 
 
 def test_nothing_acknowledged_is_lost_and_the_job_ends(corpus, model, tmp_path):
-    recordings = [u for u in read_corpus(corpus("digits-adapt")) if u.speaker == SPEAKER][:60]
+    recordings = [u for u in read_corpus(corpus("digits-adapt")) if u.speaker == SPEAKER][:40]
     files = {u.id: (corpus("digits-adapt") / "audio" / f"{u.id}.flac") for u in recordings}
     receipts = {}
 
@@ -76,7 +78,8 @@ def test_nothing_acknowledged_is_lost_and_the_job_ends(corpus, model, tmp_path):
         assert client.speaker(SPEAKER).utterances == len(recordings)
         (automatic,) = client.jobs().items
         client.cancel_job(automatic.id)
-        job = client.adapt(SPEAKER, "auto", phrases=DIGITS).id
+        mislabelled = client.upload(SPEAKER, SAMPLES["yes"].path, TOO_LONG, adapt=False)
+        job = client.adapt(SPEAKER, "map", phrases=DIGITS).id
 
         wait_until(lambda: client.job(job).state == "running")
         server.children()[0].kill()
@@ -92,6 +95,7 @@ def test_nothing_acknowledged_is_lost_and_the_job_ends(corpus, model, tmp_path):
         ended = client.wait(job)
         assert (ended.state, ended.error, ended.attempts) == ("succeeded", None, 2)
         assert ended.result.profile == 1, ended.result.reason
+        assert mislabelled.id in [entry.id for entry in ended.result.set_aside]
         assert ended.result.after["errors"] <= ended.result.before["errors"]
         Profile.from_bytes(client.export_profile(SPEAKER)).check_fits(model)
         heard = client.recognize(files[recordings[1].id], speaker=SPEAKER, phrases=DIGITS)
