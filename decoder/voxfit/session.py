@@ -15,9 +15,13 @@ from voxfit.search.endpoint import is_endpoint, rules_for
 from voxfit.search.search import Search
 from voxfit.search.tasks import Task
 from voxfit.search.voice import Voice
-from voxfit.segments import make_segment
+from voxfit.segments import Heard, Reporter
+from voxfit.verification.examiner import examiner_of
+from voxfit.verification.sheet import Tape
 
 _UNSETTLED_FRAMES = 30  # a word that ends this close to a forced cut may be part of a longer one
+_KEPT_FRAMES = 2000  # whose scores wait for verification, at a byte a state
+_VOICING_RATE = 8000
 
 
 class Session:
@@ -37,7 +41,8 @@ class Session:
         recording: Audio | None = None,
     ) -> None:
         """`voices` gives the same object until the speaker's profile changes."""
-        self._model, self._task, self._options = model, task, options
+        self._examiner, self._task = examiner_of(model), task
+        self._reporter = Reporter(self._examiner, task, options)
         self._voices, self._voice, self._voice_is_settled = voices, voices(), False
         mean = self._voice.mean
         if recording is not None:
@@ -48,7 +53,11 @@ class Session:
         self._sample_rate, self._frame_rate = sample_rate, model.front_end.config.frame_rate
         self._samples = 0
         self._first_frame = 0  # of the utterance, in the stream
-        self._features = _Frames(model.front_end.dimension)
+        self._features = _Rows(model.front_end.dimension)
+        self._tape = self._new_tape()
+        # Every few samples of the utterance: enough to tell a voice from a breath.
+        self._sound, self._stride = _Rows(1), max(1, int(sample_rate) // _VOICING_RATE)
+        self._first_sound = 0
         self._standing = self._search.standing()
         self._partial: str | None = ""
         self._finished = False
@@ -73,6 +82,7 @@ class Session:
         for start in range(0, len(samples), seconds):
             piece = samples[start : start + seconds]
             self._features.append(self._stream.accept(piece))
+            self._sound.append(piece[-self._samples % self._stride :: self._stride, None])
             self._samples += len(piece)
             segments += self._search_whole_blocks()
         return segments
@@ -95,16 +105,26 @@ class Session:
         needed = BLOCK + self._voice.scorer.source.context
         while self._search.scored + needed <= len(self._features):
             self._advance(self._search.scored + BLOCK)
-            _, _, has_words, silent_frames, shortfall = self._standing
-            silence, duration = (n / self._frame_rate for n in (silent_frames, self._search.frames))
-            if is_endpoint(self._rules, has_words, silence, shortfall, duration):
+            if self._is_over():
                 segments += self._close_utterance(at_end=False)
         return segments
 
+    def _is_over(self) -> bool:
+        _, _, has_words, silent_frames, shortfall = self._standing
+        frames, speech = self._search.frames, self._tape.latest_speech
+        if self._reporter.listens_for_strays and speech is not None:
+            # The search passes off speech outside its grammar as noise, but it is no pause.
+            has_words, silent_frames = True, min(silent_frames, max(frames - speech, 0))
+        silence, duration = silent_frames / self._frame_rate, frames / self._frame_rate
+        return is_endpoint(self._rules, has_words, silence, shortfall, duration)
+
+    def _new_tape(self) -> Tape:
+        capacity = _KEPT_FRAMES if self._task.grammar else 0
+        return Tape(self._examiner.grader, self._voice.scorer, capacity)
+
     def _advance(self, end: int) -> None:
-        while (start := self._search.scored) < end:
-            stop = min(start + BLOCK, end)
-            self._search.advance(self._voice.scorer.score(self._features.array, start, stop))
+        while self._search.scored < end:
+            self._search.advance(self._tape.play(self._features.array, self._search.scored))
             self._standing, self._partial = self._search.standing(), None
             if self._standing.has_words and not self._voice_is_settled:
                 self._settle_voice()
@@ -114,7 +134,10 @@ class Session:
         voice, self._voice_is_settled = self._voices(), True
         if voice is not self._voice:
             self._voice = voice
-            self._search = Search(self._task.network, self._model.acoustic, voice.scorer.tuning)
+            self._search = Search(
+                self._task.network, self._examiner.model.acoustic, voice.scorer.tuning
+            )
+            self._tape = self._new_tape()
 
     def _close_utterance(self, *, at_end: bool) -> list[Segment]:
         """Give the result so far. Frames where a word may have begun go to the next utterance."""
@@ -128,22 +151,25 @@ class Session:
             settled = int(np.searchsorted(ends, cut - _UNSETTLED_FRAMES, "right"))
             if settled and ends[settled - 1] > cut // 2:
                 arcs, cut = arcs[:settled], int(ends[settled - 1])
-        alternatives = self._options.alternatives
-        segment = make_segment(
-            self._task, lattice, arcs, self._first_frame, self._frame_rate, alternatives
-        )
+        rate = self._sample_rate / self._stride
+        sounds = int((self._first_frame + cut) * rate / self._frame_rate) - self._first_sound
+        sound = self._sound.array[:sounds, 0]
+        heard = Heard(self._first_frame, cut, self._features.array, self._tape, sound, rate)
+        segment = self._reporter.segment(lattice, arcs, heard)
+        self._first_sound += len(sound)
+        self._sound.drop(len(sound))
         self._features.drop(cut)
         self._first_frame += cut
         self._search.restart()
-        self._voice_is_settled = False
+        self._tape, self._voice_is_settled = self._new_tape(), False
         self._standing, self._partial = self._search.standing(), ""
         return (
             [] if segment is None else [segment.model_copy(update={"profile": self._voice.version})]
         )
 
 
-class _Frames:
-    """The features of the utterance in progress, and of any frames after it."""
+class _Rows:
+    """The frames or samples of the utterance in progress, and any after it."""
 
     def __init__(self, dimension: int) -> None:
         self._buffer = np.empty((16 * BLOCK, dimension), np.float32)

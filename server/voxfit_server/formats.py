@@ -25,13 +25,17 @@ def to_vtt(transcript: Transcript) -> str:
 
 
 def to_ctm(transcript: Transcript, recording: str) -> str:
-    """NIST's CTM: recording, channel, start, duration, word and confidence."""
     return "".join(
-        f"{_one_field(recording)} 1 {word.start:.2f} {word.end - word.start:.2f} "
-        f"{_one_field(word.word)} {word.confidence:.2f}\n"
+        ctm_line(recording, word.start, word.end, word.word, word.confidence)
         for words in _utterances(transcript)
         for word in words
     )
+
+
+def ctm_line(recording: str, start: float, end: float, label: str, confidence: float) -> str:
+    """NIST's CTM: recording, channel, start, duration, word and confidence."""
+    times = f"{start:.2f} {end - start:.2f}"
+    return f"{_one_field(recording)} 1 {times} {_one_field(label)} {confidence:.2f}\n"
 
 
 def _utterances(transcript: Transcript) -> list[list[Word]]:

@@ -1,60 +1,28 @@
-"""Estimating a model's confidences from transcribed speech and from false claims made of it."""
+"""Estimating a model's confidences from transcribed speech and from false claims made of it.
 
+python -m voxfit.training.calibration CORPUS OUT [--tuning CORPUS...] [--no-listener]
+"""
+
+import argparse
 import random
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from rapidfuzz.distance import Levenshtein
 
-from voxfit.arrays import Doubles, Floats
-from voxfit.errors import TextError
-from voxfit.language.normalise import Token, Tokeniser
+from voxfit.arrays import Doubles
 from voxfit.models.model import Model
-from voxfit.options import Options
-from voxfit.scoring.registry import Scorers
-from voxfit.scoring.scorer import BLOCK
-from voxfit.search.decode import search_blocks
-from voxfit.search.tasks import Tasks
-from voxfit.search.vocabulary import Vocabulary
+from voxfit.training.calibration_examples import Claimed, Observations, Observer
 from voxfit.training.calibration_fit import Examples, fit_judge, fit_places
-from voxfit.training.corpus import Utterance
-from voxfit.training.trials import Trial, TrialMaker, Words
+from voxfit.training.corpus import Utterance, read_corpus
+from voxfit.training.listener_fit import train_listener
 from voxfit.verification.calibration import Calibration, claim_columns, phrase_columns
-from voxfit.verification.dictated import dictation_columns
-from voxfit.verification.evidence import Columns, Evidence
-from voxfit.verification.examiner import WINDOW, Examiner
-from voxfit.verification.sheet import Sheet, Tape
 
-_MOST_UTTERANCES = 3000
-_MOST_DICTATED_FRAMES = 150_000
-_LONGEST_PHRASE = 8  # words
+_JUDGED_RECORDINGS = 350  # of each corpus, counting a lone word as half
+_DICTATED_RECORDINGS = 120
 _ENOUGH = 50  # examples of each outcome, below which a judge is left as it was
 _BESIDE_FAULT = 0.3  # weight of the places next to a fault, which it disturbs
-
-
-class Claimed(NamedTuple):
-    trial: Trial
-    truth: Words
-    evidence: Evidence
-    weight: float  # a recording's false claims together weigh as much as its true one
-
-
-class Chosen(NamedTuple):
-    """What the search made of a recording, given a phrase list that may not hold its text."""
-
-    evidence: Evidence
-    posterior: float
-    is_right: bool
-
-
-@dataclass
-class Observations:
-    claimed: list[Claimed] = field(default_factory=list)
-    chosen: list[Chosen] = field(default_factory=list)
-    dictated: list[tuple[Columns, np.ndarray]] = field(default_factory=list)
 
 
 def estimate_calibration(
@@ -62,86 +30,44 @@ def estimate_calibration(
     utterances: Sequence[Utterance],
     out: Path,
     progress: Callable[[str], None] | None = None,
+    *,
+    tuning: Sequence[Sequence[Utterance]] = (),
+    with_listener: bool = True,
 ) -> None:
-    """Write the "verification" part to `out`. Best given speech that the model was not trained on."""
-    observer = Observer(model, utterances)
-    sample = random.Random(0).sample(list(utterances), min(len(utterances), _MOST_UTTERANCES))
-    for done, utterance in enumerate(sample):
-        if progress and done % 200 == 0:
-            progress(f"Calibrating confidences: {done} of {len(sample)} recordings")
-        observer.observe(utterance)
-    fit_calibration(observer.seen, Calibration.default()).save(out)
+    """Write the "verification" part to `out`, best from speech that the model was not trained on.
 
-
-class Observer:
-    """Scores each recording once, and tries all of its claims on those scores."""
-
-    def __init__(self, model: Model, utterances: Sequence[Utterance]) -> None:
-        self.seen = Observations()
-        self.dictation_frames = _MOST_DICTATED_FRAMES if model.word_graph is not None else 0
-        self._model, self._scorers, self._tasks = model, Scorers(model), Tasks(model)
-        self._examiner, self._vocabulary = Examiner(model), Vocabulary(model)
-        self._tokeniser = Tokeniser(model.lexicon, model.language)
-        self._maker = TrialMaker([self._words(u) for u in utterances], model.lexicon)
-        self._random = random.Random(0)
-
-    def observe(self, utterance: Utterance) -> None:
-        truth, features = self._words(utterance), self._model.front_end.features(utterance.read())
-        if not truth or not BLOCK <= len(features) <= WINDOW:
-            return
-        dictates = self.dictation_frames > 0 and len(truth) > 1
-        scorer = self._scorers.get(None, "dictation" if dictates else "verification")
-        tape = Tape(self._examiner.grader, scorer, WINDOW)
-        blocks = [tape.play(features, start) for start in range(0, len(features), BLOCK)]
-        sheet, _ = tape.sheets(features, 0, len(features))
-        trials = list(self._maker.trials(truth))
-        try:
-            self.seen.claimed += [
-                Claimed(t, truth, self._evidence(t.claim, sheet), 1 / (len(trials) - 1 if i else 1))
-                for i, t in enumerate(trials)
-            ]
-            if len(truth) <= _LONGEST_PHRASE:
-                self.seen.chosen += self._choose(trials, tape, blocks, sheet)
-        except TextError:  # a word that cannot be pronounced
-            return
-        if dictates:
-            self._dictate(truth, tape, blocks)
-            self.dictation_frames -= len(features)
-
-    def _words(self, utterance: Utterance) -> Words:
-        return tuple(
-            w for token in self._tokeniser.tokens(utterance.text) for w in token.readings[0]
+    The listener learns from three speakers in four, if they have enough speech. The judges learn
+    from the others, and from the `tuning` corpora.
+    """
+    tell = progress or (lambda _: None)
+    held_back = set(sorted({utterance.speaker for utterance in utterances})[::4])
+    listener = None
+    if with_listener:
+        tell("Training the listener")
+        listener = train_listener(
+            model, shuffled([u for u in utterances if u.speaker not in held_back])
         )
+    judged = [u for u in utterances if u.speaker in held_back or listener is None]
+    observer = Observer(model, [u for corpus in (utterances, *tuning) for u in corpus], listener)
+    for corpus in (judged, *tuning):
+        tell(f"Trying true and false claims on a corpus of {len(corpus)} recordings")
+        for utterance in sample_to_judge(corpus):
+            observer.observe(utterance)
+    if model.word_graph is not None:
+        tell("Calibrating dictation")
+        for utterance in shuffled(judged)[:_DICTATED_RECORDINGS]:
+            observer.dictate(utterance)
+    fit_calibration(observer.seen, replace(Calibration.default(), listener=listener)).save(out)
 
-    def _evidence(self, words: Sequence[str], sheet: Sheet) -> Evidence:
-        terms = [self._examiner.term(Token(word, ((word,),)), self._vocabulary) for word in words]
-        return self._examiner.examine(terms, sheet, sheet, with_ratio=False).evidence
 
-    def _choose(
-        self, trials: list[Trial], tape: Tape, blocks: list[Floats], sheet: Sheet
-    ) -> Iterator[Chosen]:
-        truth = trials[0].claim
-        wrong = self._maker.others(truth, self._random.randint(2, 6))
-        wrong += [trial.claim for trial in trials if trial.kind == "swapped"]
-        for listed in ([truth, *wrong], wrong) if wrong else ():
-            task = self._tasks.get(Options(phrases=[" ".join(words) for words in listed]))
-            lattice = search_blocks(task.network, self._model.acoustic, tape.scorer.tuning, blocks)
-            if lattice.complete and (best := lattice.sentences(1)) and best[0][0]:
-                said, posterior = best[0]
-                yield Chosen(self._evidence(said, sheet), posterior, tuple(said) == truth)
+def shuffled(utterances: Sequence[Utterance]) -> list[Utterance]:
+    return random.Random(0).sample(utterances, len(utterances))
 
-    def _dictate(self, truth: Words, tape: Tape, blocks: list[Floats]) -> None:
-        network = self._tasks.get(Options()).network
-        lattice = search_blocks(network, self._model.acoustic, tape.scorer.tuning, blocks)
-        is_word = lattice.words >= 0
-        if arcs := [arc for arc in lattice.best_path()[0] if is_word[arc]]:
-            is_right = np.zeros(len(arcs), bool)
-            said = [lattice.span(arc).word for arc in arcs]
-            for match in Levenshtein.opcodes(said, truth).as_matching_blocks():
-                is_right[match.a : match.a + match.size] = True
-            self.seen.dictated.append(
-                (dictation_columns(lattice, arcs, tape.speechiness), is_right)
-            )
+
+def sample_to_judge(corpus: Sequence[Utterance]) -> list[Utterance]:
+    sample = shuffled(corpus)
+    shares = np.cumsum([1 if " " in utterance.text else 0.5 for utterance in sample])
+    return sample[: np.searchsorted(shares, _JUDGED_RECORDINGS, "right")]
 
 
 def fit_calibration(seen: Observations, fallback: Calibration) -> Calibration:
@@ -200,3 +126,26 @@ def _label_places(claimed: Claimed) -> tuple[np.ndarray, Doubles]:
         weight[max(fault - 2, 0) : fault + 3] *= _BESIDE_FAULT
         is_right[fault], weight[fault] = False, claimed.weight
     return is_right, weight
+
+
+def main() -> None:
+    from voxfit.models.default import default_model
+
+    parser = argparse.ArgumentParser(description="Fit the default model's confidences.")
+    parser.add_argument("corpus", type=Path)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("--tuning", type=Path, nargs="+", default=[])
+    parser.add_argument("--no-listener", action="store_true")
+    arguments = parser.parse_args()
+    estimate_calibration(
+        default_model(),
+        read_corpus(arguments.corpus),
+        arguments.out,
+        print,
+        tuning=list(map(read_corpus, arguments.tuning)),
+        with_listener=not arguments.no_listener,
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,9 +1,9 @@
 """From evidence to probabilities: a few tiny networks, stored as a model's "verification" part."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from voxfit.arrays import Doubles
 from voxfit.errors import ModelError
 from voxfit.models.model import SHIPPED, Model
 from voxfit.verification.evidence import Evidence
+from voxfit.verification.listener import Listener
 
 PART = "verification"
 _KIND, _VERSION = "calibration", 1
@@ -40,16 +41,21 @@ class Calibration:
     claim: Judge  # of a whole claim, from its words and gaps
     phrase: Judge  # of a sentence that the search chose from a grammar
     dictation: Judge  # of a word that it chose from a language model
+    listener: Listener | None = None
 
     @classmethod
     def of(cls, model: Model) -> Self:
         folder = model.part(PART)
-        return cls.load(folder) if folder else cls.default()
+        calibration = cls.load(folder) if folder else cls.default()
+        groups = len(model.acoustic.phones) * model.acoustic.hmm_states.shape[1]
+        if calibration.listener and calibration.listener.second.shape[1] != groups:
+            raise ModelError(f"the calibration in {folder} is another model's: estimate it again")
+        return calibration
 
     @classmethod
     def default(cls) -> Self:
-        """The default model's. All evidence is relative, so it serves for others too."""
-        return cls.load(SHIPPED / "en-us" / PART)
+        """Judges without a listener. All their evidence is relative, so they suit any model."""
+        return cls.load(SHIPPED / "any" / PART)
 
     def of_places(self, evidence: Evidence) -> tuple[Doubles, Doubles]:
         """The log odds of each word and of each gap."""
@@ -59,22 +65,27 @@ class Calibration:
     def load(cls, folder: Path) -> Self:
         _, meta, arrays = storage.load(folder, _KIND, _VERSION)
         try:
-            judges = [
-                Judge(tuple(meta[f.name]), arrays[f"{f.name}_first"], arrays[f"{f.name}_second"])
-                for f in fields(cls)
-            ]
-        except (KeyError, TypeError) as error:
+            judges: dict[str, Any] = {
+                name: Judge(tuple(inputs), arrays[f"{name}_first"], arrays[f"{name}_second"])
+                for name, inputs in meta.items()
+            }
+            if "listener_first" in arrays:
+                layers = (arrays[f"listener_{name}"] for name in Listener._fields)
+                judges["listener"] = Listener(*(layer.astype(np.float32) for layer in layers))
+            return cls(**judges)
+        except (KeyError, TypeError, AttributeError) as error:
             raise ModelError(
                 f"the calibration in {folder} is damaged: estimate it again"
             ) from error
-        return cls(*judges)
 
     def save(self, folder: Path) -> None:
-        judges = vars(self).items()
-        arrays = {
-            f"{n}_{layer}": getattr(j, layer) for n, j in judges for layer in ("first", "second")
-        }
-        storage.save(folder, _KIND, _VERSION, {n: j.inputs for n, j in judges}, arrays)
+        judges = {name: part for name, part in vars(self).items() if isinstance(part, Judge)}
+        arrays: dict[str, np.ndarray] = {f"{n}_first": judge.first for n, judge in judges.items()}
+        arrays |= {f"{name}_second": judge.second for name, judge in judges.items()}
+        if self.listener:
+            layers = self.listener._asdict().items()
+            arrays |= {f"listener_{name}": layer.astype(np.float16) for name, layer in layers}
+        storage.save(folder, _KIND, _VERSION, {n: j.inputs for n, j in judges.items()}, arrays)
 
 
 def claim_columns(word_odds: Doubles, gap_odds: Doubles) -> dict[str, float]:

@@ -18,15 +18,26 @@ from voxfit.verification.rivals import Rivalry, Rivals
 from voxfit.verification.sheet import Grader, Sheet, Tape
 
 WINDOW = 2000  # frames
-_WINDOW_TERMS = 160  # more than anyone says in a window
-_WINDOW_PHONES = 3000  # over all readings and pronunciations, which is what takes memory
+_FRAMES_PER_TERM = 14  # nobody keeps up this pace
+
+
+class Sheets(NamedTuple):
+    """Three views of the same frames."""
+
+    evidence: Sheet  # the source's, with the listener's opinion
+    timing: Sheet  # the scorer's, likewise
+    plain: Sheet  # the scorer's alone
+
+    def part(self, end: int) -> "Sheets":
+        parts = {sheet: sheet.part(end) for sheet in self}
+        return Sheets(*(parts[sheet] for sheet in self))
 
 
 class Piece(NamedTuple):
     """A stretch of speech, and the part of the claim that belongs to it."""
 
     first_frame: int
-    sheet: Sheet
+    sheets: Sheets
     fit: Fit
     rivalry: Rivalry
     evidence: Evidence
@@ -64,41 +75,35 @@ class Examiner:
         return Term(token.text, readings, guessed)
 
     def pieces(
-        self,
-        terms: Iterable[Term],
-        tape: Tape,
-        features: Floats,
-        end: int,
-        *,
-        with_ratio: bool = True,
+        self, terms: Iterable[Term], tape: Tape, features: Floats, end: int, window: int = WINDOW
     ) -> Iterator[Piece]:
         """Cover `features[:end]` and all of `terms`, in order, in bounded memory."""
         start, remaining = 0, list(terms)
         while True:
-            source, chosen = tape.sheets(features, start, min(start + WINDOW, end))
-            count, frames = _window_terms(remaining), min(WINDOW, end - start)
-            if start + WINDOW < end:
-                count, frames = settled_part(build_claim(remaining[:count], self.grader), source)
-                shared, source = source is chosen, source.part(frames)
-                chosen = source if shared else chosen.part(frames)
-            yield self.examine(remaining[:count], source, chosen, start, with_ratio=with_ratio)
+            frames, count = min(window, end - start), _window_terms(remaining, window)
+            sheets = self.review(*tape.sheets(features, start, start + frames))
+            if start + window < end:
+                claim = build_claim(remaining[:count], self.grader)
+                count, frames = settled_part(claim, sheets.evidence)
+                sheets = sheets.part(frames)
+            yield self.examine(remaining[:count], sheets, start)
             start += frames
-            del remaining[:count]
+            del remaining[:count], sheets
             if start >= end and not remaining:
                 return
 
-    def examine(
-        self,
-        terms: Sequence[Term],
-        source: Sheet,
-        chosen: Sheet,
-        first_frame: int = 0,
-        *,
-        with_ratio: bool = True,
-    ) -> Piece:
-        fit = fit_claim(build_claim(terms, self.grader), source, chosen, with_ratio=with_ratio)
-        rivalry = self._rivals.challenge(fit.placement, source)
-        return Piece(first_frame, source, fit, rivalry, gather_evidence(fit, source, rivalry))
+    def review(self, source: Sheet, chosen: Sheet) -> Sheets:
+        """Take the sheets of a scorer's source and of the scorer itself, which may be one."""
+        distinct = [source] if chosen is source else [source, chosen]
+        listener = self.calibration.listener
+        revised = listener.revise(source, distinct) if listener and len(source) else distinct
+        return Sheets(revised[0], revised[-1], chosen)
+
+    def examine(self, terms: Sequence[Term], sheets: Sheets, first_frame: int = 0) -> Piece:
+        fit = fit_claim(build_claim(terms, self.grader), sheets.evidence, sheets.timing)
+        rivalry = self._rivals.challenge(fit.placement, sheets.evidence)
+        evidence = gather_evidence(fit, sheets.evidence, rivalry)
+        return Piece(first_frame, sheets, fit, rivalry, evidence)
 
 
 @lru_cache(4)
@@ -106,11 +111,12 @@ def examiner_of(model: Model) -> Examiner:
     return Examiner(model)
 
 
-def _window_terms(terms: Iterable[Term]) -> int:
+def _window_terms(terms: Iterable[Term], window: int) -> int:
+    """How many to look for. The phones of all their readings are what takes memory."""
     count = phones = 0
-    for term in islice(terms, _WINDOW_TERMS):
+    for term in islice(terms, window // _FRAMES_PER_TERM):
         phones += sum(len(way) for reading in term.readings for ways in reading for way in ways)
-        if count and phones > _WINDOW_PHONES:
+        if count and phones > 2 * window:
             break
         count += 1
     return count

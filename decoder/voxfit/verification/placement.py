@@ -70,35 +70,33 @@ class Fit:
     placement: Placement
     omission_gain: Floats  # (terms,): the best path without each, less the best with it
     insertion_gain: Floats  # (gaps,): the best path with speech there, less the best of all
-    ratio: float  # the claim as written less the free loop, summed over frames
 
 
 def _trellis(graph: Graph, sheet: Sheet) -> Trellis:
     return Trellis(graph, sheet.costs, sheet.free + np.float32(_INSERTED_FRAME_LOGP))
 
 
-def fit_claim(claim: Claim, source: Sheet, chosen: Sheet, *, with_ratio: bool = True) -> Fit:
-    """Departures are found on the `source` sheet. Times and the ratio are the `chosen` one's."""
-    trellis = _trellis(claim.graph, source)
+def fit_claim(claim: Claim, evidence: Sheet, timing: Sheet) -> Fit:
+    """Departures are found on one sheet, and times on the other, which may be the same."""
+    trellis = _trellis(claim.graph, evidence)
     placement = Placement(claim, trellis.path_to(claim.end))
     through = np.maximum(trellis.best_through(claim.end), -1e6)
     with_term = np.array([through[junctions].max() for junctions in claim.saying], np.float32)
     omission_gain = through[claim.omitting] - with_term
     insertion_gain = through[claim.inserting] - through[claim.end]
-
-    score = trellis.scores[-1, claim.end]
-    omissions, insertions = _departures(placement, source)
-    departed = not placement.is_said.all() or (placement.hmm == NONE).any()
     del trellis
-    if departed or chosen is not source:
-        trellis = _trellis(claim.allowing(omissions, insertions), chosen)
-        if np.isfinite(score := trellis.scores[-1, claim.end]):
+
+    if timing is not evidence or not placement.is_said.all():
+        trellis = _trellis(claim.allowing(*_departures(placement, evidence)), timing)
+        if np.isfinite(trellis.scores[-1, claim.end]):
             placement = Placement(claim, trellis.path_to(claim.end))
-        del trellis
-    if with_ratio and (omissions.any() or insertions.any()):
-        score = _trellis(claim.as_written(), chosen).scores[-1, claim.end]
-    ratio = max(float(score) - chosen.free_score, -LARGEST_COST * len(chosen))
-    return Fit(placement, omission_gain, insertion_gain, ratio)
+    return Fit(placement, omission_gain, insertion_gain)
+
+
+def likelihood_ratio(claim: Claim, sheet: Sheet) -> float:
+    """The score of the claim as written less that of the free loop, over all frames."""
+    score = float(_trellis(claim.as_written(), sheet).scores[-1, claim.end])
+    return max(score - sheet.free_score, -LARGEST_COST * len(sheet))
 
 
 def _departures(placement: Placement, sheet: Sheet) -> tuple[Flags, Flags]:

@@ -14,6 +14,9 @@ from voxfit.search.outlook import Outlook
 from voxfit.verification.trellis import COST_UNIT, Costs, Graph, Path, Trellis, moves_of
 
 LARGEST_COST = 255 * COST_UNIT
+CLEARLY_SPEECH = 8.0
+"""A speechiness that noise, tones and breath do not keep up for a syllable."""
+
 _REFERENCE_WEIGHT = 0.13  # the acoustic weight that suits log-likelihoods
 
 
@@ -27,6 +30,14 @@ class Grader:
         phones, size = len(acoustic.phones), acoustic.hmm_states.shape[1]
         self.columns = len(acoustic.codebook_of) + phones * size
         self.ceiling_columns = np.arange(len(acoustic.codebook_of), self.columns, dtype=np.int32)
+        self.group_of = np.append(
+            acoustic.state_phone * size + acoustic.state_position, np.arange(phones * size)
+        )
+        """(columns,): which phone state each belongs to."""
+        begins = np.flatnonzero(np.diff(self.group_of, prepend=-1))
+        runs = begins, np.append(begins[1:], self.columns), self.group_of[begins]
+        self.column_runs = np.stack(runs, axis=1).astype(np.int32)
+        """Rows of (first column, end, phone state)."""
         hub = np.zeros(phones, np.int32)
         logp = np.full(phones, -math.log(phones), np.float32)
         states = self.ceiling_columns.reshape(phones, size)
@@ -69,10 +80,14 @@ class Sheet:
         """(T,): the score of one column in each frame."""
         return self.costs[np.arange(len(states)), states] * f32(-COST_UNIT)  # type: ignore[no-any-return]
 
+    @property
+    def ceiling_costs(self) -> Costs:
+        return np.ascontiguousarray(self.costs[:, self.grader.ceiling_columns[0] :])
+
     @cached_property
     def ceilings(self) -> Floats:
         """(T, phones, states)."""
-        tail = self.costs[:, self.grader.ceiling_columns[0] :] * f32(-COST_UNIT)
+        tail = self.ceiling_costs * f32(-COST_UNIT)
         return tail.reshape(len(self), *self.grader.loop.states.shape)  # type: ignore[no-any-return]
 
     @cached_property
@@ -111,17 +126,21 @@ class Tape:
         self._keeps_both = transformed and scorer.transformation is not None
         self.scale = scorer.tuning.acoustic_weight / _REFERENCE_WEIGHT if self._keeps_both else 1.0
         self._blocks: dict[int, list[Costs]] = {}
-        self._speechiness: list[Floats] = []
+        self._speechiness: dict[int, Floats] = {}
+        self.latest_speech: int | None = None
+        """The first frame of the latest block that was clearly speech."""
 
     @property
     def speechiness(self) -> Floats:
         """(T,), of the frames played so far."""
-        return np.concatenate([np.zeros(0, np.float32), *self._speechiness])
+        return np.concatenate([np.zeros(0, np.float32), *self._speechiness.values()])
 
     def play(self, features: Floats, start: int) -> Floats:
         """The scorer's output for the block that begins at `start`, a multiple of BLOCK."""
         scores, ceilings = self._score(features, start, len(self._blocks) * BLOCK < self._capacity)
-        self._speechiness.append(self._grader.speechiness(ceilings))
+        speechiness = self._speechiness[start] = self._grader.speechiness(ceilings)
+        if speechiness.sum() > CLEARLY_SPEECH * BLOCK:
+            self.latest_speech = start
         return scores
 
     def sheets(self, features: Floats, start: int, end: int) -> tuple[Sheet, Sheet]:

@@ -18,7 +18,7 @@ _SHORTEST_INSERTION = 5  # frames
 class Verdicts:
     def __init__(self, piece: Piece, frame_rate: float) -> None:
         self._piece, self._frame_rate = piece, frame_rate
-        self._placement, self._acoustic = piece.fit.placement, piece.sheet.grader.acoustic
+        self._placement, self._acoustic = piece.fit.placement, piece.sheets.evidence.grader.acoustic
         steps = np.flatnonzero(self._placement.term != NONE)
         own = self._acoustic.hmm_phone[self._placement.hmm[steps]]
         odds = _GAIN_WEIGHT * piece.rivalry.gain[steps, : len(self._acoustic.phones)]
@@ -55,7 +55,7 @@ class Verdicts:
 
     def _inserted(self, gap: int, odds: float) -> Iterator[CheckedWord]:
         """What the free loop heard in a gap."""
-        placement, sheet = self._placement, self._piece.sheet
+        placement, sheet = self._placement, self._piece.sheets.evidence
         steps = np.flatnonzero(placement.is_between & (placement.gap == gap))
         if not len(steps):
             return

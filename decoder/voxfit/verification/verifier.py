@@ -18,6 +18,7 @@ from voxfit.search.voice import Voice
 from voxfit.verification.calibration import claim_columns
 from voxfit.verification.claim import Term
 from voxfit.verification.examiner import WINDOW, Examiner
+from voxfit.verification.placement import likelihood_ratio
 from voxfit.verification.sheet import LARGEST_COST, Tape
 from voxfit.verification.verdicts import Verdicts, probability
 
@@ -55,7 +56,7 @@ class Hearing:
         for piece in examiner.pieces(terms, self._tape, self._features, frames):
             odds.append(examiner.calibration.of_places(piece.evidence))
             words += Verdicts(piece, rate).words(*odds[-1])
-            ratio += piece.fit.ratio
+            ratio += likelihood_ratio(piece.fit.placement.claim, piece.sheets.plain)
         columns = claim_columns(*map(np.concatenate, zip(*odds, strict=True)))
         llr = (ratio / frames if frames >= size else -LARGEST_COST) / self._tape.scale
         findings = Findings(words, float(examiner.calibration.claim(columns)), llr)
