@@ -103,6 +103,8 @@ def test_enrolling_rolling_back_and_deleting(page, recognizer):
         expect(page.locator("#amount-text")).to_contain_text("2 recordings")
         press(page, "Adapt now")
         expect(page.locator("#job-state")).to_contain_text("Nothing was changed")
+        jobs = httpx.get(f"{server.url}/v1/jobs").json()["items"]
+        assert [job["state"] for job in jobs] == ["succeeded", "cancelled"]
 
         unchanged = Profile(recognizer.model.name, recognizer.model.fingerprint, "mllr")
         httpx.post(
