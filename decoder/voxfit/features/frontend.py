@@ -42,10 +42,10 @@ class FrontEnd:
         self.prior = prior or MeanPrior.flat(config.cepstra, self.analysis.decibel)
         if not all(band.fits(config.cepstra) for band in self.prior if band):
             raise ModelError("the mean prior does not fit the front end: build the model again")
-        self._weights = context_weights(config, self.projection)
+        self.weights = context_weights(config, self.projection)
         self._probe = BandwidthProbe(config, self.analysis)
         self._blank_level = self.analysis.blank_level
-        self.dimension: int = self._weights.shape[2]
+        self.dimension: int = self.weights.shape[2]
 
     @classmethod
     def from_feat_params(
@@ -76,7 +76,7 @@ class FrontEnd:
             CepstrumStream(self.config, self.analysis, sample_rate),
             self._tracker(sample_rate, mean),
             self._normalise,
-            self._weights,
+            self.weights,
             holds_back=self.config.subtract_mean,
         )
 
@@ -126,7 +126,13 @@ class FrontEnd:
         self._check_cepstra(mean.vector[None])
         band = self.prior.band(mean.narrowband)
         normalised = self._normalise(band, self._check_cepstra(cepstra), mean.vector)
-        return apply_context(self._weights, normalised, 0, len(normalised))
+        return apply_context(self.weights, normalised, 0, len(normalised))
+
+    def normalised_cepstra(self, audio: Audio) -> Floats:
+        """(T, C) less the recording's own mean. Spliced, `self.weights` makes features of them."""
+        cepstra = self.cepstra(audio.samples, audio.sample_rate)
+        mean = self.mean_of_cepstra([cepstra], None, audio.sample_rate)
+        return self._normalise(self.prior.band(mean.narrowband), cepstra, mean.vector)
 
     def _check_cepstra(self, cepstra: np.ndarray) -> Floats:
         if cepstra.shape[1:] != (self.config.cepstra,):

@@ -1,119 +1,50 @@
-"""Kaldi data directories: `wav.scp` and `text`, with optional `utt2spk` and `segments`."""
+"""Transcribed corpora, in whichever layout they come."""
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 
-from voxfit.audio.files import Audio, read_audio
-from voxfit.errors import AudioError, CorpusError
-from voxfit.language.textfile import numbered_lines, read_text
+from voxfit.errors import CorpusError
+from voxfit.training.layouts.kaldi import read_kaldi
+from voxfit.training.layouts.manifest import MANIFEST_SUFFIXES, read_manifest
+from voxfit.training.layouts.tree import read_tree
+from voxfit.training.utterance import Listing, Utterance
 
-
-@dataclass(frozen=True)
-class Utterance:
-    """A transcribed recording, or the part of one from `start` to `end` seconds."""
-
-    id: str
-    speaker: str
-    audio: Path
-    text: str
-    start: float = 0.0
-    end: float | None = None
-
-    def read(self) -> Audio:
-        try:
-            whole = read_audio(self.audio)
-        except AudioError as error:
-            raise AudioError(f"utterance {self.id}: {error}") from error
-        if self.start == 0 and self.end is None:
-            return whole
-        if self.start >= whole.duration:
-            raise CorpusError(
-                f"utterance {self.id} starts at {self.start} s, but {self.audio} lasts "
-                f"{whole.duration:.2f} s: correct the segments file"
-            )
-        rate = whole.sample_rate
-        last = None if self.end is None else round(self.end * rate)
-        return Audio(whole.samples[round(self.start * rate) : last].copy(), rate, whole.warnings)
+__all__ = ["Listing", "Utterance", "list_corpus", "read_corpus"]
 
 
 def read_corpus(path: Path | str) -> list[Utterance]:
-    """The utterances that `text` lists, in its order.
+    """The utterances of a Kaldi data directory, a manifest, or a tree of audio and text files.
 
-    Audio paths are relative to the folder. Without `utt2spk`, each utterance is its own speaker.
+    An utterance whose speaker is not given is its own speaker. The error lists every problem.
     """
-    folder = Path(path)
-    recordings = _Table(folder / "wav.scp")
-    texts = _Table(folder / "text").rows
-    speakers = _Table(folder / "utt2spk") if (folder / "utt2spk").exists() else None
-    segments = _Table(folder / "segments") if (folder / "segments").exists() else None
-    if not texts:
-        raise CorpusError(f"{folder / 'text'} is empty: write an id and its words on each line")
-
-    utterances = []
-    for name, text in texts.items():
-        recording, start, end = _segment(segments, name) if segments else (name, 0.0, None)
-        speaker = speakers.value(name) if speakers else name
-        audio = _audio_path(recordings, recording)
-        utterances.append(Utterance(name, speaker, audio, " ".join(text.split()), start, end))
-    return utterances
+    listing = list_corpus(path)
+    listing.require_sound()
+    return listing.utterances
 
 
-class _Table:
-    """A file with a key and its value on each line."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.rows = self._read()
-
-    def value(self, key: str) -> str:
-        if not self.rows.get(key):
-            raise CorpusError(f"{self.path} has no entry for {key!r}: add one")
-        return self.rows[key]
-
-    def _read(self) -> Mapping[str, str]:
-        if not self.path.is_file():
-            raise CorpusError(
-                f"{self.path} is missing: a corpus is a folder with wav.scp and text files"
-            )
-        rows: dict[str, str] = {}
-        for number, line in numbered_lines(read_text(self.path, CorpusError)):
-            if not line.strip():
-                continue
-            key, *value = line.strip().split(maxsplit=1)
-            if key in rows:
-                raise CorpusError(f"{self.path}, line {number}: {key!r} is repeated; keep one")
-            rows[key] = "".join(value)
-        return rows
-
-
-def _audio_path(recordings: _Table, recording: str) -> Path:
-    entry = recordings.value(recording)
-    if entry.endswith("|"):
+def list_corpus(path: Path | str) -> Listing:
+    """Like `read_corpus`, but raises only if nothing can be made of the corpus."""
+    path = Path(path)
+    listing = _read_layout(path)
+    if not listing.utterances and not listing.problems:
         raise CorpusError(
-            f"{recordings.path} gives a command for {recording!r}, and voxfit runs no commands: "
-            "give the path of an audio file"
+            f"{path} holds no corpus: give a folder with wav.scp and text, a LibriSpeech tree, "
+            "a CSV or TSV manifest, or a folder of audio files beside .txt files"
         )
-    path = recordings.path.parent / entry
-    if not path.is_file():
-        raise CorpusError(
-            f"{recordings.path} names {path}, which is not a file: paths are relative to the corpus"
-        )
-    return path
+    return listing
 
 
-def _segment(segments: _Table, name: str) -> tuple[str, float, float | None]:
-    """The recording, start and end. Kaldi writes -1 for the end of the recording."""
-    entry = segments.value(name)
-    try:
-        recording, first, last = entry.split()
-        start, end = float(first), float(last)
-    except ValueError:
-        start = end = math.nan
-    if not (0 <= start < math.inf and (start < end < math.inf or end == -1)):
-        raise CorpusError(
-            f"{segments.path} has {entry!r} for {name!r}: write a recording, a start in seconds "
-            "and a later end"
-        )
-    return recording, start, None if end == -1 else end
+def _read_layout(path: Path) -> Listing:
+    if not path.exists():
+        raise CorpusError(f"there is no corpus at {path}: check the path")
+    if not path.is_dir():
+        return read_manifest(path)
+    if (path / "wav.scp").exists() or (path / "text").is_file():
+        return read_kaldi(path)
+    manifests = sorted(p for p in path.iterdir() if p.suffix.lower() in MANIFEST_SUFFIXES)
+    tree = read_tree(path)
+    if tree.utterances or not manifests:
+        return tree
+    if len(manifests) > 1:
+        names = ", ".join(manifest.name for manifest in manifests)
+        raise CorpusError(f"{path} holds several manifests ({names}): give one of them")
+    return read_manifest(manifests[0])

@@ -8,8 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
-import soxr
-from scipy import signal, special
+from scipy import special
 
 from voxfit.arrays import Doubles, Floats
 from voxfit.audio.files import Audio
@@ -17,6 +16,7 @@ from voxfit.errors import CorpusError
 from voxfit.features.bandwidth import NARROWBAND_RATE
 from voxfit.features.frontend import FrontEnd
 from voxfit.features.prior import BandPrior, MeanPrior
+from voxfit.training.augmentation import over_telephone, with_noise
 from voxfit.training.corpus import read_corpus
 
 COMPONENTS = 64
@@ -59,13 +59,8 @@ def _wide_and_narrow_cepstra(
     """The same frames of `audio` in some other room, at full band and at 8 kHz."""
     samples = audio.samples.astype(np.float64)
     if random.random() < 0.5:
-        noise = signal.lfilter([1], [1, -random.uniform(0, 0.99)], random.normal(size=len(samples)))
-        samples += noise * samples.std() / noise.std() * 10 ** (-random.uniform(10, 40) / 20)
-    telephone = soxr.resample(samples, audio.sample_rate, NARROWBAND_RATE)
-    if random.random() < 0.3:
-        band = random.uniform(100, 300), random.uniform(3400, 3900)
-        line = signal.butter(4, band, "bandpass", fs=NARROWBAND_RATE, output="sos")
-        telephone = signal.sosfilt(line, telephone)
+        samples = with_noise(samples, random, 10, 40)
+    telephone = over_telephone(samples, audio.sample_rate, random)
     wide = front_end.cepstra(samples.astype(np.float32), audio.sample_rate)
     narrow = front_end.cepstra(telephone.astype(np.float32), NARROWBAND_RATE)
     wide, narrow = wide[: len(narrow)], narrow[: len(wide)]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from voxfit_server.cli import train
 from voxfit_server.cli.flags import ModelFolder, load_recognizer
 from voxfit_server.cli.output import note
 
@@ -73,6 +74,45 @@ def import_(
 
     model = import_sphinx(acoustic, lexicon, lm, out, name=name, language=language, progress=note)
     print(model.folder)
+
+
+@command.command()
+def refine(
+    corpus: train.Corpus,
+    out: train.Out,
+    model: ModelFolder = None,
+    lexicon: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Words to add to the model's.")
+    ] = None,
+    name: train.Name = None,
+    copies: train.Copies = 0,
+    noise: train.Noise = 0.0,
+    telephone: train.Telephone = 0.0,
+    mnle: train.Mnle = True,
+    mce: train.Mce = True,
+    skip_bad: train.SkipBad = False,
+    keep_work: train.KeepWork = False,
+    jobs: train.Jobs = None,
+) -> None:
+    """Fit a model to a corpus by MAP, MNLE and MCE."""
+    from voxfit.language.lexicon import read_lexicon
+    from voxfit.training.refine import refine
+    from voxfit.training.settings import Settings
+
+    settings = Settings(copies=copies, noise=noise, telephone=telephone, mnle=mnle, mce=mce)
+    with train.reporting(jobs) as workers:
+        refined = refine(
+            _open(model),
+            corpus,
+            out,
+            settings,
+            lexicon=read_lexicon(lexicon) if lexicon else None,
+            name=name,
+            skip_bad=skip_bad,
+            keep_work=keep_work,
+            workers=workers,
+        )
+    print(refined.folder)
 
 
 def _open(folder: Path | None) -> "Model":

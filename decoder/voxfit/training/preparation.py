@@ -1,0 +1,102 @@
+"""From a corpus to what the stages read: checked utterances, a front end, features on disk."""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from voxfit.audio.files import Audio
+from voxfit.errors import AudioError, CorpusError
+from voxfit.features.bandwidth import NARROWBAND_RATE
+from voxfit.features.frontend import FrontEnd, FrontEndConfig
+from voxfit.training.check import Item, Speller, check_corpus
+from voxfit.training.corpus import list_corpus
+from voxfit.training.mean_prior import fit_mean_prior
+from voxfit.training.workers import Workers
+
+SPLICE = 4
+
+_WIDEBAND = FrontEndConfig(
+    lowest_hz=130, highest_hz=6800, filters=25, transform="dct", lifter=22, remove_noise=True
+)
+_NARROWBAND = replace(_WIDEBAND, sample_rate=NARROWBAND_RATE, highest_hz=3700, filters=20)
+_PRIOR_RECORDINGS, _PRIOR_LONGEST_SECONDS = 300, 30
+_HELD_BACK_SHARE, _HELD_BACK_SECONDS = 0.06, 1500
+_LEAST_SECONDS = 5
+
+
+class Division(NamedTuple):
+    taught: list[Item]
+    held: list[Item]  # for weights and confidences, which training speech would flatter
+
+
+def checked_items(
+    corpus: Path,
+    speller: Speller,
+    workers: Workers,
+    skip_bad: bool,
+    phones: Collection[str] | None = None,
+) -> list[Item]:
+    workers.note("Checking the corpus")
+    findings = check_corpus(list_corpus(corpus), speller, phones)
+    for note in findings.notes:
+        workers.note(f"  {note}")
+    if not (skip_bad and findings.items):
+        findings.require_sound()
+    for problem in findings.problems:
+        workers.note(f"  Skipped: {problem}")
+    seconds = sum(item.seconds for item in findings.items)
+    speakers = len({item.utterance.speaker for item in findings.items})
+    workers.note(f"  {len(findings.items)} utterances, {speakers} speakers, {seconds / 60:.1f} min")
+    if seconds < _LEAST_SECONDS:
+        raise CorpusError(f"{seconds:.1f} s of speech is too little to train on: give some minutes")
+    return findings.items
+
+
+def divide(items: Sequence[Item]) -> Division:
+    """Hold back whole speakers if some are small enough, and otherwise single utterances."""
+    allowed = min(_HELD_BACK_SECONDS, _HELD_BACK_SHARE * sum(item.seconds for item in items))
+    for names in [i.utterance.speaker for i in items], [i.utterance.id for i in items]:
+        _, group_of = np.unique(names, return_inverse=True)
+        seconds = np.bincount(group_of, [item.seconds for item in items])
+        is_held, room = np.zeros(len(seconds), bool), allowed
+        for group in np.random.default_rng(0).permutation(len(seconds)):
+            is_held[group] = seconds[group] <= room
+            room -= is_held[group] * seconds[group]
+        if room < allowed / 2:
+            break
+    taught, held = (np.flatnonzero(is_held[group_of] == side) for side in (False, True))
+    return Division([items[i] for i in taught], [items[i] for i in held])
+
+
+def make_front_end(items: Sequence[Item], folder: Path, workers: Workers) -> FrontEnd:
+    """For the bandwidth that most of the corpus has, with deltas, and kept in `folder`."""
+    if not folder.exists():
+        workers.note("Fitting the mean prior")
+        is_narrow = np.median([item.sample_rate for item in items]) < 2 * _WIDEBAND.highest_hz
+        front_end = FrontEnd(_NARROWBAND if is_narrow else _WIDEBAND)
+        try:
+            front_end = front_end.with_prior(fit_mean_prior(front_end, _some_recordings(items)))
+        except CorpusError:
+            workers.note("  too few long recordings: the mean will be a plain average")
+        front_end.save(folder)
+    return FrontEnd.load(folder)
+
+
+def _some_recordings(items: Sequence[Item]) -> Iterator[Audio]:
+    for item in items[:: 1 + len(items) // _PRIOR_RECORDINGS]:
+        with suppress(AudioError, CorpusError):  # reported when its features are computed
+            audio = item.utterance.read()
+            yield Audio(
+                audio.samples[: _PRIOR_LONGEST_SECONDS * audio.sample_rate], audio.sample_rate
+            )
+
+
+def as_projection(front_end: FrontEnd, reach: int = 0) -> np.ndarray:
+    """(spliced cepstra, D): its features, from a window of at least `reach` frames each way."""
+    spare = max(0, reach - len(front_end.weights) // 2)
+    window = np.pad(front_end.weights, ((spare, spare), (0, 0), (0, 0)))
+    return window.reshape(-1, front_end.dimension)

@@ -1,0 +1,80 @@
+"""From a corpus and a lexicon to a whole model."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from voxfit.features.frontend import FrontEnd
+from voxfit.language.guesser import Guesser
+from voxfit.language.kneser_ney import estimate
+from voxfit.language.lexicon import Lexicon
+from voxfit.language.ngram import NGram
+from voxfit.models.model import Model, check_destination
+from voxfit.training.check import Item, Speller, spoken_phones
+from voxfit.training.data import Data
+from voxfit.training.finishing import Draft, finish
+from voxfit.training.preparation import SPLICE, as_projection, checked_items, divide, make_front_end
+from voxfit.training.refine import discriminate
+from voxfit.training.settings import Settings
+from voxfit.training.shards import write_shards
+from voxfit.training.stages import Stages
+from voxfit.training.workers import Workers
+from voxfit.training.workspace import open_workspace
+
+
+def train(
+    corpus: Path | str,
+    lexicon: Lexicon,
+    out: Path | str,
+    settings: Settings | None = None,
+    *,
+    name: str | None = None,
+    ngram: NGram | None = None,
+    guesser: Guesser | None = None,
+    skip_bad: bool = False,
+    keep_work: bool = False,
+    workers: Workers | None = None,
+) -> Model:
+    """Train a model, write it to `out` and open it. An interrupted run resumes when repeated.
+
+    The n-gram is estimated from the transcripts and the guesser from the lexicon, unless given.
+    `skip_bad` leaves out the utterances that have problems, in place of refusing the corpus.
+    """
+    out, settings, workers = Path(out).resolve(), settings or Settings(), workers or Workers()
+    check_destination(out)
+    speller = Speller(lexicon, settings.language, guesser)
+    items = checked_items(Path(corpus), speller, workers, skip_bad)
+    division, phones = divide(items), spoken_phones(items, speller)
+    said = speller.said(items)
+
+    with open_workspace(out, items, settings.augmentation, workers, keep_work) as space:
+        deltas = make_front_end(division.taught, space.folder / "front_end", workers)
+        pieces = write_shards(division.taught, deltas, settings, space.folder / "shards", workers)
+        data = Data(pieces, as_projection(deltas, SPLICE), speller.pronounce, workers)
+
+        stages, key = Stages(data, settings, phones), (said, settings.acoustics)
+        trained = space.stage("Monophones", said, stages.monophones)
+        for title, stage in stages.later():
+            trained = space.stage(title, key, partial(stage, trained))
+        data = replace(data, projection=trained.projection)
+        acoustic = discriminate(trained.acoustic, data, division.taught, settings, space, key)
+
+        draft = Draft(
+            name=name or out.name,
+            language=settings.language,
+            front_end=FrontEnd(
+                replace(deltas.config, splice=SPLICE), data.projection.T, deltas.prior
+            ),
+            acoustic=acoustic,
+            lexicon=speller.usable_lexicon(items, phones),
+            ngram=ngram or _ngram(items, settings),
+            # Held-back sentences must be as new to the n-gram as a user's will be.
+            tuning_ngram=ngram or _ngram(division.taught, settings),
+            guesser=speller.guesser if phones.issuperset(lexicon.phones) else None,
+        )
+        return finish(draft, division, space, out)
+
+
+def _ngram(items: Sequence[Item], settings: Settings) -> NGram:
+    return estimate([list(item.words) for item in items], settings.lm_order)
