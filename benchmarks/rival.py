@@ -10,9 +10,9 @@ from benchmarks.support.speech import in_chunks
 class Rival:
     """Dictation with the three default passes, or a phrase list as a JSGF grammar."""
 
-    def __init__(self, phrases: Sequence[str] | None = None) -> None:
+    def __init__(self, phrases: Sequence[str] | None = None, **beams: float) -> None:
         if phrases is None:
-            self._decoder = Decoder(loglevel="FATAL")
+            self._decoder = Decoder(loglevel="FATAL", **beams)
             return
         # The lattice pass can take minutes on a grammar.
         self._decoder = Decoder(lm=None, bestpath=False, loglevel="FATAL")

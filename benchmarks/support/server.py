@@ -26,6 +26,7 @@ class ServerProcess:
     def __init__(self, process: psutil.Process, client: Client) -> None:
         self._process = process
         self.client = client
+        self.stream_url = f"{client.url.replace('http', 'ws', 1)}/v1/stream"
 
     def cpu_seconds(self) -> float:
         """User and system time of all its threads."""
@@ -55,6 +56,7 @@ def serving(*flags: str) -> Iterator[ServerProcess]:
     """Start a server on a free loopback port, and wait until it is ready."""
     command = [*_VOXFIT, "serve", "--host", "127.0.0.1", "--port", "0", "--log-level", "info"]
     with tempfile.TemporaryDirectory() as folder:
+        command += ["--data-dir", f"{folder}/data"]
         log = Path(folder) / "server.log"
         with log.open("wb") as output:
             process = subprocess.Popen([*command, *flags], stdout=output, stderr=output)
@@ -71,5 +73,5 @@ def _await_url(process: subprocess.Popen[bytes], log: Path) -> str:
     while process.poll() is None and time.monotonic() < deadline:
         if ready := _READY.search(log.read_text(errors="replace")):
             return ready[1]
-        time.sleep(_POLL_SECONDS)
+        time.sleep(_POLL_SECONDS / 10)
     raise RuntimeError(f"the server did not start:\n{log.read_text(errors='replace')}")
