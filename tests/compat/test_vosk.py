@@ -95,6 +95,13 @@ def test_speech_outside_the_phrases(server, extra, expected):
     assert set(texts(replies)) == expected
 
 
+def test_the_query_can_turn_rejection_off(server):
+    messages = config(phrase_list=["turn on the kitchen fan"]), SAMPLES["lights"].pcm, EOF
+    assert texts(converse(server, *messages, query="?threshold=1")[0]) == []
+    replies, _ = converse(server, *messages, query="?threshold=1&reject=false")
+    assert texts(replies)[0].startswith("turn on the kitchen fan")
+
+
 @pytest.mark.parametrize(
     ("message", "problem"),
     [

@@ -93,7 +93,7 @@ class Results:
     def _words(self, segment: Segment) -> list[Word]:
         if segment.accepted:
             return segment.words
-        if not (self._marks_unknown and segment.hypothesis):
+        if not self._marks_unknown:
             return []
         doubt = round(1 - segment.confidence, 4)
         return [Word(word=UNKNOWN, start=segment.start, end=segment.end, confidence=doubt)]
