@@ -170,9 +170,7 @@ class _Job:
         if not (has_seen and known and self._can_refit()):
             return current.changes
         lesson = Lesson(self.setting.model.acoustic, known, self.meter.pulse)
-        return Fitter(self.setting, lesson).fit(
-            candidates(current.method, self._seconds(known))[-1]
-        )
+        return Fitter(self.setting, lesson).fit(candidates(current.method, self._seconds(known))[0])
 
     def _can_refit(self) -> bool:
         """Whether all that the current profile learned from is still here."""

@@ -7,6 +7,7 @@ import numpy as np
 from voxfit.arrays import Doubles
 
 _PATIENCE = 2
+_FIRST_STEP = 0.3  # L-BFGS begins with a step of length one, in these units
 _MOST_GROWTH = 1.75
 
 
@@ -31,12 +32,23 @@ def lbfgs(cost: Callable[[Doubles], tuple[float, Doubles]], best: Best, steps: i
     """Go on from the best point so far. `cost` gives a value and its gradient."""
     from scipy.optimize import minimize  # slow to import, and sessions never need it
 
+    def scaled(point: Doubles) -> tuple[float, Doubles]:
+        value, gradient = cost(_FIRST_STEP * point)
+        return value, _FIRST_STEP * gradient
+
     def check(point: Doubles) -> None:
-        if not best.offer(point):
+        if not best.offer(_FIRST_STEP * point):
             raise StopIteration
 
-    limits = {"maxiter": steps, "maxfun": 2 * steps, "gtol": 0.0}
-    minimize(cost, best.point, jac=True, method="L-BFGS-B", callback=check, options=limits)
+    limits = {"maxiter": steps, "maxfun": steps + 1, "gtol": 0.0}
+    minimize(
+        scaled,
+        best.point / _FIRST_STEP,
+        jac=True,
+        method="L-BFGS-B",
+        callback=check,
+        options=limits,
+    )
 
 
 def gpd(

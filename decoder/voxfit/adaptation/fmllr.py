@@ -17,7 +17,7 @@ def fmllr(
     start: Changes,
     *,
     alignments: int = 2,
-    iterations: int = 4,
+    iterations: int = 3,
     prior_frames: float = 200.0,
 ) -> Changes:
     """Estimate the feature transform for the model as `start` changes it.

@@ -6,7 +6,7 @@ import numpy as np
 
 from voxfit.adaptation.lesson import Example
 
-_SHARE = 0.25  # of the speech, in one fold
+_SHARE = 1 / 3  # of the speech, in one fold
 _ENOUGH_FRAMES = 6000  # to judge by
 _MOST_TAUGHT_FRAMES = 36000  # over all folds, once there is one
 

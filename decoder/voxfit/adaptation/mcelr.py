@@ -37,7 +37,7 @@ class Criterion:
     theta: float = 0.0
     eta: float = 0.7
     """Below one, it spreads the blame over more rivals."""
-    penalty: float = 0.1
+    penalty: float = 0.3
     """For each nat of likelihood that a frame loses by leaving the start."""
 
 
@@ -55,8 +55,8 @@ def mcelr(
     *,
     variances: bool = False,
     criterion: Criterion | None = None,
-    rate: float = 1.0,
-    epochs: int = 10,
+    rate: float = 1.5,
+    epochs: int = 4,
 ) -> Changes:
     """Refine the class transforms of `start`: MLLR's, or identities if it has none.
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 from voxfit.adaptation.changes import Changes
 from voxfit.adaptation.fmllr import fmllr
@@ -11,20 +12,23 @@ from voxfit.adaptation.mcelr import mcelr
 from voxfit.adaptation.mllr import mllr
 from voxfit.adaptation.mrl_fst import mrl_fst
 from voxfit.adaptation.mrl_mst import mrl_mst
+from voxfit.adaptation.refinement import moved_alike
 from voxfit.adaptation.setting import Setting
 from voxfit.errors import OptionsError
 
 Stack = tuple[str, ...]
 """Stages, each starting from the result of the one before. All follow the speaker's mean."""
 
-_STAGES: dict[str, Callable[[Lesson, Changes, Setting], Changes]] = {
-    "fmllr": lambda lesson, start, _: fmllr(lesson, start),
-    "mllr": lambda lesson, start, _: mllr(lesson, start),
-    "map": lambda lesson, start, _: map_adapt(lesson, start),
+_ESTIMATES: dict[str, Callable[[Lesson, Changes], Changes]] = {
+    "fmllr": fmllr,
+    "mllr": mllr,
+    "map": map_adapt,
+}
+_REFINEMENTS: dict[str, Callable[[Lesson, Changes, Setting], Changes]] = {
     "mrl-fst": lambda lesson, start, _: mrl_fst(lesson, start),
     "mrl-mst": lambda lesson, start, _: mrl_mst(lesson, start),
-    "mcelr-gpd": lambda lesson, start, setting: mcelr(lesson, start, setting, "gpd"),
-    "mcelr-quickprop": lambda lesson, start, setting: mcelr(lesson, start, setting, "quickprop"),
+    "mcelr-gpd": partial(mcelr, optimiser="gpd"),
+    "mcelr-quickprop": partial(mcelr, optimiser="quickprop"),
 }
 _STACKS: dict[str, Stack] = {
     "mllr": ("mllr",),
@@ -37,6 +41,8 @@ _STACKS: dict[str, Stack] = {
 }
 METHODS = ("auto", *_STACKS)
 
+_LITTLE_SECONDS, _PLENTY_SECONDS = 20, 180
+
 
 def check_method(method: str) -> None:
     if method not in METHODS:
@@ -47,7 +53,10 @@ def candidates(method: str, seconds: float) -> list[Stack]:
     """The stacks worth trying on so much speech. Each must beat the best of those before it."""
     if method != "auto":
         return [_STACKS[method]]
-    return [("fmllr", "mllr", "map")]
+    likeliest = ("fmllr", "mllr", "map")
+    if seconds < _LITTLE_SECONDS:
+        return [likeliest, ("fmllr",)]
+    return [likeliest, (*likeliest, "mrl-mst")] if seconds >= _PLENTY_SECONDS else [likeliest]
 
 
 @dataclass
@@ -63,5 +72,18 @@ class Fitter:
         if stack not in self._fitted:
             start = self.fit(stack[:-1])
             self.on_stage(stack[-1])
-            self._fitted[stack] = _STAGES[stack[-1]](self.lesson, start, self.setting)
+            if stack[-1] in _ESTIMATES:
+                self._fitted[stack] = _ESTIMATES[stack[-1]](self.lesson, start)
+            else:
+                self._fitted[stack] = self._refine(start, stack)
         return self._fitted[stack]
+
+    def _refine(self, start: Changes, stack: Stack) -> Changes:
+        # MAP is left out of the rehearsal: after it, the lesson has too few errors to learn from.
+        before = self._rehearsal.fit(tuple(stage for stage in stack[:-1] if stage != "map"))
+        after = _REFINEMENTS[stack[-1]](self.lesson, before, self.setting)
+        return moved_alike(self.lesson.acoustic, start, before, after)
+
+    @cached_property
+    def _rehearsal(self) -> "Fitter":
+        return Fitter(self.setting, self.lesson.split()[0])

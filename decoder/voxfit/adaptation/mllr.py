@@ -26,9 +26,9 @@ def mllr(
     start: Changes,
     *,
     alignments: int = 2,
-    iterations: int = 3,
+    iterations: int = 2,
     least_frames: float = LEAST_FRAMES,
-    prior_frames: float = 200.0,
+    prior_frames: float = 400.0,
     variances: bool = False,
 ) -> Changes:
     """Estimate class transforms on top of the feature transform of `start`.

@@ -35,11 +35,11 @@ class Shortlists(NamedTuple):
 
 @dataclass(frozen=True)
 class Schedule:
-    sharpness: tuple[float, ...] = (0.5, 2.0, SHARPNESS)
+    sharpness: tuple[float, ...] = (1.0, 3.0)
     """Raised in turn: a gentle sigmoid lets distant rivals pull too."""
-    steps: int = 5
+    steps: int = 3
     """Of L-BFGS at each sharpness."""
-    penalty: float = 0.3
+    penalty: float = 1.0
     """For each nat of likelihood that a frame loses by leaving the start."""
     rivals: int = 16
     """On a frame's shortlist, on average."""

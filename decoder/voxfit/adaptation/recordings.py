@@ -17,6 +17,7 @@ from voxfit.audio.files import Audio
 from voxfit.errors import AudioError, GrammarError, LimitError, TextError
 from voxfit.features.mean import CepstralMean
 from voxfit.scoring.scorer import Scorer
+from voxfit.verification.screening import screen
 
 MOST_SECONDS = 1800.0
 """Of audio for one profile. More adds little, and the newest is the most like the next."""
@@ -128,8 +129,13 @@ def _examples(
     if not text:
         if not (pieces := confident_pieces(setting, scorer, features)):
             raise _Unusable("no words were recognised with confidence: send its text with it")
-    elif not (pieces := transcribed_pieces(setting, features, text)):
-        raise _Mislabelled("its text does not fit the audio")
+    else:
+        raw = setting.scorers.get("raw")
+        verdict = screen(setting.model, features, text, raw, setting.options.pronunciations)
+        pieces = transcribed_pieces(setting, features, text) if verdict.plausible else []
+        if not pieces:
+            reason = verdict.reason or "the words do not fit the audio"
+            raise _Mislabelled(f"{reason}: correct its text")
     acoustic, pronounce = setting.model.acoustic, setting.vocabulary.pronounce
     return [
         Example(

@@ -114,8 +114,8 @@ def _as_text(report: "Report", out: Path) -> str:
     lines = [f"Set aside {name}: {reason}" for name, reason in report.set_aside]
     if report.before and report.after:
         lines.append(
-            f"Word errors on {report.held_back_seconds:.0f} s held back from {report.seconds:.0f} s:"
-            f" {report.before.error_rate:.1%} before, {report.after.error_rate:.1%} after"
+            f"Word errors on {report.held_back_seconds:.0f} s held back of {report.seconds:.0f} s: "
+            f"{report.before.error_rate:.1%} before, {report.after.error_rate:.1%} after"
         )
     outcome = f"Wrote {out} ({', '.join(report.stages)})" if report.published else "Wrote nothing"
     return "\n".join([*lines, f"{outcome}: {report.reason}"])
