@@ -41,7 +41,8 @@ _STACKS: dict[str, Stack] = {
 }
 METHODS = ("auto", *_STACKS)
 
-_LITTLE_SECONDS, _PLENTY_SECONDS = 20, 180
+_LITTLE_SECONDS = 20
+_PLENTY_SECONDS = 420  # at five minutes, refinement added nothing to MAP
 
 
 def check_method(method: str) -> None:

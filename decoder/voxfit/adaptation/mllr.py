@@ -28,7 +28,7 @@ def mllr(
     alignments: int = 2,
     iterations: int = 2,
     least_frames: float = LEAST_FRAMES,
-    prior_frames: float = 400.0,
+    prior_frames: float = 500.0,
     variances: bool = False,
 ) -> Changes:
     """Estimate class transforms on top of the feature transform of `start`.
@@ -53,8 +53,10 @@ def curvature(stream: Stream, members: np.ndarray, counts: Doubles, prior_frames
     The prior's frames are spread evenly over the Gaussians, so it ties down those never heard.
     """
     inputs, variances = stream.inputs[members], stream.variances[members]
-    weights = counts[:, None] / variances + prior_frames / variances.sum(axis=0)
-    squares = (inputs.T * weights.T[:, None, :]) @ inputs
+    squares = np.multiply.outer(prior_frames / variances.sum(axis=0), inputs.T @ inputs)
+    heard = counts > 0
+    inputs, weights = inputs[heard], counts[heard] / variances[heard].T
+    squares += (inputs.T * weights[:, None, :]) @ inputs
     ridge = 1e-4 * squares.diagonal(axis1=1, axis2=2) + 1e-9
     return squares + ridge[:, :, None] * np.eye(inputs.shape[1])
 

@@ -2,6 +2,10 @@
 
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
+from voxfit.adaptation.changes import Changes, WeightUpdates
+from voxfit.adaptation.classes import Node, identity_classes
 from voxfit.adaptation.profile import Profile
 from voxfit.models.model import Model
 from voxfit.scoring.registry import Scorers
@@ -17,3 +21,15 @@ def scorers_for(profile: Profile, model: Model, base: Scorers) -> Scorers:
     changes = profile.changes
     adapted = base.adapted(changes.apply(model.acoustic), changes.feature_transform)
     return _ADAPTED.setdefault(profile, adapted)
+
+
+def warm_up_profiles(model: Model, base: Scorers) -> None:
+    """Load the kernels that apply a profile, which the first speaker would otherwise wait for."""
+    acoustic, none = model.acoustic, np.empty(0, np.int32)
+    states, streams, size = acoustic.weights.shape
+    ratios = np.zeros((1, streams, size), np.float16)
+    changes = Changes(
+        classes=identity_classes(acoustic, [[Node(0, none)]] * streams),
+        weights=WeightUpdates(np.zeros(states, np.int32), ratios, none, none.astype(np.float16)),
+    )
+    base.adapted(changes.apply(acoustic), None).get(None)
