@@ -9,7 +9,7 @@ import numpy as np
 
 from voxfit.adaptation.adapt import Adaptation, Recording, adapt
 from voxfit.adaptation.profile import Profile
-from voxfit.adaptation.voice import scorers_for
+from voxfit.adaptation.voice import scorers_for, warm_up_profiles
 from voxfit.audio.files import Audio, read_audio
 from voxfit.errors import OptionsError, TextError
 from voxfit.language.custom import Kind, LanguageModel, compile_language_model
@@ -70,6 +70,7 @@ class Recognizer:
         self.verify(
             Audio(bursts.ravel(), rate), options={"phrases": [next(iter(self.model.lexicon))]}
         )
+        warm_up_profiles(self.model, self._scorers)
         self._progress("Preparing to guess pronunciations")
         self.model.guesser.guess(next(iter(self.model.lexicon)))
 
