@@ -79,6 +79,18 @@ def load_at(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def widen_at(_: Any, array: Any, index: Any) -> Any:
+    """The `WIDTH` int8 values from `array.flat[index]` on, as floats."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _pointer(context, builder, signature, args)
+        pointer = ir.VectorType(ir.IntType(8), WIDTH).as_pointer()
+        return builder.sitofp(builder.load(builder.bitcast(address, pointer), align=1), _FLOATS)
+
+    return _lanes(array, types.intp), emit
+
+
+@intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _row_pointer(context, builder, signature, args), align=4)
@@ -89,6 +101,15 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 def _broadcast(builder: Any, number: Any) -> Any:
     first = builder.insert_element(_FLOATS(ir.Undefined), number, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, _INTS([0] * WIDTH))
+
+
+@intrinsic
+def store_at(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _pointer(context, builder, signature, args)
+        builder.store(args[2], builder.bitcast(address, _FLOATS.as_pointer()), align=4)
+
+    return types.void(array, types.intp, _lanes), emit
 
 
 @intrinsic

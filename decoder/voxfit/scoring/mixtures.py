@@ -6,7 +6,7 @@ import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.arrays import Floats, Ints
-from voxfit.kernels import step
+from voxfit.kernels import kernel, step
 from voxfit.scoring.lanes import (
     READ_AHEAD,
     Lanes,
@@ -44,11 +44,26 @@ def tile_mixtures(acoustic: AcousticModel) -> Mixtures:
     row_of[order] = np.arange(states) + padding_before[acoustic.codebook_of[order]]
 
     weights = np.zeros((streams, first_tile[-1], gaussians, TILE), np.float32)
-    weights[:, row_of // TILE, :, row_of % TILE] = acoustic.weights
-    in_use = acoustic.weights.any(axis=1) * np.arange(1, gaussians + 1, dtype=np.int32)
     sizes = np.zeros(len(members), np.int32)
-    np.maximum.at(sizes, acoustic.codebook_of, in_use.max(axis=1))
+    _fill_tiles(acoustic.weights, acoustic.codebook_of, row_of, weights, sizes)
     return Mixtures(first_tile, weights, row_of, sizes)
+
+
+@kernel
+def _fill_tiles(
+    weights: Floats, codebook_of: Ints, row_of: Ints, tiled: Floats, sizes: Ints
+) -> None:
+    states, streams, gaussians = weights.shape
+    for state in range(states):
+        tile, place = divmod(row_of[state], TILE)
+        for stream in range(streams):
+            source, target = weights[state, stream], tiled[stream, tile, :, place]
+            for k in range(gaussians):
+                target[k] = source[k]
+            size = gaussians
+            while size and source[size - 1] == 0:
+                size -= 1
+            sizes[codebook_of[state]] = max(sizes[codebook_of[state]], size)
 
 
 @step

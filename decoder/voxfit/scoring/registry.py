@@ -87,6 +87,12 @@ def _imported_on_use(point: EntryPoint) -> Callable[[Materials], Any]:
     return build
 
 
+def part_names() -> list[str]:
+    """All sources and transformations, whether or not a model has their tables."""
+    _register_installed()
+    return [*_SOURCES, *_TRANSFORMATIONS]
+
+
 def split_name(name: str) -> tuple[str, str | None]:
     """A scorer's source and transformation."""
     source, plus, transformation = name.partition("+")

@@ -1,17 +1,28 @@
 """The `regression` source: a Gaussian is also judged on how well it predicts nearby frames."""
 
-from itertools import pairwise
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.arrays import Floats
-from voxfit.kernels import kernel, step
+from voxfit.arrays import Floats, Ints
+from voxfit.kernels import f32, kernel, step
 from voxfit.scoring import lanes
-from voxfit.scoring.lanes import WIDTH, Lanes, fma, load, prefetch, splat, splat_at, store
+from voxfit.scoring.lanes import (
+    WIDTH,
+    Lanes,
+    fma,
+    load,
+    prefetch,
+    splat,
+    splat_at,
+    store,
+    store_at,
+    widen_at,
+)
 from voxfit.scoring.materials import Materials
 from voxfit.scoring.mixtures import TILE, Mixtures, add_stream, tile_mixtures, unpack_totals
 from voxfit.scoring.raw import Gaussians, group_gaussians, log_densities, pack_block
@@ -22,8 +33,22 @@ _CACHE_LINE = 64
 
 
 def regression(materials: Materials) -> "RegressionSource":
-    assert materials.tables.regressions is not None
-    return RegressionSource(materials.acoustic, materials.tables.regressions, materials.mixtures())
+    """Mixtures were refitted along with the regressions. A speaker's own take precedence."""
+    fitted, base, speaker = (
+        materials.tables.regressions,
+        materials.model.acoustic,
+        materials.acoustic,
+    )
+    assert fitted is not None
+    refitted: dict[str, Any] = {
+        name: getattr(fitted, name).astype(np.float32, copy=False)
+        for name in ("means", "variances", "weights")
+        if getattr(speaker, name) is getattr(base, name)
+    }
+    acoustic = replace(speaker, **refitted)
+    return RegressionSource(
+        acoustic, fitted, None if "weights" in refitted else materials.mixtures()
+    )
 
 
 def expected_predictors(acoustic: AcousticModel, count: int) -> Floats:
@@ -40,7 +65,7 @@ def expected_predictors(acoustic: AcousticModel, count: int) -> Floats:
             state_means = weights[:, 0] @ acoustic.means[codebook, :, :count]
             for stream in range(1, streams):
                 use = np.maximum(weights[:, stream].sum(axis=0), 1e-30)
-                centres[codebook, :, stream] = (weights[:, stream] / use).T @ state_means
+                centres[codebook, :, stream] = weights[:, stream].T @ state_means / use[:, None]
     return centres
 
 
@@ -57,7 +82,7 @@ class Residuals(NamedTuple):
     """
 
     own_weight: float
-    slopes: NDArray[np.int8]  # (codebooks, groups, D, P * 2 * GROUP)
+    slopes: NDArray[np.int8]  # flat
     terms: Floats  # (codebooks, groups, D, 3, 2 * GROUP): gain, offset and weight
     log_peak: Floats  # (codebooks, streams, groups * GROUP)
 
@@ -76,24 +101,37 @@ class Blocks(NamedTuple):
 
 def _residuals(acoustic: AcousticModel, fitted: Regressions) -> Residuals:
     """Anchor the regressions at the means of `acoustic`, which may be a speaker's."""
-    bounds, rows = acoustic.stream_bounds, fitted.slopes.shape[:3]
-    scale = fitted.predictor_scale
-    centres = in_groups(expected_predictors(acoustic, len(scale)) * scale)
-    offset = (in_groups(acoustic.means)[:, :, :, None] + fitted.bias) / fitted.slope_unit
-    for stream, (begin, end) in enumerate(pairwise(bounds)):
-        for predictor in range(len(scale)):
-            centre = centres[:, :, None, stream, predictor, None]
-            offset[:, :, begin:end] -= fitted.slopes[:, :, begin:end, predictor] * centre
-    weight = fitted.neighbour_weight / 2 * fitted.slope_unit**2 / fitted.variance
-    terms = np.stack([-1 / fitted.slope_unit, offset, weight], axis=3, dtype=np.float32)
-    log_peaks = -fitted.neighbour_weight / 2 * np.log(2 * np.pi * fitted.variance).sum(axis=3)
-    log_peak = np.add.reduceat(log_peaks, bounds[:-1], axis=2).swapaxes(1, 2)
+    rows, streams = fitted.slopes.shape[:3], len(acoustic.stream_bounds) - 1
+    centres = expected_predictors(acoustic, len(fitted.predictor_scale)) * fitted.predictor_scale
+    centres = in_groups(centres)[:, :, :, :, None].repeat(2, axis=4)
+    stream_of = np.repeat(np.arange(streams), np.diff(acoustic.stream_bounds))
+    terms = np.empty((*rows, 3, 2, GROUP), np.float32)
+    terms[:, :, :, 0] = -1 / fitted.slope_unit
+    terms[:, :, :, 1] = (in_groups(acoustic.means)[:, :, :, None] + fitted.bias) / fitted.slope_unit
+    terms[:, :, :, 2] = fitted.neighbour_weight / 2 * fitted.slope_unit**2 / fitted.variance
+    terms = terms.reshape(*rows, 3, _ROW)
+    slopes = fitted.slopes.reshape(*rows, -1, _ROW)
+    _centre_offsets(slopes, centres.reshape(*rows[:2], streams, -1, _ROW), stream_of, terms)
+    in_stream = np.eye(streams, dtype=np.float32)[stream_of].repeat(2, axis=0).T
+    logs = in_stream @ np.log(2 * np.pi * fitted.variance).reshape(*rows[:2], -1, GROUP)
+    log_peak = (-fitted.neighbour_weight / 2 * logs).swapaxes(1, 2).reshape(rows[0], streams, -1)
     return Residuals(
-        float(fitted.own_weight),
-        fitted.slopes.reshape(*rows, -1),
-        terms.reshape(*rows, 3, _ROW),
-        np.ascontiguousarray(log_peak, np.float32).reshape(len(log_peak), len(bounds) - 1, -1),
+        float(fitted.own_weight), slopes.ravel(), terms, np.ascontiguousarray(log_peak)
     )
+
+
+@kernel
+def _centre_offsets(
+    slopes: NDArray[np.int8], centres: Floats, stream_of: np.ndarray, terms: Floats
+) -> None:
+    for codebook, group, dimension in np.ndindex(slopes.shape[:3]):
+        offsets, row = terms[codebook, group, dimension, 1], slopes[codebook, group, dimension]
+        centre = centres[codebook, group, stream_of[dimension]]
+        for place in range(_ROW):
+            offset = offsets[place]
+            for predictor in range(len(row)):
+                offset -= f32(row[predictor, place]) * centre[predictor, place]
+            offsets[place] = offset
 
 
 class RegressionSource:
@@ -122,7 +160,7 @@ class RegressionSource:
             lanes.rows(count),
             lanes.rows(self._gaussians.log_peak.shape[2]),
             lanes.rows(self._mixtures.first_tile[-1] * TILE),
-            np.empty(dimensions * count * _ROW, np.float32),
+            lanes.rows(dimensions * count).ravel(),
         )
         inputs = before, own, after, own[:, :count] * self._predictor_scale
         scores = np.empty((length, len(self._mixtures.row_of)), np.float32)
@@ -139,7 +177,10 @@ def _score(
     blocks: Blocks,
     scores: Floats,
 ) -> None:
-    packed, bounds = (blocks.before, blocks.own, blocks.after, blocks.predictors), gaussians[0]
+    packed, bounds = (
+        (blocks.before, blocks.own, blocks.after, blocks.predictors),
+        gaussians.stream_bounds,
+    )
     for first_frame in range(0, len(scores), WIDTH):
         for index in range(len(inputs)):
             pack_block(inputs[index], first_frame, packed[index])
@@ -153,20 +194,27 @@ def _score(
 
 
 @step
-def _widen(source: NDArray[np.int8], target: Floats) -> None:
-    for index in range(len(source)):
-        target[index] = source[index]
+def _widen(slopes: NDArray[np.int8], first: int, count: int, floats: Floats) -> None:
+    """Slopes are bytes in memory, whose speed is the limit, and floats only while in use."""
+    if count < WIDTH:
+        for index in range(count):
+            floats[index] = slopes[first + index]
+        return
+    for index in range(0, count - WIDTH, WIDTH):
+        store_at(floats, index, widen_at(slopes, first + index))
+    store_at(floats, count - WIDTH, widen_at(slopes, first + count - WIDTH))
 
 
 @step
 def _blend(
-    residuals: Residuals, codebook: int, stream: int, group: int, bounds: np.ndarray, blocks: Blocks
+    residuals: Residuals, codebook: int, stream: int, group: int, bounds: Ints, blocks: Blocks
 ) -> None:
     """Mix the neighbours' log densities into a group's own."""
-    _, groups, dimensions, width = residuals.slopes.shape
+    _, groups, dimensions, _, _ = residuals.terms.shape
+    width = len(blocks.predictors) * _ROW
     first, begin, end = (codebook * groups + group) * dimensions, bounds[stream], bounds[stream + 1]
     terms, slopes = residuals.terms, blocks.slopes
-    _widen(residuals.slopes.reshape(-1)[(first + begin) * width : (first + end) * width], slopes)
+    _widen(residuals.slopes, (first + begin) * width, (end - begin) * width, slopes)
     d0 = d1 = d2 = d3 = splat(0.0)
     at = 0
     for dimension in range(begin, end):

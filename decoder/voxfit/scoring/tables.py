@@ -28,7 +28,7 @@ class Regressions(NamedTuple):
 
     The predictors are the first P features, times `predictor_scale`. Predictors and targets are
     both measured from where the Gaussian expects them, so the regressions move with its mean.
-    Apart from `slopes`, arrays are (codebooks, groups, D, 2 directions, GROUP).
+    `slope_unit`, `bias` and `variance` are (codebooks, groups, D, 2 directions, GROUP).
     """
 
     distance: int
@@ -39,6 +39,10 @@ class Regressions(NamedTuple):
     slope_unit: Floats
     bias: Floats
     variance: Floats  # of the residual
+    # The mixtures that go with them, shaped as in the acoustic model.
+    means: Floats
+    variances: Floats
+    weights: NDArray[np.float16]
 
 
 _SETTINGS, _ARRAYS = Regressions._fields[:3], Regressions._fields[3:]
@@ -121,7 +125,10 @@ def check_regressions(regressions: Regressions, acoustic: AcousticModel) -> None
     _check_array("slopes", regressions.slopes, np.int8, (*rows, len(predictors), 2, GROUP))
     for name in ("slope_unit", "bias", "variance"):
         _check_array(name, getattr(regressions, name), np.float32, (*rows, 2, GROUP))
-    if min(regressions.variance.min(), regressions.slope_unit.min()) <= 0:
+    for name, dtype in (("means", np.float32), ("variances", np.float32), ("weights", np.float16)):
+        _check_array(name, getattr(regressions, name), dtype, getattr(acoustic, name).shape)
+    positive = regressions.variance, regressions.variances, regressions.slope_unit
+    if min(array.min() for array in positive) <= 0:
         raise ValueError("variances and slope units must be positive")
 
 

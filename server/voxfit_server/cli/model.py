@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from voxfit_server.cli import train
+from voxfit_server.cli import estimate, train
 from voxfit_server.cli.flags import ModelFolder, load_recognizer
 from voxfit_server.cli.output import note
 
@@ -54,6 +54,9 @@ def lookup(
         known = opened.lexicon.get(word.lower())
         for phones in known or opened.guesser.guess(word.lower()):
             print(word, " ".join(phones), "dictionary" if known else "guessed", sep="\t")
+
+
+command.command()(estimate.estimate)
 
 
 @command.command("import")

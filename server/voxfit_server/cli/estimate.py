@@ -1,0 +1,46 @@
+"""`voxfit model estimate`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from voxfit_server.cli.flags import ModelFolder
+from voxfit_server.cli.output import note
+
+
+def estimate(
+    corpus: Annotated[Path, typer.Argument(metavar="CORPUS", help="A Kaldi data directory.")],
+    model: ModelFolder = None,
+    scorer: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Only this scorer and raw. May be repeated."),
+    ] = None,
+    minutes: Annotated[
+        float, typer.Option(min=0.1, help="The most speech to fit the regressions on.")
+    ] = 600,
+    tuning_minutes: Annotated[
+        float, typer.Option(min=0.1, help="The most speech, from other speakers, to tune on.")
+    ] = 20,
+    calibrate: Annotated[bool, typer.Option(help="Also calibrate confidences.")] = True,
+) -> None:
+    """Fit a model's scorers and confidences to a transcribed corpus, in the model's folder."""
+    from voxfit.errors import ModelError
+    from voxfit.models.default import default_model
+    from voxfit.models.model import Model
+    from voxfit.scoring.tables import PART
+    from voxfit.training.calibration import estimate_calibration
+    from voxfit.training.corpus import read_corpus
+    from voxfit.training.scorer_tables import estimate_scorers
+
+    utterances = read_corpus(corpus)
+    opened = Model.load(model) if model else default_model(note)
+    if not os.access(opened.folder, os.W_OK):
+        raise ModelError(f"cannot write in {opened.folder}: give --model a copy of it")
+    limits = {"minutes": minutes, "tuning_minutes": tuning_minutes}
+    estimate_scorers(opened, utterances, opened.folder / PART, note, scorers=scorer, **limits)
+    print(opened.folder / PART)
+    if calibrate:
+        estimate_calibration(opened, utterances, opened.folder / "verification", note)
+        print(opened.folder / "verification")
