@@ -6,13 +6,16 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
+import httpx
 import psutil
 
 from benchmarks.support.speech import SAMPLE_RATE, in_chunks
 from voxfit_client.client import Client
+from voxfit_client.errors import ServerError
 from voxfit_client.results import Final
 
 _VOXFIT = [sys.executable, "-c", "from voxfit_server.cli import main; main()"]
@@ -33,6 +36,11 @@ class ServerProcess:
         times = self._process.cpu_times()
         return times.user + times.system
 
+    def loop_cpu_seconds(self) -> float:
+        """That of the main thread alone, which runs the event loop."""
+        main = min(self._process.threads(), key=lambda thread: thread.id != self._process.pid)
+        return main.user_time + main.system_time
+
     def megabytes(self) -> float:
         """Resident memory, including the mapped pages of the model that it has touched."""
         return self._process.memory_info().rss / 1e6
@@ -42,6 +50,23 @@ class ServerProcess:
         with self.client.stream(sample_rate=SAMPLE_RATE) as stream:
             events = stream.transcribe(in_chunks(pcm))
             return " ".join(each.text for each in events if isinstance(each, Final) and each.text)
+
+    def metric(self, name: str) -> float:
+        """The value of one that has no labels."""
+        lines = httpx.get(f"{self.client.url}/metrics").text.splitlines()
+        return next(float(line.split()[1]) for line in lines if line.startswith(f"{name} "))
+
+    def room_for(self, options: dict[str, Any], most: int = 1000) -> int:
+        """How many such streams the server lets in at once."""
+        with ExitStack() as held:
+            for count in range(most):
+                try:
+                    held.enter_context(self.client.stream(**options))
+                except ServerError as error:
+                    if error.code != "busy":
+                        raise
+                    return count
+        return most
 
     def wait_until_idle(self) -> None:
         while True:

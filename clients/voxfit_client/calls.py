@@ -1,13 +1,14 @@
 """Lets a route be written once, as a description of its request, for both kinds of client."""
 
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import wraps
 from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar, overload
 
 import httpx
 
-from voxfit_client.errors import ServerError
+from voxfit_client.errors import refusal
 
 if TYPE_CHECKING:
     from voxfit_client.client import AsyncClient, Client
@@ -35,15 +36,10 @@ class Call(Generic[T]):
             return self.on_status[status]
         if response.is_success and not self.is_json:
             return self.parse(response.content)
-        try:
-            body = response.json()
-            if response.is_success:
-                return self.parse(body)
-            code, message = body["error"]["code"], body["error"]["message"]
-        except (ValueError, KeyError, TypeError):
-            code = "bad_response"
-            message = f"{response.url} gave status {status}, and not a voxfit server's answer"
-        raise ServerError(code, message, status)
+        if response.is_success:
+            with suppress(ValueError, KeyError, TypeError):
+                return self.parse(response.json())
+        raise refusal(response.url, status, response.content)
 
 
 def download(path: str) -> Call[bytes]:

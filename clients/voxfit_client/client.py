@@ -11,7 +11,7 @@ from websockets.asyncio.client import connect as connect_async
 from websockets.sync.client import connect
 
 from voxfit_client.calls import Call
-from voxfit_client.errors import reaching
+from voxfit_client.errors import ClientError, reaching
 from voxfit_client.records import Job, Page
 from voxfit_client.routes import Routes
 from voxfit_client.streams import AsyncStream, Stream
@@ -35,12 +35,17 @@ class _Base(Routes, Generic[Http]):
         self,
         url: str = DEFAULT_URL,
         *,
+        key: str | None = None,
         timeout: float | None = None,
         headers: Mapping[str, str] | None = None,
     ) -> None:
         """`timeout` bounds the wait for an HTTP answer, in seconds. Long recordings take long."""
         self.url = (url if "://" in url else f"http://{url}").rstrip("/")
         self._headers = dict(headers or {})
+        if key := (key or "").strip():
+            if not (key.isascii() and key.isprintable()):
+                raise ClientError("the API key has characters that no key has; copy it again")
+            self._headers["Authorization"] = f"Bearer {key}"
         self._http: Http = self._http_type(
             headers=self._headers, timeout=httpx.Timeout(timeout, connect=CONNECT_SECONDS)
         )

@@ -1,20 +1,18 @@
 """The ASGI application: its routes, its error responses and its OpenAPI document."""
 
 import socket
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from http import HTTPStatus
 from importlib.metadata import version
 from typing import Any, get_args
 
-from fastapi import FastAPI, Request
-from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse
+from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
-from starlette.exceptions import HTTPException
+from starlette.middleware.cors import CORSMiddleware
 
-from voxfit import Options, VoxfitError
+from voxfit import Options
 from voxfit_server import console
+from voxfit_server.access import Access
 from voxfit_server.api import (
     jobs,
     language_models,
@@ -25,10 +23,13 @@ from voxfit_server.api import (
     speakers,
     status,
     stream,
+    tokens,
 )
+from voxfit_server.api.common import errors
 from voxfit_server.compat import openai, vosk, wyoming
 from voxfit_server.engine import Engine
-from voxfit_server.errors import ErrorBody, Problem, RequestError, describe_faults
+from voxfit_server.middleware import Gate, Journal
+from voxfit_server.refusals import HANDLERS
 
 DESCRIPTION = """\
 Speech recognition on a CPU.
@@ -36,6 +37,8 @@ Speech recognition on a CPU.
 Live audio goes to the WebSocket `/v1/stream`. Send a `StartMessage`, then audio in binary
 messages, a `FlushMessage` to force a final, and an `EndMessage`. The server answers with
 `ReadyMessage`, `PartialMessage`, `FinalMessage`, and lastly `DoneMessage` or `ErrorMessage`.
+
+A server that has API keys needs `Authorization: Bearer KEY` on all but its health checks.
 """
 
 
@@ -49,10 +52,14 @@ class Application(FastAPI):
             ref_template="#/components/schemas/{model}",
         )
         document["components"]["schemas"] = schemas["$defs"] | document["components"]["schemas"]
+        document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        document["security"] = [{"key": []}, {}]
         return document
 
 
-def create_app(engine: Engine, wyoming_listener: socket.socket | None = None) -> FastAPI:
+def create_app(
+    engine: Engine, access: Access, wyoming_listener: socket.socket | None = None
+) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         engine.start()
@@ -66,41 +73,26 @@ def create_app(engine: Engine, wyoming_listener: socket.socket | None = None) ->
         description=DESCRIPTION,
         lifespan=lifespan,
         redoc_url=None,
+        responses=errors(401, 403),
         generate_unique_id_function=lambda route: route.name,
-        exception_handlers={
-            VoxfitError: _on_error,
-            Exception: _on_error,
-            RequestValidationError: _on_invalid_request,
-            HTTPException: _on_http_error,
-        },
+        exception_handlers=HANDLERS,
     )
     app.state.engine = engine
+    # The last to be added is the first to see a request.
+    app.add_middleware(Gate, engine, access)
+    app.add_middleware(Journal, engine)
+    if origins := engine.settings.allowed_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=["Location", "Retry-After", "X-Request-ID"],
+        )
     for routes in (speakers, prompts, profiles, jobs, language_models):
         app.include_router(routes.router)
-    for routes in (recognize, stream, status):
+    for routes in (recognize, stream, tokens, status):
         app.include_router(routes.router)
     for router in (openai.router, vosk.router, console.router):
         app.include_router(router)
     return app
-
-
-def _respond(problem: Problem, code: int, headers: Mapping[str, str] | None) -> JSONResponse:
-    return JSONResponse(ErrorBody(error=problem).model_dump(), code, headers)
-
-
-async def _on_error(request: Request, error: Exception) -> JSONResponse:
-    failure = request.app.state.engine.report(error)
-    return _respond(failure.problem, failure.status, failure.headers)
-
-
-async def _on_invalid_request(request: Request, error: RequestValidationError) -> JSONResponse:
-    message = f"{describe_faults(error.errors())}; /docs describes the request"
-    return await _on_error(request, RequestError(message))
-
-
-async def _on_http_error(request: Request, error: HTTPException) -> JSONResponse:
-    problem = Problem(
-        code=HTTPStatus(error.status_code).name.lower(),
-        message=f"{request.method} {request.url.path}: {error.detail}; /docs lists the routes",
-    )
-    return _respond(problem, error.status_code, error.headers)

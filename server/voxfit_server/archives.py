@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from pathlib import PurePosixPath
 from typing import IO, NamedTuple
 
-from voxfit.errors import CorpusError, LimitError
+from voxfit.errors import CorpusError
 from voxfit.language.textfile import decode_text
+from voxfit_server.limits import Limits
 
-MAX_ENTRIES = 20_000
 _TEXT_SUFFIXES = (".txt", ".lab")
 _DAMAGE = (
     *(zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError),
@@ -26,10 +26,10 @@ class Entry(NamedTuple):
     text: str | None
 
 
-def read_archive(data: bytes, max_bytes: int) -> list[Entry]:
+def read_archive(data: bytes, limits: Limits) -> list[Entry]:
     """Each file that is not a text, with the text of the same name or its line in a list."""
     try:
-        files = _read_files(data, max_bytes)
+        files = _read_files(data, limits)
     except _DAMAGE:
         raise CorpusError(
             "the archive cannot be read: send a whole zip or tar file, without a password"
@@ -59,14 +59,12 @@ def read_archive(data: bytes, max_bytes: int) -> list[Entry]:
     ]
 
 
-def _read_files(data: bytes, max_bytes: int) -> dict[PurePosixPath, bytes]:
-    files, room = {}, max_bytes
+def _read_files(data: bytes, limits: Limits) -> dict[PurePosixPath, bytes]:
+    files, total = {}, 0
     for count, (name, size, file) in enumerate(_members(data), 1):
-        room -= size
-        if room < 0 or count > MAX_ENTRIES:
-            raise LimitError(
-                f"an archive may hold {MAX_ENTRIES} entries and {max_bytes} bytes: split it"
-            )
+        total += size
+        limits.check("max_upload_bytes", total, "bytes in the unpacked archive", "split it")
+        limits.check("max_archive_entries", count, "entries in the archive", "split it")
         path = PurePosixPath(name.encode(errors="replace").decode())
         # Hidden files are the litter of file managers, such as ._a.wav and .DS_Store.
         if file and path.name and not path.name.startswith("."):

@@ -6,18 +6,22 @@ from fastapi import Depends
 from starlette.requests import HTTPConnection
 
 from voxfit_server.engine import Engine
-
-DEFAULT_TENANT = "default"
+from voxfit_server.keys import Caller
 
 
 async def _engine(connection: HTTPConnection) -> Engine:
     return connection.app.state.engine
 
 
+async def _caller(connection: HTTPConnection) -> Caller:
+    return connection.scope["caller"]  # The gate has put it there.
+
+
 async def _tenant(connection: HTTPConnection) -> str:
-    """The one place that decides whose speakers, jobs and language models a caller sees."""
-    return DEFAULT_TENANT
+    """Whose speakers, jobs and language models the caller sees."""
+    return (await _caller(connection)).tenant
 
 
 CurrentEngine = Annotated[Engine, Depends(_engine)]
+CurrentCaller = Annotated[Caller, Depends(_caller)]
 CurrentTenant = Annotated[str, Depends(_tenant)]

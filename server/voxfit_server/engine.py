@@ -4,30 +4,56 @@ import asyncio
 import threading
 from collections.abc import AsyncIterator, Callable, Sequence
 from concurrent.futures import Future
-from contextlib import asynccontextmanager, suppress
-from typing import Any, BinaryIO, TypeVar
+from contextlib import ExitStack, asynccontextmanager, suppress
+from functools import partial
+from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from voxfit import Options, Recognizer, Transcript
 from voxfit.audio.files import read_audio
 from voxfit.results import Verification
+from voxfit_server import logs
+from voxfit_server.admission import Admission, Workload
 from voxfit_server.catalogue import Catalogue
-from voxfit_server.errors import BusyError, Failure, NotReadyError, explain
+from voxfit_server.errors import Failure, NotReadyError, StoppingError, StorageError, explain
 from voxfit_server.holdings import Holdings
 from voxfit_server.metrics import Metrics
 from voxfit_server.pool import Pool
 from voxfit_server.settings import Settings
+from voxfit_server.stopping import Stopping
 from voxfit_server.store import Database, Store
 from voxfit_server.store.jobs import Schedule
 from voxfit_server.store.records import Job, Method, Receipt
 from voxfit_server.store.utterances import Upload
-from voxfit_server.streams import AudioFormat, Pipeline, Stream
+from voxfit_server.streams import AudioFormat, Pipeline, Stream, Turn
 from voxfit_server.worker.supervisor import Supervisor
 from voxfit_server.worker.waking import Waker
 
 T = TypeVar("T")
 R = TypeVar("R", Transcript, Verification)
+
+LOOKUP_THREADS = 8
+CENSUS_SECONDS = 3
+
+
+class _Pools(NamedTuple):
+    """Apart, so that live audio never queues behind a long file, a large grammar or the store."""
+
+    live: Pool
+    hurried: Pool
+    file: Pool
+    upload: Pool
+    opening: Pool
+    building: Pool
+    lookup: Pool
+
+
+class _Admitted(NamedTuple):
+    recognizer: Recognizer
+    stored: dict[str, Any]
+    """The profile and the language model that the options name."""
+    workload: Workload
 
 
 class Engine:
@@ -42,16 +68,28 @@ class Engine:
         self.holdings = Holdings(self.store, settings)
         self._waker: Waker = Supervisor(settings)
         self.metrics = Metrics()
-        self.open_sessions = 0
-        self.metrics.open_sessions.set_function(lambda: self.open_sessions)
+        self.admission = Admission(settings)
+        self.stopping = Stopping()
         self.loading: Future[Catalogue] = Future()
-        self._load = load or (lambda: Catalogue.load([settings.model, *settings.extra_models]))
-        # Separate pools, so that live audio never queues behind a long file or a large grammar.
-        self._live_pool = Pool(settings.threads, "live")
-        self._opening_pool = Pool(settings.threads, "opening")
-        self._file_pool = Pool(settings.threads, "file")
-        self._upload_pool = Pool(settings.threads, "upload")
-        self._pools = self._live_pool, self._opening_pool, self._file_pool, self._upload_pool
+        folders = [settings.model, *settings.extra_models]
+        self._load = load or (lambda: Catalogue.load(folders))
+        self._pools = _Pools(
+            live=Pool(settings.threads, "live"),
+            hurried=Pool(settings.threads, "hurried", yields=True),
+            file=Pool(settings.threads, "file", yields=True),
+            upload=Pool(settings.threads, "upload", yields=True),
+            opening=Pool(settings.threads, "opening"),
+            building=Pool(1, "building", yields=True),
+            lookup=Pool(LOOKUP_THREADS, "lookup"),
+        )
+        self.metrics.open_sessions.set_function(lambda: self.open_sessions)
+        self.metrics.load.set_function(lambda: self.admission.load)
+        for pool in self._pools:
+            self.metrics.queued_work.labels(pool.name).set_function(pool.waiting)
+
+    @property
+    def open_sessions(self) -> int:
+        return self.admission.sessions
 
     def start(self) -> None:
         """Load the models in the background. `loading` holds the outcome."""
@@ -92,37 +130,64 @@ class Engine:
         return self.loading.result()
 
     @asynccontextmanager
-    async def _admit(self, kind: str, options: Options) -> AsyncIterator[Recognizer]:
-        """Hold a session slot, and give the recogniser that the options name."""
-        if self.open_sessions >= self.settings.max_sessions:
-            raise BusyError(
-                f"all {self.settings.max_sessions} sessions are in use; try again shortly"
-            )
-        self.open_sessions += 1
-        try:
+    async def _admit(
+        self, tenant: str, options: Options, *, live: bool = False, decodes: bool = True
+    ) -> AsyncIterator[_Admitted]:
+        """Hold a session's slot and, unless it only aligns a text, the memory for its task."""
+        self.settings.check_options(options)
+        if self.stopping.has_begun:
+            raise StoppingError
+        with ExitStack() as held:
+            held.enter_context(self.admission.session())
             recognizer = (await self.catalogue()).choose(options.model)
-            self.metrics.sessions.labels(kind).inc()
-            yield recognizer
-        finally:
-            self.open_sessions -= 1
+            stored = await self._look_up(tenant, options, recognizer, live=live)
+            language_model = stored.get("language_model")
+            grammars = options.phrases, options.grammar, language_model and language_model.grammar
+            is_dictation = all(grammar is None for grammar in grammars)
+            workload = Workload(recognizer.model.name, is_dictation, options.scorer, options.preset)
+            if live:
+                held.enter_context(self.admission.stream(workload))
+            if decodes and is_dictation and options.pronunciations:
+                words = frozenset((w, tuple(ways)) for w, ways in options.pronunciations.items())
+                network = workload.model, language_model, options.obscenities, words
+                held.enter_context(self.admission.custom_dictation(network))
+                # The recogniser keeps what this builds, for the session to find.
+                await self._pools.building.run(partial(recognizer.session, options, **stored))
+            yield _Admitted(recognizer, stored, workload)
+
+    async def _look_up(
+        self, tenant: str, options: Options, recognizer: Recognizer, *, live: bool
+    ) -> dict[str, Any]:
+        if options.speaker is None and options.language_model is None:
+            return {}  # So it goes on, whatever has become of the database.
+        resolve = partial(self.holdings.resolve, tenant, options, recognizer.model, live=live)
+        return await self._pools.lookup.run(resolve)
 
     @asynccontextmanager
     async def stream(
         self, tenant: str, options: Options, audio: AudioFormat
     ) -> AsyncIterator[Stream]:
         """Open a live recognition. Leaving the block, in whatever way, releases all it holds."""
-        async with self._admit("stream", options) as recognizer:
-
-            def open_pipeline() -> Pipeline:
-                stored = self.holdings.resolve(tenant, options, recognizer.model, live=True)
-                return Pipeline(recognizer, options, audio, **stored)
-
-            pipeline = await self._opening_pool.run(open_pipeline)
-            stream = Stream(pipeline, self._live_pool, self.metrics.audio_seconds.labels("stream"))
+        pools = self._pools
+        async with self._admit(tenant, options, live=True) as (recognizer, stored, workload):
+            self.metrics.sessions.labels("stream").inc()
+            pipeline = await pools.opening.run(
+                partial(Pipeline, recognizer, options, audio, **stored)
+            )
+            stream = Stream(pipeline, pools.live, pools.hurried, partial(self._observe, workload))
             try:
                 yield stream
             finally:
                 stream.close()
+
+    def _observe(self, workload: Workload, turn: Turn) -> None:
+        self.metrics.streamed_seconds.inc(turn.audio)
+        if turn.is_live:
+            lag = max(0.0, turn.elapsed - turn.cpu)
+            self.admission.measure(workload, turn.audio, turn.cpu, lag)
+            self.metrics.lag.observe(lag)
+            if turn.has_finals:
+                self.metrics.final_latency.observe(turn.elapsed)
 
     async def recognize(self, tenant: str, file: BinaryIO, options: Options) -> Transcript:
         """Recognise a whole recording in any container."""
@@ -132,24 +197,26 @@ class Engine:
         self, tenant: str, file: BinaryIO, text: str | None, options: Options
     ) -> Verification:
         """Judge whether a recording says a text or, given none, what the options allow."""
+        self.settings.check_text(text)
         return await self._hear(tenant, file, options, Recognizer.verify, text)
 
     async def _hear(
         self, tenant: str, file: BinaryIO, options: Options, method: Callable[..., R], *claim: Any
     ) -> R:
-        def work(recognizer: Recognizer) -> R:
-            stored = self.holdings.resolve(tenant, options, recognizer.model, live=False)
-            audio = read_audio(file, max_seconds=self.settings.max_audio_seconds)
+        def work(recognizer: Recognizer, stored: dict[str, Any]) -> R:
+            seconds, samples = self.settings.max_audio_seconds, self.settings.max_audio_samples
+            audio = read_audio(file, max_seconds=seconds, max_samples=samples)
             result = method(recognizer, audio, *claim, options, **stored)
             self.metrics.audio_seconds.labels("file").inc(audio.duration)
             return result
 
-        async with self._admit("file", options) as recognizer:
-            return await self._file_pool.run(work, recognizer)
+        async with self._admit(tenant, options, decodes=not claim) as (recognizer, stored, _):
+            self.metrics.sessions.labels("file").inc()
+            return await self._pools.file.run(work, recognizer, stored)
 
     async def compute(self, work: Callable[..., T], *arguments: Any) -> T:
         """Check, compile or store what was uploaded, on threads that no recognition waits for."""
-        return await self._upload_pool.run(work, *arguments)
+        return await self._pools.upload.run(work, *arguments)
 
     async def enrol(
         self, tenant: str, speaker: str, uploads: Sequence[Upload], options: Options | None
@@ -171,18 +238,24 @@ class Engine:
     async def _job_options(self, tenant: str, options: Options) -> dict[str, Any]:
         """Options as a job keeps them. They are tried now, while the caller can hear of a fault."""
         options = options.model_copy(update={"speaker": None})
-
-        def rehearse(recognizer: Recognizer) -> None:
-            stored = self.holdings.resolve(tenant, options, recognizer.model, live=False)
-            recognizer.session(options, **stored)
-
         given = options.model_dump(mode="json", exclude_defaults=True)
         if given:
-            await self.compute(rehearse, (await self.catalogue()).choose(options.model))
+            async with self._admit(tenant, options) as (recognizer, stored, _):
+                await self.compute(partial(recognizer.session, options, **stored))
         return given
+
+    async def take_census(self) -> None:
+        """Bring the metrics of the jobs up to date, or note that the database does not answer."""
+        try:
+            async with asyncio.timeout(CENSUS_SECONDS):
+                self.metrics.store.census = await self._pools.lookup.run(self.store.jobs.census)
+        except (StorageError, TimeoutError):
+            self.metrics.store.census = None
 
     def report(self, error: Exception) -> Failure:
         """Count an error, and say how to show it to the client."""
         failure = explain(error)
         self.metrics.errors.labels(failure.problem.code).inc()
+        if trace := logs.trace.get():
+            trace.error = failure.problem.code
         return failure

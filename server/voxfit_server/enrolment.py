@@ -6,13 +6,11 @@ from typing import BinaryIO
 from pydantic import BaseModel
 
 from voxfit.audio.files import read_audio
-from voxfit.errors import AudioError, CorpusError, LimitError, TextError, VoxfitError
+from voxfit.errors import AudioError, CorpusError, TextError, VoxfitError
 from voxfit_server.archives import read_archive
 from voxfit_server.errors import Problem, explain
 from voxfit_server.settings import Settings
 from voxfit_server.store.utterances import Upload
-
-MAX_TEXT_LENGTH = 50_000
 
 
 class Skipped(BaseModel):
@@ -20,18 +18,13 @@ class Skipped(BaseModel):
     error: Problem
 
 
-def check_upload_size(size: int, settings: Settings) -> None:
-    if size > settings.max_upload_bytes:
-        raise LimitError(f"an upload may have {settings.max_upload_bytes} bytes: send less at once")
-
-
 def read_recording(file: BinaryIO, text: str | None, settings: Settings) -> Upload:
-    return _checked(_read(file, settings), text, settings)
+    return _checked(file.read(), text, settings)
 
 
 def read_recordings(archive: BinaryIO, settings: Settings) -> tuple[list[Upload], list[Skipped]]:
     uploads, skipped = [], []
-    for name, audio, text in read_archive(_read(archive, settings), settings.max_upload_bytes):
+    for name, audio, text in read_archive(archive.read(), settings):
         try:
             uploads.append(_checked(audio, text, settings)._replace(file=name))
         except VoxfitError as error:
@@ -42,19 +35,14 @@ def read_recordings(archive: BinaryIO, settings: Settings) -> tuple[list[Upload]
     return uploads, skipped
 
 
-def _read(file: BinaryIO, settings: Settings) -> bytes:
-    data = file.read(settings.max_upload_bytes + 1)
-    check_upload_size(len(data), settings)
-    return data
-
-
 def _checked(data: bytes, text: str | None, settings: Settings) -> Upload:
     text = " ".join((text or "").split())
-    if len(text) > MAX_TEXT_LENGTH:
-        raise LimitError(f"a text may have {MAX_TEXT_LENGTH} characters: split the recording")
+    settings.check_text(text)
     if "\0" in text:
         raise TextError("the text holds a NUL character: send it as UTF-8")
-    audio = read_audio(data, max_seconds=settings.max_utterance_seconds)
+    audio = read_audio(
+        data, max_seconds=settings.max_utterance_seconds, max_samples=settings.max_audio_samples
+    )
     if not len(audio.samples):
         raise AudioError("the recording has no samples: record it again")
     # Of the samples and not the file, so that new tags or a lossless conversion are no disguise.

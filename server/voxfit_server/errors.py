@@ -34,6 +34,25 @@ class BusyError(VoxfitError):
     code = "busy"
 
 
+class QueueFullError(VoxfitError):
+    code = "queue_full"
+
+
+class StoppingError(VoxfitError):
+    code = "stopping"
+
+    def __init__(self) -> None:
+        super().__init__("the server is stopping; connect again, to it or to another")
+
+
+class UnauthorizedError(VoxfitError):
+    code = "unauthorized"
+
+
+class ForbiddenError(VoxfitError):
+    code = "forbidden"
+
+
 class NotReadyError(VoxfitError):
     code = "not_ready"
 
@@ -71,11 +90,15 @@ class ErrorBody(BaseModel):
 _OUTCOMES: dict[type, tuple[int, int]] = {
     VoxfitError: (422, 1008),
     ProtocolError: (400, 1008),
+    UnauthorizedError: (401, 1008),
+    ForbiddenError: (403, 1008),
     NotFoundError: (404, 1008),
     IdleError: (408, 1008),
     ConflictError: (409, 1008),
     LimitError: (413, 1009),
+    QueueFullError: (429, 1013),
     BusyError: (503, 1013),
+    StoppingError: (503, 1012),
     NotReadyError: (503, 1013),
     StorageError: (503, 1013),
     Exception: (500, 1011),
@@ -90,7 +113,9 @@ class Failure:
 
     @property
     def headers(self) -> dict[str, str]:
-        return {"Retry-After": str(RETRY_AFTER_SECONDS)} if self.status == 503 else {}
+        if self.status == 401:
+            return {"WWW-Authenticate": "Bearer"}
+        return {"Retry-After": str(RETRY_AFTER_SECONDS)} if self.status in (429, 503) else {}
 
 
 def explain(error: Exception) -> Failure:
@@ -102,6 +127,15 @@ def explain(error: Exception) -> Failure:
         problem = Problem(code="internal", message="the server failed; its log has the details")
     kind = next(kind for kind in type(error).__mro__ if kind in _OUTCOMES)
     return Failure(problem, *_OUTCOMES[kind])
+
+
+def body_fault(error: Exception) -> VoxfitError | None:
+    """FastAPI turns whatever is raised as it reads a body into a 400. Find what it was."""
+    cause = error.__cause__
+    if isinstance(cause, OSError):
+        log.error("An upload could not be written to the temporary folder: %s", cause.strerror)
+        return StorageError("the server has no room for the upload; try again later")
+    return cause if isinstance(cause, VoxfitError) else None
 
 
 def describe_faults(faults: Iterable[Mapping[str, Any]]) -> str:

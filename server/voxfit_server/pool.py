@@ -1,14 +1,19 @@
 """Threads that compute for the event loop."""
 
 import asyncio
+import os
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from contextvars import copy_context
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 _Job = tuple[asyncio.Future[Any], Callable[..., Any], tuple[Any, ...]]
+
+NICENESS = 5
 
 
 class Pool:
@@ -18,13 +23,19 @@ class Pool:
     locks, would cost a fair part of what the decoding does.
     """
 
-    def __init__(self, size: int, name: str) -> None:
+    def __init__(self, size: int, name: str, *, yields: bool = False) -> None:
+        """A pool that `yields` gets less of a busy CPU than the others do."""
+        self.name = name
+        self._yields = yields
         self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
         # Daemons, so that stopping the server need not wait for work that nobody will read.
         self._threads = [
             threading.Thread(target=self._work, name=f"voxfit-{name}-{number}", daemon=True)
             for number in range(size)
         ]
+
+    def waiting(self) -> int:
+        return self._jobs.qsize()
 
     def start(self) -> None:
         for thread in self._threads:
@@ -37,10 +48,14 @@ class Pool:
     def run(self, work: Callable[..., T], *arguments: Any) -> asyncio.Future[T]:
         """Queue a call. Cancelling its future drops the call, unless it has begun."""
         future = asyncio.get_running_loop().create_future()
-        self._jobs.put((future, work, arguments))
+        self._jobs.put(
+            (future, copy_context().run, (work, *arguments))
+        )  # The log needs the context.
         return future
 
     def _work(self) -> None:
+        if self._yields and sys.platform == "linux":  # Elsewhere it would be the whole process.
+            os.nice(NICENESS)
         while job := self._jobs.get():
             _perform(*job)
             del job  # An idle thread must not keep a recording or a session alive.

@@ -1,19 +1,55 @@
 """Runs the application under uvicorn."""
 
+import asyncio
 import logging
+import math
 import socket
+import time
 from concurrent.futures import Future
 
 import uvicorn
+from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
 from voxfit.errors import OptionsError
+from voxfit_server.access import Access
 from voxfit_server.app import create_app
 from voxfit_server.catalogue import Catalogue
 from voxfit_server.engine import Engine
 
 log = logging.getLogger(__name__)
 
-STOP_SECONDS = 10
+POLL_SECONDS = 0.05
+
+
+class _Uvicorn(uvicorn.Server):
+    """Ends the streams in good order before uvicorn closes their sockets."""
+
+    def __init__(self, config: uvicorn.Config, engine: Engine) -> None:
+        super().__init__(config)
+        self._engine = engine
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        engine, settings = self._engine, self._engine.settings
+        log.info("Stopping", extra={"fields": {"sessions": engine.open_sessions}})
+        engine.stopping.has_begun = True
+        await self._wait_for_streams(settings.drain_seconds)
+        engine.stopping.end_streams()
+        left = await self._wait_for_streams(settings.stop_timeout)
+        self.config.timeout_graceful_shutdown = math.ceil(left) or 1
+        await super().shutdown(sockets)
+
+    async def _wait_for_streams(self, seconds: float) -> float:
+        """Gives the time that is left. A second Ctrl-C cuts it short."""
+        deadline = time.monotonic() + seconds
+        while self._has_streams() and time.monotonic() < deadline and not self.force_exit:
+            await asyncio.sleep(POLL_SECONDS)
+        return max(0.0, deadline - time.monotonic())
+
+    def _has_streams(self) -> bool:
+        # A socket outlives its session until the client has read up to the close.
+        return bool(self._engine.admission.streams) or any(
+            isinstance(each, WebSocketsSansIOProtocol) for each in self.server_state.connections
+        )
 
 
 class Server:
@@ -22,6 +58,7 @@ class Server:
     def __init__(self, engine: Engine) -> None:
         settings = engine.settings
         self.engine = engine
+        self._access = Access(settings)
         self._socket = _listen(settings.host, settings.port, "--port")
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         self.url = f"http://{host}:{self._socket.getsockname()[1]}"
@@ -30,23 +67,30 @@ class Server:
         if settings.wyoming_port is not None:
             wyoming_listener = _listen(settings.host, settings.wyoming_port, "--wyoming-port")
             self.wyoming_port = wyoming_listener.getsockname()[1]
-        self._uvicorn = uvicorn.Server(
+        self._uvicorn = _Uvicorn(
             uvicorn.Config(
-                create_app(engine, wyoming_listener),
+                create_app(engine, self._access, wyoming_listener),
                 log_config=None,
-                timeout_graceful_shutdown=STOP_SECONDS,
+                # Below this level uvicorn logs URLs, headers and frames: tokens, keys and speech.
+                log_level="warning",
+                access_log=False,
                 ws="websockets-sansio",
                 ws_max_size=settings.max_frame_bytes,
                 # Audio hardly compresses, and trying costs more than a phrase list's decoding.
                 ws_per_message_deflate=False,
                 # A fast sender's pong waits behind its audio. The idle timeout finds dead peers.
                 ws_ping_timeout=None,
-            )
+            ),
+            engine,
         )
 
     def run(self) -> None:
         """Serve until a signal or `stop`. If the models fail to load, stop and raise why."""
         log.info("Listening on %s", self.url)
+        if self._access.is_open:
+            log.warning(
+                "Access is open: whoever can reach this address can read all that is stored"
+            )
         if self.wyoming_port:
             log.info("Listening for Wyoming, without keys, on port %d", self.wyoming_port)
         loading = self.engine.loading

@@ -1,14 +1,16 @@
 """The server's settings. Each is a flag of `voxfit serve` and a VOXFIT_* variable."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from platformdirs import user_data_path
 from pydantic import Field, ValidationError, field_validator
-from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from pydantic_settings import NoDecode, SettingsConfigDict
 
 from voxfit.errors import OptionsError
+from voxfit_server.limits import Limits, flag
 
 ENV_PREFIX = "VOXFIT_"
 
@@ -19,7 +21,7 @@ def _usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-class Settings(BaseSettings):
+class Settings(Limits):
     model_config = SettingsConfigDict(
         env_prefix=ENV_PREFIX, env_ignore_empty=True, frozen=True, allow_inf_nan=False
     )
@@ -40,13 +42,28 @@ class Settings(BaseSettings):
         ge=1,
         description="Streams, and files, decoded at once; by default one a core.",
     )
-    max_sessions: int = Field(
-        100, ge=1, description="Open streams and file requests; more are refused."
+    api_keys: Annotated[list[str], NoDecode] = Field(
+        [], repr=False, exclude=True, description="TENANT:KEY, which callers must then send."
     )
-    max_audio_seconds: float = Field(7200, gt=0, description="Longest recording in a request.")
-    max_frame_bytes: int = Field(16 * 2**20, ge=1024, description="Largest WebSocket message.")
-    idle_timeout: float = Field(
-        60, gt=0, description="Seconds for which a stream's client may send, or read, nothing."
+    api_keys_file: Path | None = Field(None, description="A file of one TENANT:KEY a line.")
+    token_seconds: int = Field(60, ge=1, le=86400, description="Life of a browser's token.")
+    open_access: bool = Field(
+        False, description="Serve an address other than loopback without keys."
+    )
+    open_wyoming: bool = Field(
+        False, description="Serve Wyoming on such an address, though all else needs keys."
+    )
+    allowed_origins: Annotated[list[str], NoDecode] = Field(
+        [], description="Origin of pages that may use the server, as https://example.org, or *."
+    )
+    allowed_hosts: Annotated[list[str], NoDecode] = Field(
+        [], description="Name, besides localhost, that a server without keys answers to, or *."
+    )
+    drain_seconds: float = Field(
+        0, ge=0, description="Time for streams to end by themselves when the server is stopped."
+    )
+    stop_timeout: float = Field(
+        10, gt=0, description="Time after that for streams' finals and for requests' answers."
     )
     startup_wait: float = Field(
         120, ge=0, description="Seconds for which a request waits while the models load."
@@ -64,12 +81,6 @@ class Settings(BaseSettings):
         default_factory=lambda: user_data_path("voxfit"),
         description="Folder of the database; by default in the user's data folder.",
     )
-    max_upload_bytes: int = Field(
-        256 * 2**20,
-        ge=1024,
-        description="Largest recording, language model or archive (also unpacked) to store.",
-    )
-    max_utterance_seconds: float = Field(1800, gt=0, description="Longest recording to store.")
     cached_profiles: int = Field(64, ge=1, description="Speaker profiles kept in memory.")
     cached_language_models: int = Field(8, ge=1, description="Language models kept compiled.")
     workers: int = Field(
@@ -88,6 +99,20 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         "info", description="Least severity that is logged."
     )
+    log_format: Literal["text", "json"] = Field("text", description="json gives one object a line.")
+
+    @field_validator("api_keys", "allowed_origins", "allowed_hosts", mode="before")
+    @classmethod
+    def _split_at_commas(cls, given: str | list[str]) -> list[str]:
+        return (given if isinstance(given, str) else ",".join(given)).replace(",", " ").split()
+
+    @field_validator("allowed_origins")
+    @classmethod
+    def _as_browsers_send_them(cls, given: list[str]) -> list[str]:
+        origins = [origin.lower().rstrip("/") for origin in given]
+        if not all(re.fullmatch(r"\*|null|[\w.+-]+://[^/*]+", origin) for origin in origins):
+            raise ValueError("an origin is a scheme and a host, as in http://localhost:3000")
+        return origins
 
     @field_validator("extra_models", mode="before")
     @classmethod
@@ -103,5 +128,5 @@ class Settings(BaseSettings):
             fault = error.errors()[0]
             name = str(fault["loc"][0])
             raise OptionsError(
-                f"--{name.replace('_', '-')} or {ENV_PREFIX}{name.upper()}: {fault['msg']}"
+                f"{flag(name)} or {ENV_PREFIX}{name.upper()}: {fault['msg']}"
             ) from None

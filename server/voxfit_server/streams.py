@@ -1,10 +1,10 @@
 """A live recognition, from bytes to results, whatever transport carries them."""
 
 import threading
-from collections.abc import Awaitable, Callable
+import time
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from prometheus_client import Counter
 from pydantic import BaseModel, Field
 
 from voxfit import Options, Recognizer, Segment
@@ -14,6 +14,7 @@ from voxfit_server.pool import Pool
 
 # Most audio decoded in one turn on the pool, so that a large message cannot keep a thread.
 TURN_BYTES = 64 * 1024
+AHEAD_SECONDS = 1.0  # of the clock, which a microphone's buffers can explain
 
 
 class AudioFormat(BaseModel):
@@ -55,6 +56,11 @@ class Pipeline:
             self._open_session()
         return self.session.accept(samples)
 
+    @property
+    def bytes_wanted(self) -> int:
+        """Fewer than this can bring no new result."""
+        return 0
+
     def feed(self, data: bytes) -> list[Segment]:
         return self._accept(self._decoder.feed(data))
 
@@ -68,47 +74,74 @@ class Pipeline:
         self._decoder.close()
 
 
-class Stream:
-    """Drives a pipeline from the event loop. Await one call before making the next."""
+class Turn(NamedTuple):
+    """What one call on a pool came to, in seconds."""
 
-    def __init__(self, pipeline: Pipeline, pool: Pool, audio_seconds: Counter) -> None:
+    audio: float
+    cpu: float
+    elapsed: float
+    is_live: bool
+    has_finals: bool
+
+
+class Stream:
+    """Drives a pipeline from the event loop. Await one call before making the next.
+
+    While its audio is ahead of the clock it runs on `hurried`, and delays nobody who is speaking.
+    """
+
+    def __init__(
+        self, pipeline: Pipeline, live: Pool, hurried: Pool, observe: Callable[[Turn], None]
+    ) -> None:
         self.duration = 0.0
         self._pipeline = pipeline
-        self._pool = pool
-        self._audio_seconds = audio_seconds
+        self._live, self._hurried = live, hurried
+        self._observe = observe
+        self._opened = time.monotonic()
+        self._held, self._wanted, self._partial = b"", 0, ""
         # A cancelled call runs on in its thread, and closing has to wait for it.
         self._in_use = threading.Lock()
 
     async def feed(self, data: bytes) -> Update:
         """Recognise more audio, cut anywhere."""
+        self._held += data
         finals: list[Segment] = []
-        for start in range(0, len(data) or 1, TURN_BYTES):
-            update = await self._turn(self._pipeline.feed, data[start : start + TURN_BYTES])
-            finals += update.finals
-        return Update(finals, update.partial)
+        # Waking a thread costs as much as decoding, so audio that can change nothing yet is held.
+        if len(self._held) >= self._wanted:
+            held, self._held = self._held, b""
+            for start in range(0, len(held), TURN_BYTES):
+                finals += await self._turn(held[start : start + TURN_BYTES])
+        return Update(finals, self._partial)
 
     async def flush(self) -> list[Segment]:
         """End the utterance in progress. The stream may go on."""
-        return (await self._turn(self._pipeline.flush)).finals
+        held, self._held = self._held, b""
+        return await self._turn(held, self._pipeline.flush)
 
     async def finish(self) -> list[Segment]:
         """End the stream."""
-        return (await self._turn(self._pipeline.finish)).finals
+        held, self._held = self._held, b""
+        return await self._turn(held, self._pipeline.finish)
 
     def close(self) -> None:
         """Release the audio decoder, without waiting."""
-        self._pool.run(self._close)
+        self._hurried.run(self._close)
 
-    def _turn(self, step: Callable[..., list[Segment]], *data: bytes) -> Awaitable[Update]:
-        return self._pool.run(self._run, step, *data)
+    async def _turn(self, data: bytes, then: Callable[[], list[Segment]] = list) -> list[Segment]:
+        began, heard = time.monotonic(), self.duration
+        is_live = heard <= began - self._opened + AHEAD_SECONDS
+        finals, cpu = await (self._live if is_live else self._hurried).run(self._run, data, then)
+        elapsed = time.monotonic() - began
+        self._observe(Turn(max(0.0, self.duration - heard), cpu, elapsed, is_live, bool(finals)))
+        return finals
 
-    def _run(self, step: Callable[..., list[Segment]], *data: bytes) -> Update:
+    def _run(self, data: bytes, then: Callable[[], list[Segment]]) -> tuple[list[Segment], float]:
         with self._in_use:
-            finals = step(*data)
-            session = self._pipeline.session
-            self._audio_seconds.inc(max(0.0, session.duration - self.duration))
-            self.duration = session.duration
-            return Update(finals, session.partial)
+            began, pipeline = time.thread_time(), self._pipeline
+            finals = (pipeline.feed(data) if data else []) + then()
+            self.duration, self._partial = pipeline.session.duration, pipeline.session.partial
+            self._wanted = min(pipeline.bytes_wanted, TURN_BYTES)
+            return finals, time.thread_time() - began
 
     def _close(self) -> None:
         with self._in_use:

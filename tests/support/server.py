@@ -22,6 +22,7 @@ def running_server(*recognizers, load=None, **settings):
     """Serve the recognisers, or whatever catalogue `load` returns. Jobs need `workers=1`."""
     scratch = tempfile.TemporaryDirectory()
     defaults = {"host": "127.0.0.1", "port": 0, "data_dir": scratch.name, "workers": 0}
+    defaults["max_lag"] = 3600  # A busy machine must not fail a test.
     settings = Settings(**defaults | settings)
     server = RunningServer(Engine(settings, load or (lambda: Catalogue(recognizers))))
     thread = threading.Thread(target=server.run, daemon=True)

@@ -1,11 +1,13 @@
 """Whole recordings, recognised by their content and never by their name."""
 
 import io
+import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import av
 import numpy as np
@@ -20,6 +22,7 @@ from voxfit.errors import AudioError, LimitError
 
 _SOUNDFILE_MAGIC = (b"fLaC", OGG_MAGIC, b"NIST")
 _BLOCK = 1 << 16
+_KEPT_UNMEASURED = 1 << 23  # samples
 # Encoder delay and padding make a lossy file's declared duration inexact.
 _DURATION_TOLERANCE = 0.25
 
@@ -37,17 +40,40 @@ class Audio:
         return len(self.samples) / self.sample_rate
 
 
-def read_audio(source: bytes | Path | str | BinaryIO, *, max_seconds: float | None = None) -> Audio:
-    """Decode a recording at its own rate. Decoding stops as soon as it passes `max_seconds`."""
+def read_audio(
+    source: bytes | Path | str | BinaryIO,
+    *,
+    max_seconds: float | None = None,
+    max_samples: int | None = None,
+) -> Audio:
+    """Decode a recording at its own rate. Decoding stops as soon as it passes either limit."""
     data = _read_bytes(source)
     if not data:
         raise AudioError("the audio is empty (0 bytes): send a recording")
+    if max_seconds is not None or max_samples is not None:
+        # A small file can expand to gigabytes, so a long one is measured before it is kept.
+        with suppress(_NotKeptError):
+            return _decode(data, _Bounds(max_seconds, max_samples, _KEPT_UNMEASURED))
+    return _decode(data, _Bounds())
+
+
+class _Bounds(NamedTuple):
+    seconds: float | None = None
+    samples: int | None = None
+    kept: float = math.inf
+
+
+class _NotKeptError(Exception):
+    """The recording is within the limits, but its samples were only counted."""
+
+
+def _decode(data: bytes, bounds: _Bounds) -> Audio:
     audio = None
     if is_wav(data):
-        audio = _read_wav(data, max_seconds)
+        audio = _read_wav(data, bounds)
     elif data.startswith(_SOUNDFILE_MAGIC):
-        audio = _read_with_soundfile(data, max_seconds)
-    return audio or _read_media(data, max_seconds)
+        audio = _read_with_soundfile(data, bounds)
+    return audio or _read_media(data, bounds)
 
 
 def _read_bytes(source: bytes | Path | str | BinaryIO) -> bytes:
@@ -62,21 +88,28 @@ def _read_bytes(source: bytes | Path | str | BinaryIO) -> bytes:
 class _Recording:
     """Collects decoded blocks, up to a limit."""
 
-    def __init__(self, max_seconds: float | None) -> None:
-        self._max_seconds = max_seconds
+    def __init__(self, bounds: _Bounds) -> None:
+        self._bounds = bounds
         self._blocks = [no_samples()]
         self.length = 0
 
     def add(self, block: Floats, sample_rate: int) -> None:
         self.length += len(block)
-        if self._max_seconds is not None and self.length > self._max_seconds * sample_rate:
+        seconds, samples, kept = self._bounds
+        if seconds is not None and self.length > seconds * sample_rate:
             raise LimitError(
-                f"the audio is longer than the limit of {self._max_seconds:g} seconds: "
-                "split it, or stream it"
+                f"the audio is longer than the limit of {seconds:g} seconds: split it, or stream it"
             )
-        self._blocks.append(block)
+        if samples is not None and self.length > samples:
+            raise LimitError(
+                f"the audio has over {samples:,} samples: lower its rate, split it, or stream it"
+            )
+        if self.length <= kept:
+            self._blocks.append(block)
 
     def audio(self, sample_rate: int, is_cut: bool) -> Audio:
+        if self.length > self._bounds.kept:
+            raise _NotKeptError
         warning = (
             "the file is cut short or damaged: "
             f"only its first {self.length / sample_rate:.2f} seconds could be read"
@@ -84,7 +117,7 @@ class _Recording:
         return Audio(np.concatenate(self._blocks), sample_rate, (warning,) if is_cut else ())
 
 
-def _read_wav(data: bytes, max_seconds: float | None) -> Audio | None:
+def _read_wav(data: bytes, bounds: _Bounds) -> Audio | None:
     header = parse_wav_header(data)
     if header is None:
         raise AudioError("the WAV file ends inside its header: send the whole file")
@@ -94,15 +127,15 @@ def _read_wav(data: bytes, max_seconds: float | None) -> Audio | None:
     body = memoryview(data)[header.data_start :][: header.data_length]
     if header.data_length is None and body[:4] == b"LIST":  # truly empty, and tagged
         body = body[:0]
-    recording = _Recording(max_seconds)
+    recording = _Recording(bounds)
     for start in range(0, len(body), _BLOCK):
         recording.add(decoder.feed(bytes(body[start : start + _BLOCK])), rate)
     return recording.audio(rate, is_cut=len(body) < (header.data_length or 0))
 
 
-def _read_with_soundfile(data: bytes, max_seconds: float | None) -> Audio | None:
+def _read_with_soundfile(data: bytes, bounds: _Bounds) -> Audio | None:
     """Return None for what libsndfile cannot read to the end: FFmpeg salvages more."""
-    recording = _Recording(max_seconds)
+    recording = _Recording(bounds)
     try:
         with soundfile.SoundFile(io.BytesIO(data)) as file:
             rate = check_rate(file.samplerate)
@@ -131,8 +164,8 @@ def _lacks_its_end(data: bytes, length: int) -> bool:
     return declared is not None and length < int(declared[1])
 
 
-def _read_media(data: bytes, max_seconds: float | None) -> Audio:
-    recording = _Recording(max_seconds)
+def _read_media(data: bytes, bounds: _Bounds) -> Audio:
+    recording = _Recording(bounds)
     try:
         reader = MediaReader(io.BytesIO(data))
         for block in reader.blocks():

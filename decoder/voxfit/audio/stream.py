@@ -1,7 +1,7 @@
 """Audio that arrives as chunks of bytes, cut anywhere."""
 
 from voxfit.arrays import Floats
-from voxfit.audio.media import OGG_MAGIC, WEBM_MAGIC, LiveMediaDecoder
+from voxfit.audio.media import LiveMediaDecoder, container_format
 from voxfit.audio.pcm import PcmDecoder
 from voxfit.audio.samples import check_rate, no_samples
 from voxfit.audio.wav import is_wav, parse_wav_header
@@ -9,8 +9,6 @@ from voxfit.errors import AudioError
 
 ENCODINGS = ("pcm_s16le", "pcm_f32le", "mulaw", "alaw")
 
-_LIVE_FORMATS = {WEBM_MAGIC: "matroska", OGG_MAGIC: "ogg"}
-_FILE_ONLY_MAGIC = (b"fLaC", b"ID3\3\0", b"ID3\4\0")
 _SIGNATURE_BYTES = 12
 _LONGEST_HEADER = 1 << 20
 _TRAILER_NAMES = (b"LIST", b"id3 ", b"ID3 ", b"cue ", b"smpl", b"bext", b"iXML", b"_PMX", b"JUNK")
@@ -19,7 +17,7 @@ _TRAILER_NAMES = (b"LIST", b"id3 ", b"ID3 ", b"cue ", b"smpl", b"bext", b"iXML",
 class StreamDecoder:
     """Turns chunks into mono samples.
 
-    A WAV header or a WebM or Ogg container at the start overrides the declared format.
+    A WAV header or another container at the start overrides the declared format.
     `sample_rate` is settled by the time the first samples come out.
     """
 
@@ -29,7 +27,7 @@ class StreamDecoder:
         if encoding not in ENCODINGS:
             raise AudioError(
                 f"the encoding {encoding!r} is unknown: use one of {', '.join(ENCODINGS)} "
-                "(WAV, WebM and Ogg are recognised by their first bytes)"
+                "(containers, such as WAV and WebM, are recognised by their first bytes)"
             )
         self.sample_rate = check_rate(sample_rate)
         self._pcm = PcmDecoder(encoding, channels)
@@ -69,12 +67,8 @@ class StreamDecoder:
         self._head = head
         if len(head) < _SIGNATURE_BYTES:
             return b""
-        if head[:4] in _LIVE_FORMATS:
-            self._media = LiveMediaDecoder(_LIVE_FORMATS[head[:4]])
-        elif head[4:8] == b"ftyp" or head.startswith(_FILE_ONLY_MAGIC):
-            raise AudioError(
-                "MP4, MP3 and FLAC cannot be streamed: send PCM, WAV, WebM or Ogg, or a file"
-            )
+        if live_format := container_format(head):
+            self._media = LiveMediaDecoder(live_format)
         elif is_wav(head):
             header = parse_wav_header(head)
             if header is None:

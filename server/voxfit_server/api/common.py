@@ -7,6 +7,7 @@ from fastapi import Depends, Form, Query, Response, UploadFile
 from pydantic import AfterValidator, WithJsonSchema
 
 from voxfit import Options
+from voxfit_server.dependencies import CurrentEngine
 from voxfit_server.errors import ErrorBody
 from voxfit_server.store.names import checked
 from voxfit_server.store.paging import Paging
@@ -20,9 +21,12 @@ _OPTIONS_SCHEMA = {
 
 
 async def _options(
+    engine: CurrentEngine,
     options: Annotated[UploadFile | str, Form(), WithJsonSchema(_OPTIONS_SCHEMA)] = "{}",
 ) -> Options:
     # A browser's Blob, and curl's `options=@file`, arrive as files.
+    size = len(options) if isinstance(options, str) else options.size or 0
+    engine.settings.check("max_options_bytes", size, "bytes of options")
     return Options.parse(options if isinstance(options, str) else await options.read())
 
 

@@ -5,11 +5,12 @@ from collections import deque
 
 from starlette.websockets import WebSocket
 
-from voxfit_server.errors import IdleError
+from voxfit_server.errors import IdleError, StoppingError
 from voxfit_server.streams import TURN_BYTES
 
 READ_AHEAD_BYTES = 4 * TURN_BYTES
 READ_AHEAD_MESSAGES = 256
+LAST_CALL_SECONDS = 2  # for audio that was on its way when the server began to stop
 
 
 class Inbox:
@@ -27,6 +28,7 @@ class Inbox:
         self._arrival: asyncio.Future[None] | None = None
         self._taken = asyncio.Event()
         self._idle_at = 0.0
+        self._stop_at: float | None = None
         self._alarm: asyncio.TimerHandle | None = None
 
     async def fill(self) -> None:
@@ -43,6 +45,10 @@ class Inbox:
 
     async def take(self) -> bytes | str:
         """The next text message, or the audio that is waiting, up to about one turn's worth."""
+        if self._stop_at is not None:
+            await asyncio.sleep(0)  # Let `fill` catch up.
+            if not self._messages or self._loop.time() > self._stop_at:
+                raise StoppingError
         if not self._messages:
             await self._expect()
         message = self._messages.popleft()
@@ -57,6 +63,12 @@ class Inbox:
         self._size -= len(message)
         self._taken.set()
         return message
+
+    def stop(self) -> None:
+        """Wait for the client no more: once what has come is taken, `take` fails."""
+        self._stop_at = self._loop.time() + LAST_CALL_SECONDS
+        if self._arrival and not self._arrival.done():
+            self._arrival.set_exception(StoppingError())
 
     def close(self) -> None:
         if self._alarm:

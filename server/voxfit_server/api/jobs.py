@@ -22,7 +22,7 @@ class AdaptationRequest(BaseModel):
     options: Annotated[dict[str, Any] | None, WithJsonSchema(_OPTIONS_SCHEMA)] = None
 
 
-@router.post("/speakers/{speaker}/adaptations", status_code=202, responses=errors(400, 413))
+@router.post("/speakers/{speaker}/adaptations", status_code=202, responses=errors(400, 413, 429))
 async def start_adaptation(
     engine: CurrentEngine,
     tenant: CurrentTenant,

@@ -8,9 +8,7 @@ from voxfit.language.custom import Kind
 from voxfit.language.limits import UPLOAD_LIMITS
 from voxfit_server.api.common import CurrentPaging, Download, Name, errors
 from voxfit_server.dependencies import CurrentEngine, CurrentTenant
-from voxfit_server.enrolment import check_upload_size
 from voxfit_server.errors import RequestError
-from voxfit_server.settings import Settings
 from voxfit_server.store.language_models import Source
 from voxfit_server.store.records import LanguageModelInfo, Page
 
@@ -52,7 +50,7 @@ async def put_language_model(
 ) -> LanguageModelInfo:
     """Compile and keep the body. Open sessions go on with the one that they began with."""
     chosen = (await engine.catalogue()).choose(model).model
-    source = Source(await _read_body(request, engine.settings), kind, mix, order)
+    source = Source(await _read_body(request), kind, mix, order)
     info, is_new = await engine.compute(
         engine.holdings.put_language_model, tenant, name, source, chosen
     )
@@ -78,11 +76,8 @@ def delete_language_model(engine: CurrentEngine, tenant: CurrentTenant, name: Na
     engine.holdings.erase_language_model(tenant, name)
 
 
-async def _read_body(request: Request, settings: Settings) -> bytes:
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        check_upload_size(len(body), settings)
+async def _read_body(request: Request) -> bytes:
+    body = await request.body()
     # Either of these would otherwise pass for text, and give a model of nonsense.
     is_form = request.headers.get("content-type", "").startswith("multipart/")
     if is_form or body[:64].translate(None, b" \t\r\n").startswith(b'{"'):
@@ -90,4 +85,4 @@ async def _read_body(request: Request, settings: Settings) -> bytes:
             "the body must be the file itself, as from curl's --data-binary, not a form or a JSON "
             'object; phrases go as a list, such as ["yes", "no"]'
         )
-    return bytes(body)
+    return body

@@ -39,7 +39,7 @@ def delete_speaker(engine: CurrentEngine, tenant: CurrentTenant, speaker: Name) 
     engine.holdings.erase_speaker(tenant, speaker)
 
 
-@router.post("/{speaker}/utterances", status_code=201, responses=errors(400, 413))
+@router.post("/{speaker}/utterances", status_code=201, responses=errors(400, 413, 429))
 async def upload_utterance(
     engine: CurrentEngine,
     tenant: CurrentTenant,
@@ -54,7 +54,7 @@ async def upload_utterance(
     return (await engine.enrol(tenant, speaker, [upload], options if adapt else None))[0]
 
 
-@router.post("/{speaker}/archives", status_code=201, responses=errors(400, 413))
+@router.post("/{speaker}/archives", status_code=201, responses=errors(400, 413, 429))
 async def upload_archive(
     engine: CurrentEngine,
     tenant: CurrentTenant,

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 
 from voxfit_server.api.common import errors
 from voxfit_server.dependencies import CurrentEngine
+from voxfit_server.errors import StoppingError
 
 router = APIRouter(tags=["status"])
 
@@ -46,7 +47,9 @@ async def healthz() -> Status:
 
 @router.get("/readyz", responses=errors(503))
 async def readyz(engine: CurrentEngine) -> Status:
-    """The models are loaded and warm."""
+    """The models are loaded and warm, and the server is not stopping."""
+    if engine.stopping.has_begun:
+        raise StoppingError
     await engine.catalogue(wait=False)
     return Status()
 
@@ -54,6 +57,7 @@ async def readyz(engine: CurrentEngine) -> Status:
 @router.get("/metrics", response_class=PlainTextResponse)
 async def metrics(engine: CurrentEngine) -> Response:
     """Metrics in Prometheus's text format."""
+    await engine.take_census()
     return Response(generate_latest(engine.metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
 

@@ -29,7 +29,7 @@ from voxfit_server.api.messages import (
 )
 from voxfit_server.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.engine import Engine
-from voxfit_server.errors import IdleError, ProtocolError
+from voxfit_server.errors import IdleError, ProtocolError, StoppingError
 from voxfit_server.streams import Stream
 
 router = APIRouter()
@@ -62,6 +62,7 @@ class Conversation:
         # The slot is released before the last message, so a client may reconnect on seeing it.
         try:
             async with self._held:
+                self._held.enter_context(self._engine.stopping.calling(self._inbox.stop))
                 await self._converse()
         except WebSocketDisconnect:
             return
@@ -75,11 +76,15 @@ class Conversation:
         while self._state is not State.DONE:
             try:
                 message = await self._inbox.take()
-            except IdleError:
+            except (IdleError, StoppingError):
                 if self._state is State.LISTENING:
                     await self._end()  # What was said is not lost.
                 raise
-            await self._step(message if isinstance(message, bytes) else parse_command(message))
+            await self._step(message if isinstance(message, bytes) else self._parse(message))
+
+    def _parse(self, text: str) -> Command:
+        self._engine.settings.check("max_options_bytes", len(text), "bytes in a text message")
+        return parse_command(text)
 
     async def _step(self, message: bytes | Command) -> None:
         match self._state, message:

@@ -18,6 +18,9 @@ Url = Annotated[
     str | None,
     typer.Option(envvar="VOXFIT_URL", help="The server; by default this machine's port 8000."),
 ]
+Key = Annotated[
+    str | None, typer.Option(envvar="VOXFIT_KEY", help="An API key, if the server needs one.")
+]
 ModelName = Annotated[
     str | None, typer.Option("--model", metavar="NAME", help="One of the server's models.")
 ]
@@ -27,10 +30,10 @@ Form = Annotated[
 Out = Annotated[Path, typer.Option(metavar="FILE", help="Where to write; - is standard output.")]
 
 
-def connect(url: str | None) -> "Client":
+def connect(url: str | None, key: str | None) -> "Client":
     from voxfit_client import DEFAULT_URL, Client
 
-    return Client(url or DEFAULT_URL)
+    return Client(url or DEFAULT_URL, key=key)
 
 
 def show(items: Iterable["BaseModel"], form: str, columns: str) -> None:

@@ -21,7 +21,7 @@ def with_settings(run: Callable[[Settings], None], names: Iterable[str]) -> Comm
 
 def _flag(name: str) -> Parameter:
     field = Settings.model_fields[name]
-    default = f"; default: {field.default}" if isinstance(field.default, str | int | float) else ""
+    default = f"; default: {field.default}" if type(field.default) in (str, int, float) else ""
     option = typer.Option(help=f"{field.description}  [{ENV_PREFIX}{name.upper()}{default}]")
     kind: Any = field.annotation
     return Parameter(

@@ -7,7 +7,7 @@ import typer
 
 from voxfit_server.cli.flags import with_options
 from voxfit_server.cli.output import complain, note
-from voxfit_server.cli.remote import Form, ModelName, Out, Url, connect, follow, save, show
+from voxfit_server.cli.remote import Form, Key, ModelName, Out, Url, connect, follow, save, show
 
 if TYPE_CHECKING:
     from voxfit_client import Client, Receipt
@@ -29,9 +29,10 @@ def prompts(
         str | None, typer.Argument(metavar="SPEAKER", help="Leave out what they have recorded.")
     ] = None,
     url: Url = None,
+    key: Key = None,
 ) -> None:
     """Print sentences to read aloud."""
-    with connect(url) as client:
+    with connect(url, key) as client:
         for prompt in client.every(client.prompts, speaker):
             print(prompt.text)
 
@@ -50,6 +51,7 @@ def upload(
     wait: Wait = False,
     model: ModelName = None,
     url: Url = None,
+    key: Key = None,
     form: Form = "text",
 ) -> None:
     """Store recordings of a speaker, who is created if new."""
@@ -62,7 +64,7 @@ def upload(
     fields = options | {"adapt": adapt} | ({"model": model} if model else {})
     receipts: list[Receipt] = []
     failed = False
-    with connect(url) as client:
+    with connect(url, key) as client:
         for file in files:
             try:
                 receipts += _send(client, name, file, text, fields)
@@ -103,10 +105,11 @@ def adapt(
     wait: Wait = False,
     model: ModelName = None,
     url: Url = None,
+    key: Key = None,
     form: Form = "text",
 ) -> None:
     """Queue an adaptation job now, and print its id."""
-    with connect(url) as client:
+    with connect(url, key) as client:
         job = client.adapt(name, method, **options | ({"model": model} if model else {}))
         if wait:
             follow(client, job.id, form)
@@ -115,51 +118,55 @@ def adapt(
 
 
 @command.command("list")
-def list_(url: Url = None, form: Form = "text") -> None:
+def list_(url: Url = None, key: Key = None, form: Form = "text") -> None:
     """List the speakers."""
-    with connect(url) as client:
+    with connect(url, key) as client:
         show(client.every(client.speakers), form, _SPEAKER_COLUMNS)
 
 
 @command.command("show")
-def show_(speaker: Speaker, url: Url = None, form: Form = "text") -> None:
+def show_(speaker: Speaker, url: Url = None, key: Key = None, form: Form = "text") -> None:
     """Describe a speaker."""
-    with connect(url) as client:
+    with connect(url, key) as client:
         show([client.speaker(speaker)], form, _SPEAKER_COLUMNS)
 
 
 @command.command()
-def delete(speaker: Speaker, url: Url = None) -> None:
+def delete(speaker: Speaker, url: Url = None, key: Key = None) -> None:
     """Erase a speaker with every recording, profile and job."""
-    with connect(url) as client:
+    with connect(url, key) as client:
         client.delete_speaker(speaker)
 
 
 @command.command()
-def utterances(speaker: Speaker, url: Url = None, form: Form = "text") -> None:
+def utterances(speaker: Speaker, url: Url = None, key: Key = None, form: Form = "text") -> None:
     """List a speaker's recordings."""
-    with connect(url) as client:
+    with connect(url, key) as client:
         show(client.every(client.utterances, speaker), form, "id duration created text")
 
 
 @command.command()
-def download(speaker: Speaker, utterance: Utterance, out: Out, url: Url = None) -> None:
+def download(
+    speaker: Speaker, utterance: Utterance, out: Out, url: Url = None, key: Key = None
+) -> None:
     """Fetch a recording as it was sent."""
-    with connect(url) as client:
+    with connect(url, key) as client:
         save(client.utterance_audio(speaker, utterance), out)
 
 
 @command.command()
-def delete_utterance(speaker: Speaker, utterance: Utterance, url: Url = None) -> None:
+def delete_utterance(
+    speaker: Speaker, utterance: Utterance, url: Url = None, key: Key = None
+) -> None:
     """Erase one recording."""
-    with connect(url) as client:
+    with connect(url, key) as client:
         client.delete_utterance(speaker, utterance)
 
 
 @command.command()
-def profiles(speaker: Speaker, url: Url = None, form: Form = "text") -> None:
+def profiles(speaker: Speaker, url: Url = None, key: Key = None, form: Form = "text") -> None:
     """List a speaker's profiles."""
-    with connect(url) as client:
+    with connect(url, key) as client:
         show(client.every(client.profiles, speaker), form, _PROFILE_COLUMNS)
 
 
@@ -170,10 +177,11 @@ def rollback(
         int | None, typer.Option(metavar="VERSION", help="0 for none; by default one step back.")
     ] = None,
     url: Url = None,
+    key: Key = None,
     form: Form = "text",
 ) -> None:
     """Put another profile to use."""
-    with connect(url) as client:
+    with connect(url, key) as client:
         show([client.roll_back(speaker, to)], form, _SPEAKER_COLUMNS)
 
 
@@ -183,9 +191,10 @@ def export(
     out: Out,
     version: Annotated[int | None, typer.Option(min=1, help="By default the one in use.")] = None,
     url: Url = None,
+    key: Key = None,
 ) -> None:
     """Write a profile to a file."""
-    with connect(url) as client:
+    with connect(url, key) as client:
         save(client.export_profile(speaker, version), out)
 
 
@@ -194,8 +203,9 @@ def import_(
     speaker: Speaker,
     file: Annotated[Path, typer.Argument(metavar="FILE")],
     url: Url = None,
+    key: Key = None,
     form: Form = "text",
 ) -> None:
     """Add a profile from a file, and put it to use."""
-    with connect(url) as client:
+    with connect(url, key) as client:
         show([client.import_profile(speaker, file)], form, _PROFILE_COLUMNS)

@@ -14,7 +14,7 @@ import typer
 
 from voxfit_server.cli.flags import with_options
 from voxfit_server.cli.output import note
-from voxfit_server.cli.remote import ModelName, Url, connect
+from voxfit_server.cli.remote import Key, ModelName, Url, connect
 
 if TYPE_CHECKING:
     from voxfit_client import Final, Partial
@@ -32,6 +32,7 @@ def command(
         ),
     ] = None,
     url: Url = None,
+    key: Key = None,
     model: ModelName = None,
     form: Annotated[
         Literal["text", "json"],
@@ -58,7 +59,7 @@ def command(
     if model:
         start["model"] = model
     with (
-        connect(url) as client,
+        connect(url, key) as client,
         client.stream(**start) as stream,
         _first_interrupt() as interrupted,
     ):

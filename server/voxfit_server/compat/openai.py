@@ -13,15 +13,17 @@ from fastapi.responses import JSONResponse, PlainTextResponse
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
+from starlette.requests import HTTPConnection
 
 from voxfit import Options, Segment, Transcript
 from voxfit_server.compat.choices import choose_model, standing_options
 from voxfit_server.dependencies import CurrentEngine, CurrentTenant
-from voxfit_server.errors import Problem, RequestError, describe_faults
+from voxfit_server.errors import Problem, RequestError, body_fault, describe_faults
 from voxfit_server.formats import to_srt, to_vtt
 
 Granularity = Literal["word", "segment"]
 
+PATH = "/v1/audio/transcriptions"
 _LEAST_CONFIDENCE = 1e-4  # JSON cannot hold the logarithm of zero
 
 
@@ -46,17 +48,19 @@ class OpenAIRoute(APIRoute):
             except RequestValidationError as error:
                 faults = error.errors()
                 field = next(iter(faults[0]["loc"][1:]), None)
-                return _refusal(request, RequestError(describe_faults(faults)), field)
+                return refusal(request, RequestError(describe_faults(faults)), field)
             except HTTPException as error:
-                return _refusal(request, RequestError(error.detail), status=error.status_code)
+                if fault := body_fault(error):
+                    return refusal(request, fault)
+                return refusal(request, RequestError(error.detail), status=error.status_code)
             except Exception as error:
-                return _refusal(request, error)
+                return refusal(request, error)
 
         return handle_as_openai
 
 
-def _refusal(
-    request: Request, error: Exception, field: str | None = None, status: int | None = None
+def refusal(
+    request: HTTPConnection, error: Exception, field: str | None = None, status: int | None = None
 ) -> Response:
     failure = request.app.state.engine.report(error)
     status = status or (400 if failure.status == 422 else failure.status)
@@ -72,7 +76,7 @@ router = APIRouter(tags=["other protocols"], route_class=OpenAIRoute)
 
 
 @router.post(
-    "/v1/audio/transcriptions",
+    PATH,
     responses={
         200: {"content": {"text/plain": {}, "text/event-stream": {}}},
         "4XX": {"model": OpenAIErrorBody},

@@ -18,7 +18,7 @@ from voxfit.errors import GrammarError
 from voxfit_server.compat.choices import standing_options
 from voxfit_server.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.engine import Engine
-from voxfit_server.errors import IdleError, ProtocolError, describe_faults
+from voxfit_server.errors import IdleError, ProtocolError, StoppingError, describe_faults
 from voxfit_server.streams import AudioFormat, Stream
 
 router = APIRouter()
@@ -108,13 +108,18 @@ class Conversation:
     async def run(self) -> None:
         """Converse up to the reply to `eof`."""
         config, message = await self._configure()
+        self._engine.settings.check("max_phrases", len(config.phrase_list or ()), "phrases")
         options = config.options(standing_options(self._engine.settings, self._socket.query_params))
         audio = AudioFormat.model_validate({"sample_rate": round(config.sample_rate)})
         results = Results(config)
         async with self._engine.stream(self._tenant, options, audio) as stream:
             while isinstance(message, bytes) or not message.eof:
                 await self._answer(message, stream, results)
-                message = await self._receive()
+                try:
+                    message = await self._receive()
+                except StoppingError:
+                    await self._send(results.final(await stream.finish()))
+                    raise
             last = await stream.finish()
         await self._send(results.final(last))
 
@@ -135,14 +140,14 @@ class Conversation:
 
     async def _receive(self) -> bytes | Command:
         patience = self._engine.settings.idle_timeout
-        try:
-            async with asyncio.timeout(patience):
-                event = await self._socket.receive()
-        except TimeoutError:
-            raise IdleError(f"nothing came for {patience:g} seconds; send audio or eof") from None
+        async with self._engine.stopping.waiting(patience, "send audio or eof"):
+            event = await self._socket.receive()
         if event["type"] != "websocket.receive":
             raise WebSocketDisconnect
-        return event["bytes"] if event.get("text") is None else _parse_command(event["text"])
+        if (text := event.get("text")) is None:
+            return event["bytes"]
+        self._engine.settings.check("max_options_bytes", len(text), "bytes in a text message")
+        return _parse_command(text)
 
     async def _send(self, reply: dict[str, Any]) -> None:
         try:

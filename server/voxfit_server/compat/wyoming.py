@@ -24,9 +24,9 @@ from wyoming.ping import Ping, Pong
 from voxfit import Options, Segment
 from voxfit.errors import LimitError
 from voxfit_server.compat.choices import choose_model, standing_options
-from voxfit_server.dependencies import DEFAULT_TENANT
 from voxfit_server.engine import Engine
-from voxfit_server.errors import IdleError, ProtocolError, describe_faults
+from voxfit_server.errors import IdleError, ProtocolError, StoppingError, describe_faults
+from voxfit_server.keys import DEFAULT_TENANT
 from voxfit_server.streams import AudioFormat, Stream
 
 FAREWELL_SECONDS = 5
@@ -153,10 +153,12 @@ class Connection:
     async def _receive(self) -> Event:
         patience = self._engine.settings.idle_timeout
         try:
-            async with asyncio.timeout(patience):
+            async with self._engine.stopping.waiting(patience, "send a ping"):
                 return await self._events.next()
-        except TimeoutError:
-            raise IdleError(f"no event came for {patience:g} seconds; send a ping") from None
+        except StoppingError:
+            if self._stream:
+                await self._stop()  # What was said is not lost.
+            raise
 
     async def _send(self, reply: Eventable) -> None:
         try:

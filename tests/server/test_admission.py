@@ -1,0 +1,103 @@
+"""Who is let in when the CPU or the memory runs short."""
+
+from contextlib import ExitStack
+
+import pytest
+
+from tests.support.samples import SAMPLES
+from tests.support.server import running_server, wait_until
+from tests.support.sockets import END, converse, drain, heard, open_socket, receive, send, start
+from voxfit_client import Client, ServerError
+from voxfit_server import admission
+from voxfit_server.admission import Admission, Workload
+from voxfit_server.errors import BusyError
+from voxfit_server.settings import Settings
+
+YES = SAMPLES["yes"]
+DICTATION = Workload("en-us", True, None, "balanced")
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    class Clock:
+        now = 0.0
+
+        def monotonic(self):
+            return self.now
+
+    monkeypatch.setattr(admission, "time", fake := Clock())
+    return fake
+
+
+def room(door, workload):
+    """How many such streams get in at once."""
+    with ExitStack() as held, pytest.raises(BusyError):
+        for count in range(1000):  # noqa: B007
+            held.enter_context(door.stream(workload))
+    return count
+
+
+@pytest.mark.parametrize(("cost", "streams"), [(0.095, 14), (0.02, 56), (5.0, 1)])
+def test_as_many_streams_get_in_as_their_measured_cost_allows(cost, streams):
+    door = Admission(Settings(threads=2, max_load=0.71))
+    others = room(door, DICTATION._replace(preset="fast"))
+    for _ in range(20_000):
+        door.measure(DICTATION, audio=0.16, cpu=0.16 * cost, lag=0)
+    assert room(door, DICTATION) == streams
+    assert room(door, DICTATION._replace(preset="fast")) == others
+    assert door.load == 0
+
+
+def test_lag_shuts_the_door_until_it_has_passed(clock):
+    door = Admission(Settings(max_lag=0.25))
+
+    def run(seconds, lag):
+        for _ in range(round(seconds * 100)):
+            clock.now += 0.01
+            door.measure(DICTATION, audio=0.16, cpu=0.001, lag=lag)
+
+    with door.stream(DICTATION):
+        run(0.01, lag=2)
+        with door.session():  # One slow turn is no overload.
+            run(3, lag=0.5)
+        with pytest.raises(BusyError, match="behind"), door.session():
+            pass
+        clock.now += 3
+        with door.session():
+            assert door.sessions == 1
+
+
+def test_a_burst_is_cut_down_before_any_audio_has_come(recognizer):
+    with running_server(recognizer, threads=1, max_load=0.05) as server, ExitStack() as held:
+        sockets = [held.enter_context(open_socket(server)) for _ in range(6)]
+        for socket in sockets:
+            send(socket, start(phrases=["yes", "no"]))
+        admitted = [socket for socket in sockets if receive(socket)["type"] == "ready"]
+        assert len(admitted) == 2
+        for socket in sockets:
+            if socket in admitted:
+                send(socket, YES.pcm, END)
+            replies, code = drain(socket)
+            assert (heard(replies), code) == ((["yes"], 1000) if socket in admitted else ([], 1013))
+        assert server.engine.admission.load == 0
+
+
+def test_dictation_with_pronunciations_is_bounded_by_how_many_differ(recognizer):
+    def dictate(phones):
+        return start(language_model="small", pronunciations={"yes": [phones]})
+
+    with running_server(recognizer, max_custom_dictations=1) as server:
+        client = Client(server.url)
+        client.put_language_model("small", b"yes please\nno thanks\n")
+        with open_socket(server) as holder:
+            send(holder, dictate("Y EH S"))
+            assert receive(holder) == {"type": "ready"}
+            assert converse(server, dictate("Y EH S"), END)[1] == 1000
+            assert converse(server, dictate("Y AE S"), END)[1] == 1013
+            other = {"pronunciations": {"yes": ["Y AE S"]}}
+            with pytest.raises(ServerError, match="pronunciations"):
+                client.recognize(YES.path, **other)
+            assert client.recognize(YES.path, phrases=["yes", "no"], **other).text == "yes"
+            assert client.verify(YES.path, "yes", **other).text
+        wait_until(lambda: server.engine.open_sessions == 0)
+        assert converse(server, dictate("Y AE S"), END)[1] == 1000
