@@ -85,7 +85,10 @@ def quickprop(gradient: Callable[[Doubles], Doubles], best: Best, rate: float, e
 
 
 def quickprop_step(step: Doubles, last_slope: Doubles, slope: Doubles, rate: float) -> Doubles:
-    """The next step. A plain gradient step starts an element, and restarts one that is lost."""
+    """The next step. Where the slope has not eased, it is the last one grown by the most allowed.
+
+    A plain gradient step starts an element, and restarts one that has stopped or would go uphill.
+    """
     is_convex = (slope - last_slope) * step > 0
     factor = np.divide(slope, last_slope - slope, np.full_like(step, np.inf), where=is_convex)
     leap = step * factor.clip(-_MOST_GROWTH, _MOST_GROWTH)

@@ -1,0 +1,180 @@
+"""Adapting to real speech, good and bad."""
+
+import json
+from dataclasses import replace
+from typing import get_args
+
+import numpy as np
+import pytest
+
+from tests.support import needs
+from tests.support.samples import SAMPLES
+from voxfit import Audio, OptionsError, Profile
+from voxfit.adaptation.adapt import METHODS, Recording, adapt
+from voxfit.adaptation.folds import choose_folds
+from voxfit.adaptation.gate import Mark, compare
+from voxfit.adaptation.lesson import Example
+from voxfit.adaptation.recordings import gather
+from voxfit.adaptation.setting import Setting
+from voxfit.audio.files import read_audio
+from voxfit.options import Options
+from voxfit.training.corpus import read_corpus
+from voxfit_server.cli import adapt as adapt_command
+from voxfit_server.cli import run
+
+DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
+TASK = {"phrases": DIGITS, "reject": False}
+
+
+def recordings_of(name, speaker="george"):
+    utterances = read_corpus(needs.corpus(name))
+    return [Recording(u.id, u.read, u.text) for u in utterances if u.speaker == speaker]
+
+
+@pytest.fixture(scope="module")
+def digits():
+    return recordings_of("digits-adapt")
+
+
+@pytest.fixture(scope="module")
+def adapted(model, digits):
+    steps = []
+    stray = Recording("stray", read_audio(SAMPLES["weather"].path), "seven")
+    recordings = [*digits[:30], stray, replace(digits[0], id="again")]
+    result = adapt(model, recordings, options=TASK, progress=lambda done, _: steps.append(done))
+    return *result, steps
+
+
+def test_a_few_digits_halve_the_errors_on_new_ones(adapted, recognizer):
+    profile, report, steps = adapted
+    tests = recordings_of("digits-test")[:80]
+    before, after = (
+        sum(recognizer.recognize(r.read(), TASK, profile=p).text != r.text for r in tests)
+        for p in (None, profile)
+    )
+    assert after <= before / 2
+    assert report.published
+    assert report.after.error_rate <= report.before.error_rate
+    assert {"stray", "again"} <= {name for name, _ in report.set_aside}
+    assert len(report.set_aside) <= 4
+    assert len(profile.to_bytes()) < 2_000_000
+    assert steps == sorted(steps)
+    assert steps[-1] == 1
+
+
+def test_the_same_speech_again_or_a_weaker_method_leaves_the_current_profile(
+    adapted, model, digits
+):
+    again = adapt(model, digits[:30], options=TASK, current=adapted[0])
+    assert again.profile is None
+    assert "has learned from all but" in again.report.reason
+    weaker = adapt(model, digits[30:44], "fmllr", TASK, current=adapted[0])
+    assert weaker.profile is None
+    assert "no better than the current profile" in weaker.report.reason
+
+
+def test_too_little_repeated_or_mislabelled_speech_gives_a_reason_and_no_profile(model, digits):
+    shifted = [replace(r, text=DIGITS[(DIGITS.index(r.text) + 3) % 10]) for r in digits[:20]]
+    for recordings, reason in (
+        ([], "too little"),
+        (digits[:3], "too little"),
+        (digits[:2] * 10, "too little"),
+        (shifted, "do not match what is said"),
+    ):
+        profile, report = adapt(model, recordings, options=TASK)
+        assert (profile, report.published) == (None, False)
+        assert reason in report.reason
+
+
+def test_each_unusable_recording_is_named_with_its_cause(model):
+    sample = SAMPLES["weather"]
+    audio = read_audio(sample.path)
+    hiss = np.random.default_rng(0).normal(0, 1e-5, len(audio.samples)).astype(np.float32)
+    recordings = [
+        Recording("textless copy", audio),
+        Recording("good", audio, "The weather will be VERY nice, in the morning."),
+        Recording("quieter copy", Audio(0.5 * audio.samples + hiss, 16000), sample.text),
+        Recording("unreadable", lambda: read_audio(b"not audio"), "yes"),
+        Recording("empty", Audio(np.zeros(0, np.float32), 16000), "yes"),
+        Recording("silent", Audio(np.zeros(16000, np.float32), 16000)),
+        Recording("wrong", read_audio(SAMPLES["lights"].path), SAMPLES["meeting"].text),
+        Recording("unspeakable", read_audio(SAMPLES["yes"].path), "?!"),
+        Recording("textless", read_audio(SAMPLES["meeting"].path)),
+    ]
+    material = gather(Setting.of(model, Options()), recordings)
+
+    reasons = dict(material.set_aside)
+    assert {r.id for r in recordings} - set(reasons) == {"good", "textless"}
+    assert all(
+        "repeats the recording good" in reasons[f"{n} copy"] for n in ("textless", "quieter")
+    )
+    written, heard = (
+        [word for e in material.examples if e.transcribed == wanted for word in e.words]
+        for wanted in (True, False)
+    )
+    assert written == sample.text.split()
+    assert len(heard) > 3
+    assert set(heard) <= set(SAMPLES["meeting"].text.split())
+
+
+def test_progress_may_cancel_and_a_wrong_method_is_an_error(model):
+    def cancel(_share, _stage):
+        raise KeyboardInterrupt
+
+    recordings = [Recording("yes", read_audio(SAMPLES["yes"].path), "yes")]
+    with pytest.raises(KeyboardInterrupt):
+        adapt(model, recordings, options=TASK, progress=cancel)
+    with pytest.raises(OptionsError, match="choose from auto, mllr"):
+        adapt(model, recordings, "magic")
+
+
+@pytest.mark.parametrize(
+    ("errors", "gains", "transcribed", "better"),
+    [
+        ([0, 0, 0, 1], [-1, -1, -1, -1], True, True),  # clearly fewer errors decide
+        ([2, 2, 2, 1], [1, 1, 1, 1], True, False),  # and so do clearly more
+        ([2, 0, 2, 1], [1, 1, 1, 1], True, True),  # one more is chance
+        ([0, 2, 0, 1], [1, -1, 1, -1], True, False),  # and so is one fewer
+        ([1, 1, 1, 1], [0, 0, 0, 0], True, False),
+        ([2, 2, 2, 2], [1, 1, 1, 1], False, True),  # differing from the old guess is no error
+    ],
+)
+def test_errors_decide_unless_they_differ_by_chance(errors, gains, transcribed, better):
+    before = [Mark(1, 5, -5.0, transcribed)] * 4
+    after = [Mark(e, 5, g - 5.0, transcribed) for e, g in zip(errors, gains, strict=True)]
+    assert compare(before, after).better == better
+
+
+@pytest.mark.parametrize(("count", "new"), [(3, 3), (12, 12), (100, 100), (100, 4), (600, 600)])
+def test_folds_are_disjoint_and_leave_something_new_to_learn(count, new):
+    examples = [Example(np.zeros((300, 1)), ("word",), None) for _ in range(count)]
+    eligible = set(examples[-new:])
+    folds = choose_folds(examples, eligible)
+    judged = [example for fold in folds for example in fold]
+    assert len(set(judged)) == len(judged) >= min(new // 2, 16)
+    assert all(fold and set(fold) < eligible for fold in folds)
+
+
+def test_the_command_writes_a_profile_only_if_it_helps(digits, model, tmp_path, capsys):
+    def voxfit(*arguments):
+        with pytest.raises(SystemExit) as exit_:
+            run(["adapt", *map(str, arguments), "--out", str(tmp_path / "p")])
+        return exit_.value.code, *capsys.readouterr()
+
+    status, out, _ = voxfit(SAMPLES["yes"].path, "--text", "yes", "--phrase", "yes")
+    assert (status, list(tmp_path.iterdir())) == (3, [])
+    assert "too little" in out
+    status, _, err = voxfit(needs.corpus("digits-adapt"))
+    assert status == 2
+    assert "george, jackson" in err
+
+    files = []
+    for utterance in read_corpus(needs.corpus("digits-adapt"))[:20]:
+        files.append(tmp_path / f"{utterance.id}.flac")
+        files[-1].write_bytes(utterance.audio.read_bytes())
+        files[-1].with_suffix(".txt").write_text(utterance.text)
+    flags = "--method", "map", "--options", json.dumps(TASK), "--format", "json"
+    status, out, _ = voxfit(*files, *flags)
+    assert (status, json.loads(out)["stages"]) == (0, ["mean", "map"])
+    Profile.load(tmp_path / "p").check_fits(model)
+    assert get_args(adapt_command.Method) == METHODS
