@@ -27,8 +27,7 @@ from voxfit_server.store.jobs import Schedule
 from voxfit_server.store.records import Job, Method, Receipt
 from voxfit_server.store.utterances import Upload
 from voxfit_server.streams import AudioFormat, Pipeline, Stream, Turn
-from voxfit_server.worker.supervisor import Supervisor
-from voxfit_server.worker.waking import Waker
+from voxfit_server.worker.waking import waker_for
 
 T = TypeVar("T")
 R = TypeVar("R", Transcript, Verification)
@@ -66,7 +65,7 @@ class Engine:
         self.settings = settings
         self.store = Store(Database.open(settings))
         self.holdings = Holdings(self.store, settings)
-        self._waker: Waker = Supervisor(settings)
+        self._waker = waker_for(settings)
         self.metrics = Metrics()
         self.admission = Admission(settings)
         self.stopping = Stopping()
@@ -224,14 +223,20 @@ class Engine:
         """Keep recordings and, given options, adapt to them once the uploads pause."""
         delay = self.settings.adapt_delay
         schedule = Schedule(delay, await self._job_options(tenant, options)) if options else None
-        receipts = await self.compute(self.store.utterances.add, tenant, speaker, uploads, schedule)
+        add = partial(
+            self.store.utterances.add,
+            max_seconds=self.settings.max_speaker_seconds,
+            max_queued=self.settings.max_queued_jobs,
+        )
+        receipts = await self.compute(add, tenant, speaker, uploads, schedule)
         if receipts[0].job:
             self._waker.wake(delay)
         return receipts
 
     async def adapt(self, tenant: str, speaker: str, method: Method, options: Options) -> Job:
         checked = await self._job_options(tenant, options)
-        job = await self.compute(self.store.jobs.add, tenant, speaker, method, checked)
+        add = partial(self.store.jobs.add, max_queued=self.settings.max_queued_jobs)
+        job = await self.compute(add, tenant, speaker, method, checked)
         self._waker.wake(0)
         return job
 

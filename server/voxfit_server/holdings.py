@@ -5,25 +5,26 @@ versions that never change, and the database says which is current: replicas nee
 """
 
 import threading
-import time
 from collections.abc import Callable
 from contextlib import nullcontext
+from functools import partial
 from typing import Any, NamedTuple
 
 from voxfit import Options
 from voxfit.adaptation.profile import Profile
 from voxfit.errors import ModelError
 from voxfit.language.custom import LanguageModel, compile_language_model
+from voxfit.language.limits import LanguageModelLimits
 from voxfit.models.model import Model
 from voxfit_server.cache import Cache
 from voxfit_server.errors import NotFoundError, StorageError
 from voxfit_server.settings import Settings
 from voxfit_server.store import Store
+from voxfit_server.store.impatience import Impatience
 from voxfit_server.store.language_models import Source
 from voxfit_server.store.profiles import NewProfile, ProfileKey
 from voxfit_server.store.records import LanguageModelInfo
 
-OUTAGE_PAUSE_SECONDS = 10
 _mixing = threading.Lock()  # Mixing with the general n-gram takes hundreds of megabytes.
 
 
@@ -37,6 +38,8 @@ class _Compiled(NamedTuple):
 class Holdings:
     def __init__(self, store: Store, settings: Settings) -> None:
         self._store = store
+        self._limits = settings.language_model_limits
+        self._impatience = Impatience()
         self._profiles: Cache[ProfileKey, Profile] = Cache(settings.cached_profiles)
         self._compiled: Cache[_Compiled, LanguageModel] = Cache(settings.cached_language_models)
 
@@ -52,7 +55,8 @@ class Holdings:
                 return profile
 
             first = look_up()
-            arguments["profile"] = _Following(first, look_up) if live else lambda: first
+            again = partial(self._impatience.ask, look_up)
+            arguments["profile"] = _Following(first, again) if live else lambda: first
         if options.language_model is not None:
             arguments["language_model"] = self.language_model(tenant, options.language_model, model)
         return arguments
@@ -74,13 +78,15 @@ class Holdings:
     def language_model(self, tenant: str, name: str, model: Model) -> LanguageModel:
         stored = self._store.language_models
         key = _Compiled(tenant, name, stored.get(tenant, name).revision, model.fingerprint)
-        return self._compiled.get(key, lambda: _compile(stored.source(tenant, name), model))
+        return self._compiled.get(
+            key, lambda: _compile(stored.source(tenant, name), model, self._limits)
+        )
 
     def put_language_model(
         self, tenant: str, name: str, source: Source, model: Model
     ) -> tuple[LanguageModelInfo, bool]:
         """Store a source if it compiles. Also says whether the name is new."""
-        compiled = _compile(source, model)
+        compiled = _compile(source, model, self._limits)
         info, is_new = self._store.language_models.put(
             tenant, name, source._replace(kind=compiled.kind), len(compiled.words)
         )
@@ -103,18 +109,14 @@ class _Following:
     def __init__(self, first: Profile | None, look_up: Callable[[], Profile | None]) -> None:
         self._look_up = look_up
         self._profile = first
-        self._paused_until = 0.0
 
     def __call__(self) -> Profile | None:
-        if time.monotonic() >= self._paused_until:
-            try:
-                self._profile = self._look_up()
-            except NotFoundError:
-                self._profile = None  # The speaker has been erased.
-            except ModelError:
-                pass  # The new profile is for another model, so the old one serves on.
-            except StorageError:
-                self._paused_until = time.monotonic() + OUTAGE_PAUSE_SECONDS
+        try:
+            self._profile = self._look_up()
+        except NotFoundError:
+            self._profile = None  # The speaker has been erased.
+        except (ModelError, StorageError):
+            pass  # The new profile is for another model or out of reach: the old one serves on.
         return self._profile
 
 
@@ -122,7 +124,7 @@ def storable(profile: Profile) -> NewProfile:
     return NewProfile(profile.to_bytes(), profile.model_name, profile.method)
 
 
-def _compile(source: Source, model: Model) -> LanguageModel:
+def _compile(source: Source, model: Model, limits: LanguageModelLimits) -> LanguageModel:
     general = model.ngram if source.mix else None
     with _mixing if source.mix else nullcontext():
         return compile_language_model(
@@ -133,4 +135,5 @@ def _compile(source: Source, model: Model) -> LanguageModel:
             model.language,
             mix=source.mix,
             order=source.order,
+            limits=limits,
         )

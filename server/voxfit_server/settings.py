@@ -10,6 +10,7 @@ from pydantic import Field, ValidationError, field_validator
 from pydantic_settings import NoDecode, SettingsConfigDict
 
 from voxfit.errors import OptionsError
+from voxfit_server.backends import BackendSettings
 from voxfit_server.limits import Limits, flag
 
 ENV_PREFIX = "VOXFIT_"
@@ -21,7 +22,7 @@ def _usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-class Settings(Limits):
+class Settings(Limits, BackendSettings):
     model_config = SettingsConfigDict(
         env_prefix=ENV_PREFIX, env_ignore_empty=True, frozen=True, allow_inf_nan=False
     )

@@ -1,6 +1,8 @@
 import signal
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -8,7 +10,8 @@ from tests.support.jobs import PROFILE, TENANT, succeed, upload
 from tests.support.needs import ROOT
 from tests.support.server import wait_until
 from voxfit.errors import OptionsError
-from voxfit_server.errors import ConflictError
+from voxfit_server.errors import ConflictError, QueueFullError
+from voxfit_server.store.jobs import Schedule
 from voxfit_server.store.paging import Paging
 from voxfit_server.store.tables import jobs
 from voxfit_server.worker.runner import Worker
@@ -58,6 +61,34 @@ def test_a_job_does_not_replace_a_profile_that_it_was_never_compared_with(store,
     assert (job().result["published"], versions(store)) == (False, [1])
 
 
+def test_workers_that_race_never_share_a_job_or_a_speaker(store):
+    for speaker in "abcd":
+        store.utterances.add(TENANT, speaker, [upload("u")], Schedule(0, {}))
+        store.jobs.add(TENANT, speaker, "map", {})
+    with ThreadPoolExecutor(8) as pool:
+        leases = list(pool.map(lambda _: store.leases.take(600, 3), range(8)))
+    assert sorted(lease.speaker for lease in leases if lease) == list("abcd")
+
+
+def test_a_worker_whose_clock_is_ahead_takes_over_nothing(store, job, monkeypatch):
+    store.leases.take(600, 3)
+    tomorrow = time.time() + 86400
+    monkeypatch.setattr(time, "time", lambda: tomorrow)
+    assert store.leases.take(600, 3) is None
+
+
+def test_a_tenants_queue_is_bounded_and_the_census_counts_all(store, job):
+    store.utterances.add(TENANT, "ann", [upload("b")], Schedule(-100, {}), max_queued=2)
+    store.utterances.add(TENANT, "ann", [upload("c")], Schedule(-100, {}), max_queued=2)
+    store.utterances.add("other", "bob", [upload("d")], Schedule(600, {}), max_queued=2)
+    with pytest.raises(QueueFullError):
+        store.jobs.add(TENANT, "ann", "map", {}, max_queued=2)
+    store.jobs.cancel(TENANT, job().id)
+    counts, longest_wait = store.jobs.census()
+    assert counts == {"queued": 2, "running": 0, "succeeded": 0, "failed": 0, "cancelled": 1}
+    assert 100 <= longest_wait < 1000
+
+
 def test_a_job_that_keeps_killing_workers_fails(store, job):
     assert [store.leases.take(0, 3) is None for _ in range(4)] == [False, False, False, True]
     assert (job().state, job().error.code) == ("failed", "worker_lost")
@@ -102,7 +133,8 @@ def test_a_stopping_worker_hands_its_job_back(store, settings, job):
     [("working", False), ("UPDATE speakers", False), ("the end", True)],
 )
 def test_a_killed_worker_publishes_all_or_nothing(store, settings, job, point, is_published):
-    command = [sys.executable, "-m", "tests.support.jobs", point, settings.data_dir]
+    place = settings.data_dir, settings.database_url or ""
+    command = [sys.executable, "-m", "tests.support.jobs", point, *place]
     assert subprocess.run(command, cwd=ROOT, check=False).returncode == -signal.SIGKILL
     expected = ("succeeded", [1]) if is_published else ("running", [])
     assert (job().state, versions(store)) == expected

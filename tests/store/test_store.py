@@ -6,7 +6,8 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from tests.support.jobs import PROFILE, TENANT, upload
-from voxfit_server.errors import ConflictError, NotFoundError, StorageError
+from voxfit.errors import LimitError
+from voxfit_server.errors import ConflictError, NotFoundError, RequestError, StorageError
 from voxfit_server.store import Database
 from voxfit_server.store.jobs import Schedule
 from voxfit_server.store.language_models import Source
@@ -58,6 +59,19 @@ def test_pages_miss_nothing_when_rows_are_deleted_between_them(store):
     assert rest.next is None
 
 
+def test_a_cursor_that_no_page_gave_is_refused(store):
+    with pytest.raises(RequestError):
+        store.speakers.page(TENANT, Paging(after="a\0"))
+
+
+def test_audio_past_a_speakers_allowance_is_refused_whole(store):
+    store.utterances.add(TENANT, "ann", [upload("a"), upload("b")], None, max_seconds=3)
+    with pytest.raises(LimitError):
+        store.utterances.add(TENANT, "ann", [upload("c"), upload("d")], None, max_seconds=3)
+    assert store.utterances.add(TENANT, "ann", [upload("a")], None, max_seconds=1)[0].duplicate
+    assert store.speakers.get(TENANT, "ann").utterances == 2
+
+
 def test_a_job_learns_from_the_newest_audio(store):
     store.utterances.add(TENANT, "ann", [upload(name) for name in "abcd"], None)
     assert [item.id for item in store.utterances.newest(TENANT, "ann", 1.5)] == ["c", "d"]
@@ -77,6 +91,7 @@ def test_rolling_back_retraces_what_was_in_use(store):
     assert store.profiles.roll_back(TENANT, "ann", 2).profile == 2
 
 
+@pytest.mark.parametrize("settings", ["sqlite"], indirect=True)
 def test_erasing_leaves_no_byte_on_disk_even_with_a_job_running(store, settings):
     def on_disk():
         return b"".join(file.read_bytes() for file in settings.data_dir.iterdir())

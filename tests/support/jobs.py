@@ -31,7 +31,7 @@ def _die(*_):
 
 if __name__ == "__main__":
     point = sys.argv[1]
-    settings = Settings(data_dir=sys.argv[2], lease_seconds=0.05)
+    settings = Settings(data_dir=sys.argv[2], database_url=sys.argv[3] or None, lease_seconds=0.05)
 
     @event.listens_for(Engine, "after_cursor_execute")
     def _die_after(connection, cursor, statement, *_):

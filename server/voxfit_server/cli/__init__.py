@@ -23,6 +23,7 @@ COMMANDS = {
     "job": "Follow and cancel a server's adaptation jobs.",
     "language-model": "Store phrase lists, grammars and n-grams on a server.",
     "worker": "Run adaptation jobs, without serving.",
+    "data": "Back up and restore what a server stores, or move it to PostgreSQL.",
 }
 
 

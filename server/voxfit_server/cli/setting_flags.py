@@ -16,10 +16,10 @@ def with_settings(run: Callable[[Settings], None], names: Iterable[str]) -> Comm
     def command(**flags: Any) -> None:
         run(Settings.load(**flags))
 
-    return declare(command, [_flag(name) for name in names])
+    return declare(command, [flag(name) for name in names])
 
 
-def _flag(name: str) -> Parameter:
+def flag(name: str) -> Parameter:
     field = Settings.model_fields[name]
     default = f"; default: {field.default}" if type(field.default) in (str, int, float) else ""
     option = typer.Option(help=f"{field.description}  [{ENV_PREFIX}{name.upper()}{default}]")

@@ -1,11 +1,13 @@
 """`voxfit worker`."""
 
+from voxfit_server.backends import BackendSettings
 from voxfit_server.cli.setting_flags import with_settings
 from voxfit_server.worker.process import work
 
 _SETTINGS = (
+    *BackendSettings.model_fields,
     *("data_dir", "model", "extra_models"),
-    *("max_adaptation_seconds", "lease_seconds", "job_attempts", "log_level"),
+    *("max_adaptation_seconds", "lease_seconds", "job_attempts", "log_level", "log_format"),
 )
 
 command = with_settings(work, _SETTINGS)

@@ -1,12 +1,14 @@
 """Jobs as their owners see them: added, followed and cancelled. Workers use `leases`."""
 
+import math
 import time
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 from uuid import uuid4
 
-from sqlalchemy import Connection, Row, Select, select
+from sqlalchemy import Connection, Row, Select, func, select
 
-from voxfit_server.errors import ConflictError, NotFoundError
+from voxfit_server.errors import ConflictError, NotFoundError, QueueFullError
+from voxfit_server.store.clock import NOW
 from voxfit_server.store.database import Repository
 from voxfit_server.store.names import checked
 from voxfit_server.store.paging import Paging, read_page
@@ -24,11 +26,25 @@ class Schedule(NamedTuple):
     options: dict[str, Any]
 
 
+class Census(NamedTuple):
+    by_state: dict[str, int]
+    longest_wait: float
+    """Seconds for which the oldest queued job has been due."""
+
+
 class Jobs(Repository):
-    def add(self, tenant: str, speaker: str, method: Method, options: dict[str, Any]) -> Job:
+    def add(
+        self,
+        tenant: str,
+        speaker: str,
+        method: Method,
+        options: dict[str, Any],
+        *,
+        max_queued: float = math.inf,
+    ) -> Job:
         with self._database.writing() as connection:
             owner = find_speaker(connection, tenant, speaker, lock=True)
-            job = _add(connection, owner, method=method, options=options)
+            job = _add(connection, owner, max_queued, method=method, options=options)
             return _get(connection, tenant, job)
 
     def get(self, tenant: str, job: str) -> Job:
@@ -59,27 +75,44 @@ class Jobs(Repository):
             raise ConflictError(f"the job has already {found.state}, and cannot be cancelled")
         return found
 
+    def census(self) -> Census:
+        """The jobs of all tenants."""
+        counting = select(jobs.c.state, func.count()).group_by(jobs.c.state)
+        waiting = select(NOW - func.min(jobs.c.due)).where(jobs.c.state == "queued")
+        with self._database.reading() as connection:
+            counts = dict(connection.execute(counting).all())
+            wait = connection.scalar(waiting) or 0.0
+        return Census({state: counts.get(state, 0) for state in get_args(JobState)}, max(wait, 0.0))
+
 
 def ending(state: JobState) -> dict[str, Any]:
     return {"state": state, "finished": time.time(), "lease": None, "stage": None}
 
 
-def postpone_or_add_job(connection: Connection, owner: Row[Any], schedule: Schedule) -> str:
+def postpone_or_add_job(
+    connection: Connection, owner: Row[Any], schedule: Schedule, max_queued: float
+) -> str:
     """Uploads in a row share one job, which each puts off. The owner must be locked."""
-    plan = {"due": time.time() + schedule.delay, "options": schedule.options}
+    plan = {"due": NOW + schedule.delay, "options": schedule.options}
     waiting = connection.scalars(
         jobs.update()
         .where(jobs.c.speaker_key == owner.key, jobs.c.automatic, jobs.c.state == "queued")
         .values(plan)
         .returning(jobs.c.id)
     ).all()
-    return waiting[0] if waiting else _add(connection, owner, method="auto", automatic=True, **plan)
+    if waiting:
+        return waiting[0]
+    return _add(connection, owner, max_queued, method="auto", automatic=True, **plan)
 
 
-def _add(connection: Connection, owner: Row[Any], **facts: Any) -> str:
-    job, now = uuid4().hex, time.time()
-    row = {"id": job, "tenant": owner.tenant, "speaker_key": owner.key, "created": now}
-    fresh = {"state": "queued", "due": now, "automatic": False, "attempts": 0, "progress": 0.0}
+def _add(connection: Connection, owner: Row[Any], max_queued: float, **facts: Any) -> str:
+    # Only the speaker is locked, so requests for several at one instant can pass it by a few.
+    queued = select(func.count()).where(jobs.c.tenant == owner.tenant, jobs.c.state == "queued")
+    if connection.execute(queued).scalar_one() >= max_queued:
+        raise QueueFullError(f"{max_queued} jobs are waiting already; try again once some have run")
+    job = uuid4().hex
+    row = {"id": job, "tenant": owner.tenant, "speaker_key": owner.key, "created": time.time()}
+    fresh = {"state": "queued", "due": NOW, "automatic": False, "attempts": 0, "progress": 0.0}
     connection.execute(jobs.insert().values(row | fresh | facts))
     return job
 

@@ -5,13 +5,13 @@ job, erases it or takes it over removes that token, so a stale worker changes no
 its clock says. A speaker's jobs run one at a time.
 """
 
-import time
 from typing import Any, NamedTuple
 from uuid import uuid4
 
 from sqlalchemy import Connection, Row, Select, exists, select
 
 from voxfit_server.errors import Problem
+from voxfit_server.store.clock import NOW
 from voxfit_server.store.database import Repository
 from voxfit_server.store.jobs import IS_OPEN, ending
 from voxfit_server.store.profiles import NewProfile, ProfileKey, publish
@@ -51,7 +51,7 @@ class Leases(Repository):
 
     def renew(self, lease: Lease, seconds: float, progress: float, stage: str | None) -> bool:
         """Whether the job is still the holder's."""
-        return self._change(lease, due=time.time() + seconds, progress=progress, stage=stage)
+        return self._change(lease, due=NOW + seconds, progress=progress, stage=stage)
 
     def hand_back(self, lease: Lease) -> None:
         """Queue the job again, at no cost in attempts."""
@@ -84,14 +84,14 @@ class Leases(Repository):
 
 
 def _next_due() -> Select[Any]:
-    now, other = time.time(), jobs.alias()
+    other = jobs.alias()
     # An expired job, too, holds up the rest: it must be taken over, and so fenced, before them.
     is_held_up = exists().where(
         other.c.speaker_key == jobs.c.speaker_key,
         other.c.state == "running",
         other.c.id != jobs.c.id,
     )
-    return select(jobs).where(IS_OPEN, jobs.c.due <= now, ~is_held_up).order_by(jobs.c.due).limit(1)
+    return select(jobs).where(IS_OPEN, jobs.c.due <= NOW, ~is_held_up).order_by(jobs.c.due).limit(1)
 
 
 def _take(connection: Connection, key: str, seconds: float, max_attempts: int) -> Lease | None:
@@ -110,7 +110,7 @@ def _take(connection: Connection, key: str, seconds: float, max_attempts: int) -
     token, attempt = uuid4().hex, job.attempts + 1
     connection.execute(
         change.values(
-            state="running", lease=token, due=time.time() + seconds, attempts=attempt, progress=0.0
+            state="running", lease=token, due=NOW + seconds, attempts=attempt, progress=0.0
         )
     )
     return Lease(
@@ -129,5 +129,4 @@ def _change(connection: Connection, held: Lease, /, **values: Any) -> bool:
 
 
 def _requeued(delay: float) -> dict[str, Any]:
-    due = time.time() + delay
-    return {"state": "queued", "due": due, "lease": None, "progress": 0.0, "stage": None}
+    return {"state": "queued", "due": NOW + delay, "lease": None, "progress": 0.0, "stage": None}

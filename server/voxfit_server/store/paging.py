@@ -9,6 +9,7 @@ from voxfit_server.errors import RequestError
 from voxfit_server.store.records import Page
 
 R = TypeVar("R", bound=BaseModel)
+_NOT_A_CURSOR = "`after` must be the `next` of an earlier page"
 
 
 class Paging(NamedTuple):
@@ -19,8 +20,14 @@ class Paging(NamedTuple):
         """`after`, where the key is a number."""
         after = self.after or "0"
         if not (after.isascii() and after.isdigit() and len(after) < 10):
-            raise RequestError("`after` must be the `next` of an earlier page")
+            raise RequestError(_NOT_A_CURSOR)
         return int(after)
+
+    def text(self) -> str:
+        """`after`, where the key is a name."""
+        if not (self.after and self.after.isprintable()):
+            raise RequestError(_NOT_A_CURSOR)
+        return self.after
 
 
 def read_page(
@@ -33,7 +40,7 @@ def read_page(
     newest_first: bool = False,
 ) -> Page[R]:
     if paging.after:
-        last = paging.number() if key.type.python_type is int else paging.after
+        last = paging.number() if key.type.python_type is int else paging.text()
         query = query.where(key < last if newest_first else key > last)
     query = query.add_columns(key.label("cursor")).order_by(key.desc() if newest_first else key)
     rows = connection.execute(query.limit(paging.limit + 1)).mappings().all()

@@ -1,11 +1,13 @@
 """A speaker's recordings, kept as they were sent."""
 
+import math
 import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Row, select
+from sqlalchemy import ColumnElement, Connection, Row, func, select
 
+from voxfit.errors import LimitError
 from voxfit_server.errors import NotFoundError
 from voxfit_server.store.database import Repository
 from voxfit_server.store.jobs import Schedule, postpone_or_add_job
@@ -29,7 +31,14 @@ class Upload(NamedTuple):
 
 class Utterances(Repository):
     def add(
-        self, tenant: str, speaker: str, uploads: Sequence[Upload], schedule: Schedule | None
+        self,
+        tenant: str,
+        speaker: str,
+        uploads: Sequence[Upload],
+        schedule: Schedule | None,
+        *,
+        max_seconds: float = math.inf,
+        max_queued: float = math.inf,
     ) -> list[Receipt]:
         """Keep recordings and schedule their job, or do neither.
 
@@ -38,9 +47,11 @@ class Utterances(Repository):
         with self._database.writing() as connection:
             owner = find_or_add_speaker(connection, tenant, speaker)
             kept = [_keep(connection, owner, upload) for upload in uploads]
+            if not all(receipt.duplicate for receipt, _ in kept):
+                _check_allowance(connection, owner, max_seconds)
             job = None
             if schedule and any(is_news for _, is_news in kept):
-                job = postpone_or_add_job(connection, owner, schedule)
+                job = postpone_or_add_job(connection, owner, schedule, max_queued)
         return [receipt.model_copy(update={"job": job}) for receipt, _ in kept]
 
     def page(self, tenant: str, speaker: str, paging: Paging) -> Page[Utterance]:
@@ -111,6 +122,14 @@ def _keep(connection: Connection, owner: Row[Any], upload: Upload) -> tuple[Rece
         warnings=list(upload.warnings),
     )
     return receipt, old is None or text != old.text
+
+
+def _check_allowance(connection: Connection, owner: Row[Any], max_seconds: float) -> None:
+    total = select(func.sum(utterances.c.duration)).where(utterances.c.speaker_key == owner.key)
+    if connection.execute(total).scalar_one() > max_seconds:
+        raise LimitError(
+            f"a speaker may have {max_seconds:g} seconds of audio stored: delete some recordings"
+        )
 
 
 def _is(owner: Row[Any], utterance: str) -> ColumnElement[bool]:

@@ -1,5 +1,6 @@
 """What a job does. The library is imported with the first job, so an idle worker stays small."""
 
+import json
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -23,7 +24,6 @@ class Adapter:
     def __call__(self, lease: Lease, progress: Progress) -> Outcome:
         progress(0, "loading the model")
         from voxfit.adaptation.adapt import Recording, adapt
-
         from voxfit_server.holdings import Holdings, storable
 
         options = Options.parse(lease.options)
@@ -43,7 +43,9 @@ class Adapter:
             **holdings.resolve(lease.tenant, options, model, live=False),
         )
         profile = storable(adaptation.profile) if adaptation.profile else None
-        report = adaptation.report.model_dump(mode="json")
+        report = json.loads(
+            adaptation.report.model_dump_json()
+        )  # No NaN, which PostgreSQL refuses.
         report["set_aside"] = [
             {"id": e.id, "reason": e.reason} for e in adaptation.report.set_aside
         ]

@@ -6,10 +6,14 @@ import signal
 import threading
 from collections.abc import Callable
 from queue import SimpleQueue
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from voxfit_server import logs
 from voxfit_server.settings import Settings
+from voxfit_server.worker import broker
+
+if TYPE_CHECKING:
+    from voxfit_server.worker.runner import Worker
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +31,12 @@ def work(settings: Settings, supervisor: int | None = None) -> NoReturn:
     from voxfit_server.worker.runner import Worker
 
     store = Store(Database.open(settings))
-    worker = Worker(store, settings, Adapter(store, settings))
+    run_until_ended(Worker(store, settings, Adapter(store, settings)), settings, supervisor)
+
+
+def run_until_ended(
+    worker: "Worker", settings: Settings, supervisor: int | None = None
+) -> NoReturn:
     endings: SimpleQueue[int] = SimpleQueue()  # Unlike an event, safe in a signal handler.
 
     def start(duty: Callable[[], None], status: int) -> None:
@@ -44,6 +53,8 @@ def work(settings: Settings, supervisor: int | None = None) -> NoReturn:
         while supervisor is not None and os.read(supervisor, 4096):
             worker.wake()
 
+    if settings.broker_url:
+        start(broker.listener(settings, worker.run_due_jobs), status=1)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: endings.put(0))
     log.info("Worker %d is waiting for jobs", os.getpid())

@@ -16,6 +16,7 @@ from voxfit_server.store.profiles import NewProfile
 log = logging.getLogger(__name__)
 
 LOOK_SECONDS = 1.0
+LOOK_SECONDS_WITH_BROKER = 5.0  # Then only for a lost call, or the job of a dead worker.
 HEARTBEAT_SECONDS = 1.0
 
 Progress = Callable[[float, str], None]
@@ -42,18 +43,24 @@ class Worker:
         self._settings = settings
         self._perform = perform
         self._woken = threading.Event()
+        self._working = threading.Lock()
         self._lock = threading.Lock()
         self._stopped = False
         self._held: Lease | None = None
 
     def run(self) -> None:
         """Run jobs as they fall due, until `stop`."""
+        pause = LOOK_SECONDS_WITH_BROKER if self._settings.broker_url else LOOK_SECONDS
         while not self._stopped:
             self._woken.clear()
-            with suppress(StorageError):  # It is in the log, and any lease will run out.
-                if self.run_one():
-                    continue
-            self._woken.wait(LOOK_SECONDS)
+            self.run_due_jobs()
+            self._woken.wait(min(pause, self._settings.lease_seconds))
+
+    def run_due_jobs(self) -> None:
+        """Return when none is left. Whatever threads call this, one job runs at a time."""
+        with self._working, suppress(StorageError):  # It is in the log, and any lease will run out.
+            while self.run_one():
+                pass
 
     def wake(self) -> None:
         self._woken.set()

@@ -2,6 +2,10 @@
 
 from typing import Protocol
 
+from voxfit_server.settings import Settings
+from voxfit_server.worker.broker import Broker
+from voxfit_server.worker.supervisor import Supervisor
+
 
 class Waker(Protocol):
     """Only a hint. Jobs are rows, and workers also look for themselves, so a hint may be lost."""
@@ -12,3 +16,7 @@ class Waker(Protocol):
         """A job is due in `delay` seconds. Called on the event loop: never blocks or raises."""
 
     def stop(self) -> None: ...
+
+
+def waker_for(settings: Settings) -> Waker:
+    return Broker(settings) if settings.broker_url else Supervisor(settings)
