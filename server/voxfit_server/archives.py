@@ -1,18 +1,26 @@
 """Recordings and their texts in a zip or tar archive. It is read in memory and never unpacked."""
 
+import bz2
+import gzip
 import io
 import lzma
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import PurePosixPath
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from voxfit.errors import CorpusError
 from voxfit.language.textfile import decode_text
 from voxfit_server.limits import Limits
 
+_ZIP_ENTRY = b"PK\1\2"
+_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _TEXT_SUFFIXES = (".txt", ".lab")
 _DAMAGE = (
     *(zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError),
@@ -61,7 +69,7 @@ def read_archive(data: bytes, limits: Limits) -> list[Entry]:
 
 def _read_files(data: bytes, limits: Limits) -> dict[PurePosixPath, bytes]:
     files, total = {}, 0
-    for count, (name, size, file) in enumerate(_members(data), 1):
+    for count, (name, size, file) in enumerate(_members(data, limits), 1):
         total += size
         limits.check("max_upload_bytes", total, "bytes in the unpacked archive", "split it")
         limits.check("max_archive_entries", count, "entries in the archive", "split it")
@@ -72,9 +80,11 @@ def _read_files(data: bytes, limits: Limits) -> dict[PurePosixPath, bytes]:
     return files
 
 
-def _members(data: bytes) -> Iterator[tuple[str, int, IO[bytes] | None]]:
+def _members(data: bytes, limits: Limits) -> Iterator[tuple[str, int, IO[bytes] | None]]:
     """The name and size of every entry, and for a plain file its content."""
     if data.startswith(b"PK") and zipfile.is_zipfile(io.BytesIO(data)):
+        # Counted first, because opening the file makes an object for every entry.
+        limits.check("max_archive_entries", data.count(_ZIP_ENTRY), "entries in the archive")
         with zipfile.ZipFile(io.BytesIO(data)) as zipped:
             for info in zipped.infolist():
                 # Python does not bound the output of zip's other methods as it reads.
@@ -83,7 +93,18 @@ def _members(data: bytes) -> Iterator[tuple[str, int, IO[bytes] | None]]:
                 with zipped.open(info) as file:
                     yield info.filename, info.file_size, None if info.is_dir() else file
         return
-    with tarfile.open(fileobj=io.BytesIO(data)) as tar:
+    with tarfile.open(fileobj=io.BytesIO(_decompressed(data, limits)), mode="r:") as tar:
         for member in tar:
             content = tar.extractfile(member) if member.isfile() else None
             yield member.name, max(member.size, 0), content
+
+
+def _decompressed(data: bytes, limits: Limits) -> bytes:
+    """Not left to `tarfile`, which reads a header of any size before it names an entry."""
+    for magic, opener in _COMPRESSIONS.items():
+        if data.startswith(magic):
+            with opener(io.BytesIO(data)) as file:
+                data = file.read(limits.max_upload_bytes + 1)
+            limits.check("max_upload_bytes", len(data), "bytes in the unpacked archive", "split it")
+            break
+    return data

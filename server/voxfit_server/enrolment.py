@@ -6,7 +6,7 @@ from typing import BinaryIO
 from pydantic import BaseModel
 
 from voxfit.audio.files import read_audio
-from voxfit.errors import AudioError, CorpusError, TextError, VoxfitError
+from voxfit.errors import AudioError, CorpusError, LimitError, TextError, VoxfitError
 from voxfit_server.archives import read_archive
 from voxfit_server.errors import Problem, explain
 from voxfit_server.settings import Settings
@@ -23,12 +23,15 @@ def read_recording(file: BinaryIO, text: str | None, settings: Settings) -> Uplo
 
 
 def read_recordings(archive: BinaryIO, settings: Settings) -> tuple[list[Upload], list[Skipped]]:
-    uploads, skipped = [], []
+    uploads, skipped, decoded = [], [], 0.0
     for name, audio, text in read_archive(archive.read(), settings):
         try:
             uploads.append(_checked(audio, text, settings)._replace(file=name))
+            decoded += uploads[-1].duration
         except VoxfitError as error:
             skipped.append(Skipped(file=name, error=explain(error).problem))
+            decoded += settings.max_utterance_seconds if isinstance(error, LimitError) else 0
+        settings.check("max_speaker_seconds", decoded, "seconds of audio in the archive")
     if not uploads:
         example = f" ({skipped[0].file}: {skipped[0].error.message})" if skipped else ""
         raise CorpusError(f"the archive holds no usable recording{example}")

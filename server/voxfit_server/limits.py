@@ -122,7 +122,7 @@ class Limits(BaseSettings):
         """Refuse an amount of `what` that is over the limit of that name."""
         if amount > (limit := getattr(self, setting)):
             raise LimitError(
-                f"more than {limit:,} {what}: {remedy}, or raise the server's {flag(setting)}"
+                f"more than {limit:,.12g} {what}: {remedy}, or raise the server's {flag(setting)}"
             )
 
     def check_text(self, text: str | None) -> None:

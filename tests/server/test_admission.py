@@ -68,7 +68,7 @@ def test_lag_shuts_the_door_until_it_has_passed(clock):
 
 
 def test_a_burst_is_cut_down_before_any_audio_has_come(recognizer):
-    with running_server(recognizer, threads=1, max_load=0.05) as server, ExitStack() as held:
+    with running_server(recognizer, threads=1, max_load=0.06) as server, ExitStack() as held:
         sockets = [held.enter_context(open_socket(server)) for _ in range(6)]
         for socket in sockets:
             send(socket, start(phrases=["yes", "no"]))

@@ -4,6 +4,7 @@ import errno
 import http.client
 import io
 import json
+import tarfile
 import tempfile
 import tracemalloc
 import zipfile
@@ -155,6 +156,25 @@ def test_texts_language_models_and_archives_are_bounded(client):
         (refusal(client.put_language_model, "a", b"go " * 21), "20 spoken words"),
     ]:
         assert (error.status, cause in error.message) == (413, True)
+
+
+@pytest.mark.parametrize("compression", ["gz", "bz2", "xz"])
+def test_an_archive_may_not_expand_past_the_limits(client, compression):
+    def packed(*entries):
+        with tarfile.open(fileobj=(file := io.BytesIO()), mode=f"w:{compression}") as tar:
+            for name, content in entries:
+                (member := tarfile.TarInfo(name)).size = len(content)
+                tar.addfile(member, io.BytesIO(content))
+        return file.getvalue()
+
+    soundfile.write(silence := io.BytesIO(), np.zeros(160_000), 16000, format="FLAC")
+    for entry, setting in [
+        (("a" * 200_000, b""), "--max-upload-bytes"),
+        (("a.flac", silence.getvalue()), "seconds of audio in the archive"),
+    ]:
+        assert setting in refusal(client.upload_archive, "cy", packed(entry)).message
+    receipt = client.upload_archive("cy", packed(("a.wav", YES.path.read_bytes())), adapt=False)
+    assert [item.file for item in receipt.items] == ["a.wav"]
 
 
 def test_a_speakers_audio_and_the_queue_are_bounded(client):

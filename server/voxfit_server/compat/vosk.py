@@ -33,7 +33,7 @@ class Config(BaseModel):
     """Other fields are ignored, among them `model`, which in Vosk is a path on the server."""
 
     sample_rate: float = Field(default=8000, allow_inf_nan=False)
-    phrase_list: list[str] | None = None
+    phrase_list: list[str] | None = Field(default=None, fail_fast=True)
     words: bool = True
     max_alternatives: int = Field(default=0, ge=0)
 
