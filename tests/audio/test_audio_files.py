@@ -9,16 +9,11 @@ import soxr
 from scipy import signal
 
 from tests.support.samples import SAMPLES
+from tests.support.sounds import written
 from voxfit.audio.files import read_audio
 from voxfit.errors import AudioError, LimitError
 
 WEATHER = SAMPLES["weather"]
-
-
-def written(samples, rate=16000, subtype="FLOAT", format="WAV"):
-    file = io.BytesIO()
-    soundfile.write(file, samples, rate, subtype, format=format)
-    return file.getvalue()
 
 
 def likeness(audio):
@@ -33,9 +28,9 @@ def likeness(audio):
     "subtype", ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW"]
 )
 def test_wav_equals_libsndfile(format, subtype):
-    data = written(np.linspace(-0.999, 0.999, 70001), 22050, subtype, format)
+    data = written(np.linspace(-0.999, 0.999, 70001), 16000, subtype, format)
     audio = read_audio(data)
-    assert (audio.sample_rate, audio.warnings) == (22050, ())
+    assert (audio.sample_rate, audio.warnings) == (16000, ())
     assert audio.samples.dtype == np.float32
     np.testing.assert_allclose(audio.samples, soundfile.read(io.BytesIO(data))[0], atol=1e-7)
 
@@ -100,10 +95,12 @@ def test_sources_and_an_empty_recording():
         (np.random.default_rng(0).bytes(20000), "not audio"),
         (written(np.array([0, np.nan, 0])), "NaN"),
         (written(np.zeros(9))[:30], "header"),
-        (written(np.zeros(9), rate=1), "sample rate"),
+        (written(np.zeros(9), rate=2000), "sample rate"),
         ("no such file.wav", "cannot read"),
+        (np.zeros(9), "sample_rate"),
+        (io.StringIO(), "rb"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_errors_name_the_cause(source, cause):
     with pytest.raises(AudioError, match=cause):

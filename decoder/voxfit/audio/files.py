@@ -35,6 +35,9 @@ class Audio:
     sample_rate: int
     warnings: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sample_rate", check_rate(self.sample_rate))
+
     @property
     def duration(self) -> float:
         return len(self.samples) / self.sample_rate
@@ -79,6 +82,13 @@ def _decode(data: bytes, bounds: _Bounds) -> Audio:
 def _read_bytes(source: bytes | Path | str | BinaryIO) -> bytes:
     if isinstance(source, bytes | bytearray | memoryview):
         return bytes(source)
+    if isinstance(source, io.TextIOBase) or not (
+        isinstance(source, str | Path) or hasattr(source, "read")
+    ):
+        raise AudioError(
+            f"cannot read audio from a {type(source).__name__}: give a path, a file opened "
+            'with "rb", the bytes of a file, or Audio(samples, sample_rate)'
+        )
     try:
         return Path(source).read_bytes() if isinstance(source, str | Path) else source.read()
     except OSError as error:

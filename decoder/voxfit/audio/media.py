@@ -1,6 +1,7 @@
 """Compressed containers, decoded by FFmpeg with no access to files or the network."""
 
 import queue
+import re
 import threading
 import weakref
 from collections.abc import Iterator
@@ -24,7 +25,25 @@ _CONFINED = {
 _WITHOUT_READING_AHEAD = {"probesize": "32", "analyzeduration": "1"}
 _MOST_SECONDS_PER_CHUNK = 300
 
-WEBM_MAGIC, OGG_MAGIC = b"\x1a\x45\xdf\xa3", b"OggS"
+OGG_MAGIC = b"OggS"
+# An MP3 is known by its tag. A frame's own sync bits are common in bare samples.
+_SIGNATURES = {
+    "matroska": rb"\x1a\x45\xdf\xa3",
+    "ogg": OGG_MAGIC,
+    "mov": rb"\0\0..ftyp",
+    "flac": rb"fLaC",
+    "mp3": rb"ID3[\2-\4]\0",
+    "nistsphere": rb"NIST_1A",
+    "aiff": rb"FORM....AIF[FC]",
+    "au": rb"\.snd\0",
+    "caf": rb"caff\0",
+    "amr": rb"#!AMR",
+}
+
+
+def container_format(head: bytes) -> str | None:
+    """FFmpeg's name for the container whose first 12 bytes are `head`, if it is one."""
+    return next((name for name, sign in _SIGNATURES.items() if re.match(sign, head, re.S)), None)
 
 
 class MediaReader:
@@ -105,7 +124,7 @@ class _Pipe:
             if not (self._ended and self.sample_rate):
                 self.error = AudioError(
                     f"the {self._format} stream cannot be decoded ({error}): send every chunk of "
-                    "one recording, in order, from the first"
+                    "one recording, in order, from the first; if it was made as a file, upload it"
                 )
         finally:
             self.stopped = True
@@ -113,7 +132,7 @@ class _Pipe:
 
 
 class LiveMediaDecoder:
-    """Decodes a WebM or Ogg stream as it arrives, on a thread that runs only during `feed`."""
+    """Decodes a container as it arrives, on a thread that runs only during `feed`."""
 
     def __init__(self, live_format: str) -> None:
         self._pipe = _Pipe(live_format)

@@ -33,7 +33,10 @@ def check_rate(sample_rate: float) -> int:
 
 def check_samples(samples: np.ndarray) -> Floats:
     """Return mono `samples` (n,) as contiguous float32, if they are all usable numbers."""
-    samples = np.ascontiguousarray(samples, np.float32)
+    if isinstance(samples, bytes | bytearray):
+        raise AudioError('the samples are bytes: give numbers, as from np.frombuffer(data, "<i2")')
+    with np.errstate(over="ignore", invalid="ignore"):  # such samples are refused below
+        samples = np.ascontiguousarray(samples, np.float32)
     if samples.ndim != 1:
         raise AudioError(f"the samples have shape {samples.shape}: give one channel, shape (n,)")
     if len(samples) and not np.abs(samples).max() <= LARGEST_SAMPLE:
