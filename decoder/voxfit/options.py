@@ -1,11 +1,14 @@
 """What a caller may ask of a recognition: the same object in the library and on every route."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from itertools import islice
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from voxfit.errors import OptionsError
+
+_FAULTS_TOLD = 5
 
 
 class Endpointing(BaseModel):
@@ -40,10 +43,12 @@ class Options(BaseModel):
         default="balanced", description="How widely to search."
     )
     speaker: str | None = Field(default=None, description="Whose stored profile to listen with.")
-    phrases: list[str] | None = Field(default=None, description="The only things that may be said.")
+    phrases: list[str] | None = Field(
+        default=None, fail_fast=True, description="The only things that may be said."
+    )
     grammar: str | None = Field(default=None, description="A JSGF grammar.")
     language_model: str | None = Field(default=None, description="Name of a stored one.")
-    pronunciations: dict[str, list[str]] = Field(
+    pronunciations: dict[str, Annotated[list[str], Field(fail_fast=True)]] = Field(
         default_factory=dict, description='Word to phone strings, as {"gif": ["JH IH F"]}.'
     )
     reject: bool = Field(
@@ -80,8 +85,17 @@ class Options(BaseModel):
                 return cls.model_validate_json(given.strip() or "{}")
             return cls.model_validate({} if given is None else given)
         except ValidationError as error:
-            faults = (
-                f"{'.'.join(map(str, fault['loc'])) or 'options'}: {fault['msg']}"
-                for fault in error.errors()
-            )
-            raise OptionsError("; ".join(faults)) from None
+            # A wrong Endpointing also fails to be a boolean, which says nothing more.
+            faults = (each for each in error.errors() if each["loc"] != ("endpointing", "bool"))
+            raise OptionsError("; ".join(map(_describe, islice(faults, _FAULTS_TOLD)))) from None
+
+
+def _describe(fault: Mapping[str, Any]) -> str:
+    path = [str(step) for step in fault["loc"] if step != Endpointing.__name__]
+    name = ".".join(path) or "options"
+    if fault["type"] == "extra_forbidden":
+        known = (Endpointing if len(path) > 1 else Options).model_fields
+        return f"there is no option {name!r}: choose from {', '.join(known)}"
+    if fault["type"] == "model_type" and path == ["endpointing"]:
+        return "endpointing: give true, false or an object of settings"
+    return f"{name}: {fault['msg']}"

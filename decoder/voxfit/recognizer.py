@@ -12,6 +12,7 @@ from voxfit.adaptation.profile import Profile
 from voxfit.adaptation.voice import scorers_for, warm_up_profiles
 from voxfit.audio.files import Audio, read_audio
 from voxfit.errors import OptionsError, TextError
+from voxfit.language.automaton import DEFAULT_LIMITS, GrammarLimits
 from voxfit.language.custom import Kind, LanguageModel, compile_language_model
 from voxfit.language.limits import LanguageModelLimits
 from voxfit.models.default import default_model
@@ -43,13 +44,15 @@ class Recognizer:
         self,
         model: Model | Path | str | None = None,
         progress: Callable[[str], None] | None = None,
+        *,
+        grammar_limits: GrammarLimits = DEFAULT_LIMITS,
     ) -> None:
         if model is None:
             model = default_model(progress)
         self.model = model if isinstance(model, Model) else Model.load(model)
         self._progress = progress or (lambda _: None)
         self._scorers = Scorers(self.model)
-        self._tasks = Tasks(self.model)
+        self._tasks = Tasks(self.model, grammar_limits)
         self._examiner = examiner_of(self.model)
 
     @property
@@ -170,7 +173,12 @@ class Recognizer:
     ) -> Alignment:
         """The times of the words and phones of `text`, in a recording of any length."""
         found = self.verify(audio, text, options, profile=profile)
-        faults = [found.reason] if found.reason and found.confidence == 0 else []
+        doubted = sum(word.status != "ok" for word in found.words)
+        faults = (
+            [f"the text does not fit: {found.reason}"]
+            if 2 * doubted > len(found.words) and found.reason
+            else []
+        )
         return Alignment(
             words=found.words,
             duration=found.duration,
@@ -212,6 +220,10 @@ class Recognizer:
         return Session(self.model, task, voices, options, sample_rate, recording)
 
     def _voices(self, options: Options, purpose: str, profile: AnyProfile) -> Callable[[], Voice]:
+        if options.model not in (None, self.model.name):
+            raise OptionsError(
+                f"model names one of a server's: here, open {options.model!r} by its folder"
+            )
         if options.speaker is not None and profile is None:
             raise OptionsError(
                 "speaker names a profile that a server stores: here, pass the Profile itself"

@@ -6,6 +6,7 @@ import numpy as np
 
 from voxfit.arrays import Floats
 from voxfit.audio.files import Audio
+from voxfit.audio.samples import check_samples
 from voxfit.errors import AudioError
 from voxfit.models.model import Model
 from voxfit.options import Options
@@ -52,6 +53,10 @@ class Session:
         self._rules = rules_for(options.endpointing)
         self._sample_rate, self._frame_rate = sample_rate, model.front_end.config.frame_rate
         self._samples = 0
+        self._look_ahead = (
+            len(model.front_end.weights) // 2 / self._frame_rate
+            + model.front_end.config.window_seconds
+        )
         self._first_frame = 0  # of the utterance, in the stream
         self._features = _Rows(model.front_end.dimension)
         self._tape = self._new_tape()
@@ -68,6 +73,13 @@ class Session:
         return self._samples / self._sample_rate
 
     @property
+    def seconds_wanted(self) -> float:
+        """Less audio than this cannot change `partial` or complete an utterance."""
+        needed = self._search.scored + BLOCK + self._voice.scorer.source.context
+        last_frame = self._first_frame + needed - 1
+        return max(0.0, last_frame / self._frame_rate + self._look_ahead - self.duration)
+
+    @property
     def partial(self) -> str:
         """The best guess at the utterance in progress. It may yet change."""
         if self._partial is None:
@@ -78,6 +90,7 @@ class Session:
         """Take mono samples from -1 to 1, and return the utterances that they complete."""
         if self._finished:
             raise AudioError("the session has finished: open a new one for more audio")
+        samples = check_samples(samples)
         segments, seconds = [], int(self._sample_rate)
         for start in range(0, len(samples), seconds):
             piece = samples[start : start + seconds]

@@ -11,7 +11,7 @@ from voxfit_server.keys import ANYONE, Caller, Keyring
 from voxfit_server.settings import Settings
 
 # What holds nobody's data, and is fetched by those who cannot send a key. All else needs one.
-_PUBLIC = re.compile(r"/(healthz|readyz|docs|openapi\.json|web/.*)?")
+_PUBLIC = re.compile(r"/(healthz|readyz|openapi\.json|docs|(docs|web)/.*)?")
 _PORT = re.compile(r":\d*$")
 
 

@@ -14,6 +14,7 @@ from voxfit import Options
 from voxfit_server import console
 from voxfit_server.access import Access
 from voxfit_server.api import (
+    explorer,
     jobs,
     language_models,
     messages,
@@ -72,6 +73,7 @@ def create_app(
         version=version("voxfit"),
         description=DESCRIPTION,
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
         responses=errors(401, 403),
         generate_unique_id_function=lambda route: route.name,
@@ -91,7 +93,7 @@ def create_app(
         )
     for routes in (speakers, prompts, profiles, jobs, language_models):
         app.include_router(routes.router)
-    for routes in (recognize, stream, tokens, status):
+    for routes in (recognize, stream, tokens, status, explorer):
         app.include_router(routes.router)
     for router in (openai.router, vosk.router, console.router):
         app.include_router(router)

@@ -7,6 +7,7 @@ from typing import Self
 
 from voxfit import Recognizer
 from voxfit.errors import ModelError, OptionsError
+from voxfit.language.automaton import GrammarLimits
 
 log = logging.getLogger(__name__)
 
@@ -24,9 +25,9 @@ class Catalogue:
             self._by_name[name] = recognizer
 
     @classmethod
-    def load(cls, folders: Sequence[Path | None]) -> Self:
+    def load(cls, folders: Sequence[Path | None], limits: GrammarLimits) -> Self:
         """Open and warm up each model. None stands for US English."""
-        catalogue = cls([Recognizer(folder, progress=log.info) for folder in folders])
+        catalogue = cls([Recognizer(folder, log.info, grammar_limits=limits) for folder in folders])
         for recognizer in catalogue:
             recognizer.warm_up()
         return catalogue

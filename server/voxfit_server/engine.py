@@ -71,7 +71,7 @@ class Engine:
         self.stopping = Stopping()
         self.loading: Future[Catalogue] = Future()
         folders = [settings.model, *settings.extra_models]
-        self._load = load or (lambda: Catalogue.load(folders))
+        self._load = load or (lambda: Catalogue.load(folders, settings.grammar_limits))
         self._pools = _Pools(
             live=Pool(settings.threads, "live"),
             hurried=Pool(settings.threads, "hurried", yields=True),

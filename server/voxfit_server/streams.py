@@ -59,7 +59,7 @@ class Pipeline:
     @property
     def bytes_wanted(self) -> int:
         """Fewer than this can bring no new result."""
-        return 0
+        return int(self.session.seconds_wanted * (self._decoder.bytes_per_second or 0))
 
     def feed(self, data: bytes) -> list[Segment]:
         return self._accept(self._decoder.feed(data))

@@ -7,6 +7,8 @@ import pytest
 from tests.support.samples import SAMPLES
 from tests.support.server import running_server, wait_until
 from tests.support.sockets import END, converse, drain, heard, open_socket, receive, send, start
+from voxfit import Options
+from voxfit.search.tasks import Tasks
 from voxfit_client import Client, ServerError
 from voxfit_server import admission
 from voxfit_server.admission import Admission, Workload
@@ -80,6 +82,15 @@ def test_a_burst_is_cut_down_before_any_audio_has_come(recognizer):
             replies, code = drain(socket)
             assert (heard(replies), code) == ((["yes"], 1000) if socket in admitted else ([], 1013))
         assert server.engine.admission.load == 0
+
+
+def test_a_network_that_a_session_holds_is_not_built_again(recognizer):
+    small, tasks = recognizer.language_model(b"yes please\nno thanks\n"), Tasks(recognizer.model)
+    held, *_, again = (
+        tasks.get(Options(pronunciations={"yes": [f"Y {vowel} S"]}), small)
+        for vowel in ("EH", "AE", "AH", "IH", "EH")
+    )
+    assert again is held
 
 
 def test_dictation_with_pronunciations_is_bounded_by_how_many_differ(recognizer):

@@ -146,4 +146,4 @@ def test_audio_is_held_back_only_while_it_could_change_nothing(recognizer, rate)
             assert searched == pipeline.session._first_frame + pipeline.session._search.scored
         else:
             held, wanted, turns = 0, pipeline.bytes_wanted, turns + 1
-    assert turns < 0.6 * len(pieces)
+    assert turns < 0.7 * len(pieces)

@@ -124,25 +124,38 @@ def test_enrolling_rolling_back_and_deleting(page, recognizer):
         assert httpx.get(speaker).status_code == 404
 
 
-def test_a_key_is_asked_for_after_a_401_and_stays_out_of_urls(page, server):
-    def guard(route):
-        if route.request.headers.get("authorization") != "Bearer right":
-            route.fulfill(status=401, json={"error": {"code": "unauthorized", "message": "no"}})
-        elif route.request.url.endswith("/v1/tokens"):
-            route.fulfill(json={"token": "brief", "expires_in": 60})
-        else:
-            route.continue_()
+def test_a_key_is_asked_for_after_a_401_and_stays_out_of_urls(page, recognizer):
+    right = "0123456789abcdef"
+    with running_server(recognizer, api_keys=right) as server:
+        page.goto(server.url)
+        for key, note in (("wrong", "kept until"), (right, "refused")):
+            expect(page.get_by_role("dialog")).to_contain_text(note)
+            page.get_by_role("textbox", name="API key").fill(key)
+            page.keyboard.press("Enter")
+        expect(page.locator("#connection")).to_have_text("Ready")
+        with page.expect_websocket() as opening:
+            press(page, "Try the sample")
+        assert "ready" in opening.value.wait_for_event("framereceived")
+        assert "?token=" in opening.value.url
+        assert right not in opening.value.url
 
-    page.route("**/v1/**", guard)
-    page.goto(server.url)
-    for key, note in (("wrong", "kept until"), ("right", "refused")):
-        expect(page.get_by_role("dialog")).to_contain_text(note)
-        page.get_by_role("textbox", name="API key").fill(key)
-        page.keyboard.press("Enter")
-    expect(page.locator("#connection")).to_have_text("Ready")
-    with page.expect_websocket() as opening:
-        press(page, "Try the sample")
-    assert opening.value.url == f"{server.stream_url}?token=brief"
+
+def test_a_page_of_another_origin_gets_in_only_if_it_is_allowed(page, server, recognizer):
+    script = """async (url) => {
+      const { Client } = await import("/web/voxfit.js");
+      const client = new Client(url);
+      const tries = [client.list("/v1/speakers"), client.stream({ phrases: ["yes"] })];
+      return (await Promise.allSettled(tries)).map((outcome) => outcome.status);
+    }"""
+    page.goto(f"{server.url}/healthz")
+    for origins, outcome in (([], "rejected"), ([server.url], "fulfilled")):
+        with running_server(recognizer, allowed_origins=origins) as other:
+            assert page.evaluate(script, other.url) == [outcome, outcome]
+
+
+def test_the_api_explorer_needs_no_other_site(page, server):
+    page.goto(f"{server.url}/docs")
+    expect(page.get_by_text("/v1/tokens")).to_be_visible()
 
 
 def test_the_documented_page(page, server):

@@ -68,10 +68,11 @@ class PcmDecoder:
     def __init__(self, encoding: str, channels: int) -> None:
         self._encoding = PCM_ENCODINGS[encoding]
         self._downmixer = Downmixer(channels)
+        self.bytes_per_sample = self._encoding.width * channels
         self._rest = b""
 
     def feed(self, data: bytes) -> Floats:
         data = self._rest + data
-        whole = len(data) - len(data) % (self._encoding.width * self._downmixer.channels)
+        whole = len(data) - len(data) % self.bytes_per_sample
         self._rest = data[whole:]
         return self._downmixer.mix(self._encoding.decode(data[:whole]))

@@ -36,6 +36,12 @@ class StreamDecoder:
         self._wav_bytes_left: int | None = None
         self._wav_trailer = b""
 
+    @property
+    def bytes_per_second(self) -> int | None:
+        """None for compressed audio, and until the format is known."""
+        is_plain = self._head is None and self._media is None
+        return self.sample_rate * self._pcm.bytes_per_sample if is_plain else None
+
     def feed(self, data: bytes) -> Floats:
         data = bytes(data)
         if self._head is not None:

@@ -6,12 +6,13 @@ from collections.abc import Container, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.errors import OptionsError
+from voxfit.language.automaton import DEFAULT_LIMITS, GrammarLimits
 from voxfit.language.custom import LanguageModel
 from voxfit.language.grammar import Grammar, Spelled
 from voxfit.language.graph import WordGraph
@@ -58,12 +59,15 @@ class Task:
 class Tasks:
     """Compiles the tasks of one model, and remembers the recent ones."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, limits: GrammarLimits = DEFAULT_LIMITS) -> None:
         self._model = model
+        self._limits = limits
         self._grammar = lru_cache(_REMEMBERED_GRAMMARS)(self._compile_grammar)
         self._custom_dictation = lru_cache(_REMEMBERED_DICTATIONS)(self._compile_dictation)
         self._dictation = cache(self._load_dictation)
         self._stored: WeakKeyDictionary[LanguageModel, dict[Hashable, Task]] = WeakKeyDictionary()
+        # So that a large network is not built again while some session still holds it.
+        self._in_use: WeakValueDictionary[Hashable, Task] = WeakValueDictionary()
 
     def get(self, options: Options, language_model: LanguageModel | None = None) -> Task:
         overrides = parse_overrides(options.pronunciations, self._model.acoustic.phones)
@@ -100,9 +104,9 @@ class Tasks:
     def _compile_grammar(self, source: str | tuple[str, ...], overrides: Overrides) -> Task:
         vocabulary, language = Vocabulary(self._model, overrides), self._model.language
         if isinstance(source, str):
-            grammar = compile_jsgf(source, vocabulary, language=language)
+            grammar = compile_jsgf(source, vocabulary, language=language, limits=self._limits)
         else:
-            grammar = compile_phrases(source, vocabulary, language=language)
+            grammar = compile_phrases(source, vocabulary, language=language, limits=self._limits)
         return self._grammar_task(grammar, overrides)
 
     def _load_dictation(self, obscenities: bool) -> Task:
@@ -127,10 +131,14 @@ class Tasks:
         return self._task(or_nothing(grammar.graph, _SAYING_NOTHING_LOGP), overrides, grammar)
 
     def _ngram_task(self, graph: WordGraph, overrides: Overrides, obscenities: bool) -> Task:
+        key = graph, overrides, obscenities
+        if (task := self._in_use.get(key)) is not None:
+            return task
         asked_for = {word for word, _ in overrides}
         words = () if obscenities else graph.words
         banned = {word for word in words if is_obscene(word, self._model.language)} - asked_for
-        return self._task(_with_words(graph, asked_for), overrides, None, banned)
+        task = self._task(_with_words(graph, asked_for), overrides, None, banned)
+        return self._in_use.setdefault(key, task)
 
     def _task(
         self,

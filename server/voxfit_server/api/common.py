@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from fastapi import Depends, Form, Query, Response, UploadFile
 from pydantic import AfterValidator, WithJsonSchema
 
-from voxfit import Options
+from voxfit import Options, OptionsError
+from voxfit.language.textfile import decode_text
 from voxfit_server.dependencies import CurrentEngine
 from voxfit_server.errors import ErrorBody
 from voxfit_server.store.names import checked
@@ -24,10 +25,12 @@ async def _options(
     engine: CurrentEngine,
     options: Annotated[UploadFile | str, Form(), WithJsonSchema(_OPTIONS_SCHEMA)] = "{}",
 ) -> Options:
-    # A browser's Blob, and curl's `options=@file`, arrive as files.
     size = len(options) if isinstance(options, str) else options.size or 0
     engine.settings.check("max_options_bytes", size, "bytes of options")
-    return Options.parse(options if isinstance(options, str) else await options.read())
+    if isinstance(options, str):
+        return Options.parse(options)
+    # A browser's Blob, and curl's `options=@file`, arrive as files.
+    return Options.parse(decode_text(await options.read(), "the options", OptionsError))
 
 
 async def _paging(
