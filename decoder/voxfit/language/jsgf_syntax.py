@@ -4,7 +4,8 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import groupby
+from typing import NamedTuple, cast
 
 from voxfit.errors import GrammarError, LimitError
 
@@ -101,6 +102,17 @@ def _scan(text: str) -> Iterator[_Lexeme]:
         yield _Lexeme("end", "", last_line)
 
 
+def _joined(items: list[Expansion]) -> list[Expansion]:
+    """Words in a row on one line become one text, as "May 5" is not read word by word."""
+    joined: list[Expansion] = []
+    for line, run in groupby(items, lambda item: item.line if isinstance(item, Text) else None):
+        if line is None:
+            joined += run
+        else:
+            joined.append(Text(" ".join(cast(Text, item).text for item in run), line))
+    return joined
+
+
 class _Parser:
     def __init__(self, text: str, max_nesting: int) -> None:
         self._lexemes = _scan(text)
@@ -160,6 +172,7 @@ class _Parser:
             items = [self._item(depth)]
             while self._next.kind in ("word", "quoted", "rule", "(", "["):
                 items.append(self._item(depth))
+            items = _joined(items)
             options.append((items[0] if len(items) == 1 else Series(tuple(items)), weight))
         largest = max(weight for _, weight in options)
         if largest == 0:

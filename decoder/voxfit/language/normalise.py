@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from typing import NamedTuple
 
 from voxfit.errors import TextError
+from voxfit.language.abbreviations import ABBREVIATIONS, JOINERS, SHORT_MONTHS, SYMBOLS
+from voxfit.language.neighbours import MAY_MATTER, readings_between, unit_names
 from voxfit.language.numbers import combine, is_english, read_number
 
 _LONGEST_TOKEN = 100
@@ -29,60 +31,12 @@ _SPLITS_ODDLY = re.compile(r"[\u2014\u2026\ufeff\x1b$€£]|--|\.\.")
 # Byte-order marks, and the colour codes of text copied from a terminal.
 _DEBRIS = re.compile(r"\ufeff|\x1b\[[\d;]*m")
 _FRACTION_AFTER_DIGIT = re.compile(r"(?<=\d)(?=[\u00bc-\u00be\u2150-\u215e])")
-_MONEY_IN_MILLIONS = re.compile(r"([$€£])([\d.,]+) (thousand|[mb]illion|trillion)[^\w\s]*")
+_MONEY_IN_MILLIONS = re.compile(
+    r"([$€£])([\d.,]+)( (?:thousand|[mb]illion|trillion)|[km]|bn?)[^\w\s]*"
+)
+_SCALES = {"k": ["thousand", "k"], "m": ["million"], "b": ["billion"], "bn": ["billion"]}
 _INITIALS = re.compile(r"[^\W\d](\.[^\W\d])*")
 _TEMPERATURES = {"°C": "celsius", "°F": "fahrenheit"}
-_CURRENCY_NAMES = {"$": "dollars", "€": "euros", "£": "pounds"}
-
-_SYMBOLS = {
-    "&": ["and"],
-    "%": ["percent", "per cent"],
-    "+": ["plus"],
-    "=": ["equals"],
-    "@": ["at"],
-    "°": ["degrees", "degree"],
-    "\u00d7": ["times", "by"],
-    "¢": ["cents", "cent"],
-    "§": ["section"],
-} | {sign: [name, name[:-1]] for sign, name in _CURRENCY_NAMES.items()}
-# Marks that are sometimes said when they stand inside a token.
-_JOINERS = {".": ["", "dot"], "/": ["", "slash"]}
-_ABBREVIATIONS = {
-    "dr": ["doctor", "drive"],
-    "mr": ["mister"],
-    "mrs": ["missus"],
-    "st": ["saint", "street"],
-    "jr": ["junior"],
-    "sr": ["senior"],
-    "mt": ["mount"],
-    "rd": ["road"],
-    "ave": ["avenue"],
-    "blvd": ["boulevard"],
-    "prof": ["professor"],
-    "capt": ["captain"],
-    "lt": ["lieutenant"],
-    "sgt": ["sergeant"],
-    "dept": ["department"],
-    "approx": ["approximately"],
-    "vs": ["versus"],
-    "etc": ["et cetera"],
-    "e.g": ["for example", "e g"],
-    "i.e": ["that is", "i e"],
-    "kg": ["kilograms", "kilogram"],
-    "km": ["kilometers", "kilometer"],
-    "cm": ["centimeters", "centimeter"],
-    "lb": ["pounds", "pound"],
-    "lbs": ["pounds"],
-    "oz": ["ounces", "ounce"],
-    "ft": ["feet", "foot", "fort"],
-    "mph": ["miles per hour", "m p h"],
-}
-# These are words too, so they count as abbreviations only with a full stop.
-_MONTHS = {
-    name[:length] + ".": [name]
-    for name in "january february april august september october november december".split()  # noqa: SIM905
-    for length in ((3, 4) if name == "september" else (3,))
-}
 
 
 class Token(NamedTuple):
@@ -100,7 +54,7 @@ def tokenise(text: str, lexicon: Container[str], language: str = "en") -> list[T
 def is_abbreviation(written: str) -> bool:
     """Whether the full stop that ends `written` belongs to it, as in "Dr.", "J." and "U.S."."""
     word = _strip(written.lower())
-    is_short = word in _ABBREVIATIONS or f"{word}." in _MONTHS or _INITIALS.fullmatch(word)
+    is_short = word in ABBREVIATIONS or f"{word}." in SHORT_MONTHS or _INITIALS.fullmatch(word)
     return written.endswith(".") and bool(is_short)
 
 
@@ -121,6 +75,7 @@ class Tokeniser:
         self._language = language
         self._english = is_english(language)
         self._known: tuple[dict[str, Token], dict[str, Token]] = ({}, {})
+        self._extended: dict[tuple[str, tuple[str, ...]], Token] = {}
 
     def sentence(self, text: str) -> list[Token]:
         if tokens := self.tokens(text):
@@ -139,7 +94,23 @@ class Tokeniser:
                 token = known[written] = self._token(written, all_capitals)
             if token.readings:
                 tokens.append(token)
+        return self._in_context(tokens) if self._english and MAY_MATTER.search(text) else tokens
+
+    def _in_context(self, tokens: list[Token]) -> list[Token]:
+        texts = ["", *(token.text for token in tokens), ""]
+        for index, (text, readings) in enumerate(tokens):
+            if more := tuple(readings_between(*texts[index : index + 3])):
+                if (text, more) not in self._extended:
+                    self._extended[text, more] = self._with_readings(text, more, readings)
+                tokens[index] = self._extended[text, more]
         return tokens
+
+    def _with_readings(
+        self, text: str, readings: Iterable[str], others: tuple[tuple[str, ...], ...] = ()
+    ) -> Token:
+        spoken = [*(tuple(each.split()) for each in readings), *others]
+        self._on_words(sum(map(len, spoken)))
+        return Token(text, tuple(dict.fromkeys(filter(None, spoken))))
 
     def _split(self, text: str) -> list[str]:
         if not _SPLITS_ODDLY.search(text):
@@ -155,7 +126,9 @@ class Tokeniser:
     def _token(self, written: str, all_capitals: bool) -> Token:
         word = written.rstrip(_STOPS).lower()
         # Most tokens are ordinary words, for which the rest would only take longer.
-        is_ordinary = word.isalpha() and word not in _ABBREVIATIONS and f"{word}." not in _MONTHS
+        is_ordinary = (
+            word.isalpha() and word not in ABBREVIATIONS and f"{word}." not in SHORT_MONTHS
+        )
         if is_ordinary and (all_capitals or not written.isupper()) and word in self._lexicon:
             return Token(written, ((word,),))
         if len(written) > _LONGEST_TOKEN:
@@ -165,9 +138,7 @@ class Tokeniser:
                 f"{written[:40]!r}... is over {_LONGEST_TOKEN} characters long: "
                 "put spaces between its words"
             )
-        readings = [tuple(each.split()) for each in self._read(written, all_capitals)]
-        self._on_words(sum(map(len, readings)))
-        return Token(written, tuple(dict.fromkeys(filter(None, readings))))
+        return self._with_readings(written, self._read(written, all_capitals))
 
     def _read(self, written: str, all_capitals: bool) -> list[str]:
         lower = written.lower()
@@ -179,7 +150,7 @@ class Tokeniser:
             return combine([self._read(text.rstrip(_STOPS)[:-1], False), [scale_name, ""]])
         if self._english and (money := _in_millions(text)):
             sign, amount, scale = money.groups()
-            return combine([self._read(amount, False), [scale.lower()], _SYMBOLS[sign]])
+            return combine([self._read(amount, False), _SCALES.get(scale, [scale]), SYMBOLS[sign]])
         return self._look_up(text, all_capitals) or combine(self._parts(text, all_capitals))
 
     def _look_up(self, text: str, all_capitals: bool) -> list[str]:
@@ -195,11 +166,11 @@ class Tokeniser:
         found = [form for form in dict.fromkeys(forms) if form and form in self._lexicon][:1]
         if not self._english:
             return found
-        if bare in _ABBREVIATIONS:
-            return _ABBREVIATIONS[bare] + found
+        if bare in ABBREVIATIONS:
+            return ABBREVIATIONS[bare] + found
         if found and not all_capitals and _could_be_acronym(_strip(text)):
             found.append(" ".join(bare))
-        return _MONTHS.get(stopped, []) + found
+        return SHORT_MONTHS.get(stopped, []) + found
 
     def _parts(self, text: str, all_capitals: bool) -> Iterator[list[str]]:
         """The readings of each word, number and symbol in a token."""
@@ -214,10 +185,11 @@ class Tokeniser:
                 yield [self._unhyphenated(reading) for reading in readings]
             elif _is_letter(character):
                 end = _end_of_word(text, position)
-                yield self._word(text[position:end], all_capitals)
+                word, follows_digit = text[position:end], follows_word and self._english
+                yield (unit_names(word) if follows_digit else []) + self._word(word, all_capitals)
             elif self._english:
                 yield _read_mark(text, position)
-            elif character in _SYMBOLS:
+            elif character in SYMBOLS:
                 yield [self._foreign_symbol(character)]
             position = end
 
@@ -255,7 +227,7 @@ class Tokeniser:
 
 
 def _in_millions(text: str) -> re.Match[str] | None:
-    """Match "$5 million", whose currency is said last."""
+    """Match "$5 million" and "$5M", whose currency is said last."""
     return _MONEY_IN_MILLIONS.fullmatch(text.lower())
 
 
@@ -268,9 +240,9 @@ def _read_mark(text: str, position: int) -> list[str]:
             return ["minus", "negative"]
     if mark == "#":
         return ["sharp", "hash"] if before.isalpha() else ["number", "hash", "pound", ""]
-    if mark in _JOINERS and before.isalnum() and text[position + 1 : position + 3].isalnum():
-        return _JOINERS[mark]
-    return _SYMBOLS.get(mark, [""])
+    if mark in JOINERS and before.isalnum() and text[position + 1 : position + 3].isalnum():
+        return JOINERS[mark]
+    return SYMBOLS.get(mark, [""])
 
 
 def _is_letter(character: str) -> bool:
@@ -293,7 +265,7 @@ def _strip(text: str, keep: str = "") -> str:
     silent = {
         mark
         for mark in set(text)
-        if not (mark.isalnum() or _is_letter(mark) or mark in _SYMBOLS or mark in f"#{keep}")
+        if not (mark.isalnum() or _is_letter(mark) or mark in SYMBOLS or mark in f"#{keep}")
     }
     return text.strip("".join(silent))
 

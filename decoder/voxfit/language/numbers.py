@@ -13,6 +13,10 @@ from num2words import CONVERTER_CLASSES, num2words
 from voxfit.errors import TextError
 
 MAX_READINGS = 32
+MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
 _LONGEST_CARDINAL = 15
 
 # Singular and plural of the unit, then of its hundredth.
@@ -26,6 +30,7 @@ _ENGLISH = re.compile(
     rf"""
       (?P<currency>[$€£]) (?P<amount>{_WHOLE}) (?:\.(?P<cents>\d+))?
     | (?P<hour>[01]?\d|2[0-4]) : (?P<minute>[0-5]\d) (?!\d)
+    | (?P<date>[12]\d{{3}}-\d\d-\d\d | \d\d?/\d\d?/[12]\d{{3}}) (?!\d)
     | (?P<phone>(?:\d{{1,4}}[-.)]){{2,}}\d{{4}} | \d{{3}}-\d{{4}}) (?!\d)
     | (?P<ordinal>\d{{1,9}}) (?:st|nd|rd|th) \b
     | (?P<decade>\d{{1,3}}0) '?s \b
@@ -97,11 +102,13 @@ def _read_english(match: re.Match[str]) -> list[str]:
         return _money(match["currency"], match["amount"], match["cents"])
     if match["hour"]:
         return _time(int(match["hour"]), int(match["minute"]))
+    if match["date"]:
+        return _date(re.findall(r"\d+", match["date"]))
     if match["phone"]:
         groups = re.findall(r"\d+", match["phone"])
         return _digits("".join(groups)) + combine(map(_integer, groups))
     if match["ordinal"]:
-        return _wordings(_name(int(match["ordinal"]), form="ordinal"))
+        return ordinal(int(match["ordinal"]))
     if match["decade"]:
         return [re.sub("y$", "ie", name) + "s" for name in _integer(match["decade"])[:1]]
     if match["numerator"]:
@@ -134,7 +141,7 @@ def _pair(number: int) -> str:
     return _wordings(_name(number))[0] if number > 9 else f"oh {_name(number)}"
 
 
-def _cardinal(written: str) -> list[str]:
+def cardinal(written: str) -> list[str]:
     digits = written.replace(",", "")
     if len(digits) > _LONGEST_CARDINAL:
         return _digits(digits)
@@ -146,10 +153,29 @@ def _cardinal(written: str) -> list[str]:
     return names
 
 
+def ordinal(number: int) -> list[str]:
+    return _wordings(_name(number, form="ordinal"))
+
+
+def _date(groups: list[str]) -> list[str]:
+    """Before the year, the month may come first or second. It may also be read as three numbers."""
+    if len(groups[0]) == 4:
+        year, orders = groups[0], [groups[1:]]
+    else:
+        year, orders = groups[2], [groups[:2], groups[1::-1]]
+    readings = []
+    for month, day in (map(int, order) for order in orders):
+        if 1 <= month <= 12 and 1 <= day <= 31:
+            name, nth = MONTHS[month - 1], ordinal(day)[0]
+            days = [f"{name} {nth}", f"the {nth} of {name}", f"{name} the {nth}"]
+            readings += combine([days, _integer(year)[:3]])
+    return readings + combine(map(_integer, groups))
+
+
 def _integer(written: str) -> list[str]:
     if "," in written or len(written) > _LONGEST_CARDINAL:
-        return _cardinal(written)
-    names, one_by_one, number = _cardinal(written), _digits(written), int(written)
+        return cardinal(written)
+    names, one_by_one, number = cardinal(written), _digits(written), int(written)
     if int(written[0]) == 0 or len(written) > 6:
         return one_by_one + names
     if len(written) in (3, 4) and number % 100:
@@ -162,12 +188,12 @@ def _integer(written: str) -> list[str]:
 
 
 def _decimal(whole: str | None, decimals: str) -> list[str]:
-    wholes = _cardinal(whole) if whole else []
+    wholes = cardinal(whole) if whole else []
     if wholes in ([], ["zero"]):
         wholes += ["", "zero", "oh"]
     tails = _digits(decimals)
     if len(decimals) == 2 and int(decimals) > 9:
-        tails += _cardinal(decimals)
+        tails += cardinal(decimals)
     return combine([wholes, ["point"], tails])
 
 
@@ -175,12 +201,12 @@ def _money(currency: str, amount: str, decimals: str | None) -> list[str]:
     unit, units, cent, cents = _CURRENCIES[currency]
     if decimals and len(decimals) > 2:
         return combine([_decimal(amount, decimals), [units]])
-    numbers = _cardinal(amount)
+    numbers = cardinal(amount)
     main = [f"one {unit}", f"a {unit}"] if numbers == ["one"] else combine([numbers, [units]])
     change = int(decimals.ljust(2, "0")) if decimals else 0
     if not decimals or not change:
         return main
-    count = _cardinal(str(change))
+    count = cardinal(str(change))
     small = combine([count, [cent if change == 1 else cents]])
     readings = combine([main, ["and", ""], small]) + combine([main, count])
     readings += combine([numbers, [_pair(change)]]) + combine([_decimal(amount, decimals), [units]])
@@ -189,12 +215,12 @@ def _money(currency: str, amount: str, decimals: str | None) -> list[str]:
 
 def _time(hour: int, minute: int) -> list[str]:
     on_dial, next_hour = _name((hour - 1) % 12 + 1), _name(hour % 12 + 1)
-    hours = [*_cardinal(str(hour)), on_dial]
+    hours = [*cardinal(str(hour)), on_dial]
     if minute == 0:
         return combine([hours, ["o'clock", "", "hundred"]])
     readings = combine([hours, [_pair(minute)]])
     distance = min(minute, 60 - minute)
-    spans = {15: ["quarter", "a quarter"], 30: ["half"]}.get(distance, _cardinal(str(distance)))
+    spans = {15: ["quarter", "a quarter"], 30: ["half"]}.get(distance, cardinal(str(distance)))
     return readings + combine([spans, [f"past {on_dial}" if minute <= 30 else f"to {next_hour}"]])
 
 
