@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 from rapidfuzz.distance import Levenshtein
 
 from voxfit.audio.files import Audio
+from voxfit.errors import TextError
 from voxfit.language.custom import LanguageModel
+from voxfit.language.normalise import Tokeniser
 from voxfit.options import Options
 from voxfit.training.corpus import Utterance
 
@@ -102,6 +104,10 @@ def evaluate(
     hear = partial(
         _hear_stream if streamed else _hear_file, profile=profile, language_model=language_model
     )
+    tokeniser = Tokeniser(recognizer.model.lexicon, recognizer.model.language)
+    keeps_spelling = (
+        options.phrases or options.grammar or (language_model and language_model.grammar)
+    )
     outcomes: list[Outcome] = []
     for utterance in utterances:
         audio = utterance.read()
@@ -111,12 +117,28 @@ def evaluate(
         started = time.process_time()
         text = hear(recognizer, audio, options)
         spent = time.process_time() - started
+        if keeps_spelling:
+            text = _as_spoken(text, utterance.text, tokeniser)
+        reference = _as_spoken(utterance.text, text, tokeniser)
         outcomes.append(
-            Outcome(utterance.id, utterance.speaker, utterance.text, text, audio.duration, spent)
+            Outcome(utterance.id, utterance.speaker, reference, text, audio.duration, spent)
         )
         if progress:
             progress(outcomes[-1])
     return Report(tuple(outcomes))
+
+
+def _as_spoken(text: str, other: str, tokeniser: Tokeniser) -> str:
+    """`text` without punctuation or digits. Of several readings, the one in `other` is taken."""
+    try:
+        tokens = tokeniser.tokens(text)
+    except TextError:
+        return text
+    words, heard = [], f" {other.lower()} "
+    for written, readings in tokens:
+        ways = [written] if written.replace("'", "").isalpha() else list(map(" ".join, readings))
+        words.append(max((way for way in ways if f" {way} " in heard), key=len, default=ways[0]))
+    return " ".join(words)
 
 
 def _hear_file(recognizer: "Recognizer", audio: Audio, options: Options, **given: Any) -> str:
