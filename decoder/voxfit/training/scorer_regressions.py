@@ -81,10 +81,14 @@ def fit_regressions(
     variance = variance.swapaxes(2, 3)
     unit = np.maximum(np.abs(slopes).max(axis=3) / 127, 1e-4 * np.sqrt(variance))
     return Regressions(
-        *recipe[:3],
+        recipe.distance,
+        recipe.own_weight,
+        recipe.neighbour_weight,
         (1 / spread).astype(np.float32),
         in_groups(np.rint(slopes / unit[:, :, :, None]).astype(np.int8)),
-        *(in_groups(a.astype(np.float32)) for a in (unit, coefficients[:, :, :, 0], variance)),
+        in_groups(unit.astype(np.float32)),
+        in_groups(coefficients[:, :, :, 0].astype(np.float32)),
+        in_groups(variance.astype(np.float32)),
         acoustic.means,
         acoustic.variances,
         acoustic.weights.astype(np.float16),

@@ -132,19 +132,23 @@ class _Estimator:
     def tune(self, wanted: set[str]) -> None:
         """Sources decode all the held-back speech, and transformations of `raw` a third of it.
 
-        A pair then changes its source's tuning as its transformation changed that of `raw`.
+        A transformation starts from its source's tuning, matched in sharpness. On other sources it
+        then makes the change that decoding asked for on `raw`.
         """
+        starts: dict[str, Tuning] = {}
         tunings: dict[str, Tuning] = {}
         error_rates: dict[str, float] = {}
         for name in self._names(wanted):
             source, transformation = split_name(name)
-            if transformation and source != RAW:
-                tunings[name] = _combined(tunings[source], tunings[transformation], tunings[RAW])
-                continue
-            start = tunings.get(RAW) or Scorers(self._model).get(RAW).tuning
+            start = tunings.get(source) or tunings.get(RAW) or Scorers(self._model).get(RAW).tuning
             if transformation:
-                ratio = self._sharpness(name).scale / self._sharpness(RAW).scale
-                start = replace(start, acoustic_weight=start.acoustic_weight * ratio)
+                ratio = self._sharpness(name).scale / self._sharpness(source).scale
+                start = starts[name] = replace(start, acoustic_weight=start.acoustic_weight * ratio)
+                if source != RAW:
+                    tunings[name] = _changed_alike(
+                        start, starts[transformation], tunings[transformation]
+                    )
+                    continue
             speech = self._held[:: 3 if transformation else 1]
             scorer = replace(self._scorer(name), tuning=start)
             tunings[name], rate = tune(self._network, self._model.acoustic, scorer, speech)
@@ -179,10 +183,10 @@ class _Estimator:
 _SCALED = ("acoustic_weight", "transition_weight", "beam", "word_beam")
 
 
-def _combined(source: Tuning, transformed: Tuning, raw: Tuning) -> Tuning:
-    scaled = {n: getattr(source, n) * getattr(transformed, n) / getattr(raw, n) for n in _SCALED}
-    penalty = source.word_penalty + transformed.word_penalty - raw.word_penalty
-    return replace(source, word_penalty=penalty, **scaled)
+def _changed_alike(tuning: Tuning, before: Tuning, after: Tuning) -> Tuning:
+    scaled = {n: getattr(tuning, n) * getattr(after, n) / getattr(before, n) for n in _SCALED}
+    penalty = tuning.word_penalty + after.word_penalty - before.word_penalty
+    return replace(tuning, word_penalty=penalty, **scaled)
 
 
 def _fitted_fields(tuning: Tuning) -> dict[str, float]:

@@ -39,7 +39,7 @@ def sharpness(blocks: Iterable[Contest]) -> Sharpness:
     surprises = np.mean(rows, axis=0)
     lowest = int(np.clip(surprises.argmin(), 1, len(_SCALES) - 2))
     near = slice(lowest - 1, lowest + 2)
-    finer = np.linspace(*np.log(_SCALES[near][[0, -1]]), 41)
+    finer = np.linspace(np.log(_SCALES[lowest - 1]), np.log(_SCALES[lowest + 1]), 41)
     curve = np.polyval(np.polyfit(np.log(_SCALES[near]), surprises[near], 2), finer)
     return Sharpness(float(np.exp(finer[curve.argmin()])), float(curve.min()))
 

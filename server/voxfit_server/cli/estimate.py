@@ -38,9 +38,17 @@ def estimate(
     opened = Model.load(model) if model else default_model(note)
     if not os.access(opened.folder, os.W_OK):
         raise ModelError(f"cannot write in {opened.folder}: give --model a copy of it")
-    limits = {"minutes": minutes, "tuning_minutes": tuning_minutes}
-    estimate_scorers(opened, utterances, opened.folder / PART, note, scorers=scorer, **limits)
-    print(opened.folder / PART)
+    out = opened.folder / PART
+    estimate_scorers(
+        opened,
+        utterances,
+        out,
+        note,
+        scorers=scorer,
+        minutes=minutes,
+        tuning_minutes=tuning_minutes,
+    )
+    print(out)
     if calibrate:
         estimate_calibration(opened, utterances, opened.folder / "verification", note)
         print(opened.folder / "verification")
