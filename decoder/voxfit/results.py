@@ -61,8 +61,8 @@ class Phone(Result):
 class CheckedWord(Word):
     """A word of a claim, or speech that the claim lacks.
 
-    `confidence` is the probability that the claim is right at this place, so it is low for any
-    status but "ok". An omitted word lasts no time. An inserted one has an empty `word`.
+    `confidence` is the probability that the claim is right at this place, whatever the status.
+    An omitted word lasts no time. An inserted one has an empty `word`.
     """
 
     status: Status

@@ -27,6 +27,7 @@ PHRASE_THRESHOLD = 0.25
 
 _WINDOW = 1000  # frames examined at a time, which bounds a session's memory
 _SYLLABLE = 15  # frames
+_CERTAINLY_SPEECH = 10.0  # a speechiness that needs no voice to confirm it
 _OUTSIDE = "the speech is not one of the phrases, or not in the grammar"
 
 
@@ -60,7 +61,8 @@ class Reporter:
         if not arcs:
             is_stray = self.listens_for_strays and len(speech)
             return self._stray(lattice, heard, speech[0], speech[-1] + 1) if is_stray else None
-        if not len(speech) and voicing(heard.samples, heard.sample_rate) < VOICED:
+        is_certain = speechiness.max(initial=0) > _CERTAINLY_SPEECH
+        if not is_certain and voicing(heard.samples, heard.sample_rate) < VOICED:
             return None
 
         segment = self._accepted(lattice, arcs, heard)
@@ -73,7 +75,13 @@ class Reporter:
         if not lattice.complete:
             return _rejected(segment, "the speech stopped before a phrase was complete")
         if segment.confidence < (PHRASE_THRESHOLD if threshold is None else threshold):
-            return _rejected(segment, _OUTSIDE)
+            times = [
+                segment.start,
+                segment.end,
+                *(self._time(heard, t) for t in (*speech[:1], *speech[-1:])),
+            ]
+            whole = segment.model_copy(update={"start": min(times), "end": max(times)})
+            return _rejected(whole, _OUTSIDE)
         return segment
 
     def _accepted(self, lattice: Lattice, arcs: list[int], heard: Heard) -> Segment:
@@ -112,13 +120,15 @@ class Reporter:
         """The probability of a grammar's sentence, and of each token: its share of the doubt."""
         examiner, calibration = self._examiner, self._examiner.calibration
         terms = terms_of_sentence(examiner, self._task, spoken, self._vocabulary)
-        pieces = examiner.pieces(terms, heard.tape, heard.features, heard.frames, _WINDOW)
-        odds = [calibration.of_places(piece.evidence) for piece in pieces]
-        word_odds, gap_odds = map(np.concatenate, zip(*odds, strict=True))
+        odds = []
+        for piece in examiner.pieces(terms, heard.tape, heard.features, heard.frames, _WINDOW):
+            words, gaps = calibration.of_places(piece.evidence)
+            odds.append((words, gaps, -np.logaddexp.reduceat(-words, piece.token_starts)))
+        word_odds, gap_odds, token_odds = map(np.concatenate, zip(*odds, strict=True))
         posterior = math.fsum(share for _, share in lattice.sentences(1))
         whole = float(expit(calibration.phrase(phrase_columns(word_odds, gap_odds, posterior))))
-        shares = softmax(-np.concatenate((word_odds, gap_odds)))[: len(terms)]
-        return whole * lattice.complete, np.minimum(whole**shares, expit(word_odds)).clip(
+        shares = softmax(-np.concatenate((token_odds, gap_odds)))[: len(terms)]
+        return whole * lattice.complete, np.minimum(whole**shares, expit(token_odds)).clip(
             whole
         ).tolist()
 

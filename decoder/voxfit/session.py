@@ -139,7 +139,9 @@ class Session:
         while self._search.scored < end:
             self._search.advance(self._tape.play(self._features.array, self._search.scored))
             self._standing, self._partial = self._search.standing(), None
-            if self._standing.has_words and not self._voice_is_settled:
+            if not self._standing.has_words:
+                self._voice_is_settled = False  # any word so far was a passing guess
+            elif not self._voice_is_settled:
                 self._settle_voice()
 
     def _settle_voice(self) -> None:

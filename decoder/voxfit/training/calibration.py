@@ -121,6 +121,10 @@ def _label_places(claimed: Claimed) -> tuple[np.ndarray, Doubles]:
         is_right[1::2] = False
         weight[::2] = 0.0
         weight[1::2] *= [(word not in claimed.truth) / len(claim) ** 0.5 for word in claim]
+    elif kind == "part":
+        is_right[[0, -1]] = position == 0, position + len(claim) == len(claimed.truth)
+        weight[1:-1] = 0.0  # with so much else said, its words may be placed anywhere
+        weight[[0, -1]] *= ~is_right[[0, -1]]
     elif kind != "true":
         fault = 2 * position + (kind != "extra")
         weight[max(fault - 2, 0) : fault + 3] *= _BESIDE_FAULT

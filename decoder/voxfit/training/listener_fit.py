@@ -55,9 +55,9 @@ def train_listener(model: Model, utterances: Iterable[Utterance]) -> Listener | 
 
 
 def fit_listener(ceiling_costs: Costs, labels: Ints) -> Listener:
-    """`labels` (T,) index the columns of `ceiling_costs` (T, G). Negative ones are left out."""
+    """`labels` (T,) index the columns of `ceiling_costs` (T, G)."""
     random, groups = np.random.default_rng(0), ceiling_costs.shape[1]
-    frames = np.flatnonzero(labels >= 0)
+    frames = np.arange(len(labels))
     centre = inputs_at(ceiling_costs, frames[:: len(frames) // 5000 + 1]).mean(axis=0)
     shapes = [(len(OFFSETS) * groups, _UNITS), (_UNITS,), (_UNITS, groups), (groups,)]
     listener = Listener(*(random.normal(0, 0.06, shape).astype(np.float32) for shape in shapes))
@@ -73,7 +73,7 @@ def fit_listener(ceiling_costs: Costs, labels: Ints) -> Listener:
             square += 0.01 * (slope * slope + 1e-14 - square)
             layer -= rate * mean / np.sqrt(square)
 
-    log_prior = np.log(np.bincount(labels[frames], minlength=groups) + 100).astype(np.float32)
+    log_prior = np.log(np.bincount(labels, minlength=groups) + 100).astype(np.float32)
     return listener._replace(
         first_bias=listener.first_bias - centre @ listener.first,
         second_bias=listener.second_bias - _PRIOR_SHARE * log_prior,

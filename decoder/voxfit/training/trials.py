@@ -14,7 +14,10 @@ _SIMILAR_LENGTH = 0.15
 
 
 class Trial(NamedTuple):
-    """`kind` is true, other, swapped, near, unsaid or extra. `position` is the fault's, or -1."""
+    """`kind` is true, other, swapped, near, unsaid, extra or part.
+
+    `position` is the fault's, or -1. For a part, it is where that begins in the transcript.
+    """
 
     kind: str
     position: int
@@ -58,6 +61,13 @@ class TrialMaker:
             if near := self._near(words[at]):
                 yield Trial("near", at, (*words[:at], self._random.choice(near), *words[at + 1 :]))
                 break
+        yield self.part(words)
+
+    def part(self, words: Words) -> Trial:
+        """Mostly a lone word, as a phrase list would pick out of a sentence."""
+        length = self._random.choice((1, 1, self._random.randrange(1, len(words))))
+        at = self._random.randrange(len(words) - length + 1)
+        return Trial("part", at, words[at : at + length])
 
     def _any_word(self) -> str:
         return self._random.choices(self._vocabulary, self._weights)[0]

@@ -29,7 +29,7 @@ class Judge(NamedTuple):
     def __call__(self, columns: Mapping[str, np.ndarray | float]) -> Doubles:
         rows = np.array([columns[name] for name in self.inputs], np.float64).T
         sums = rows @ self.first[:-1] + self.first[-1]
-        return sums[..., 0] + np.tanh(sums[..., 1:]) @ self.second  # type: ignore[no-any-return]
+        return sums[..., 0] + np.tanh(sums[..., 1:]) @ self.second
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,7 @@ class Term(NamedTuple):
     text: str
     readings: tuple[Reading, ...]
     guessed: bool = False
+    continues: bool = False  # a further spoken word of the token before
 
     @property
     def fewest_phones(self) -> int:

@@ -43,7 +43,7 @@ class _Groups:
         return np.bincount(self._owner, values, self._count)[1:].astype(np.float64)
 
     def mean(self, values: np.ndarray) -> Doubles:
-        return self.sum(values) / np.maximum(self.size, 1)  # type: ignore[no-any-return]
+        return self.sum(values) / np.maximum(self.size, 1)
 
     def max(self, values: np.ndarray, floor: float = 0.0) -> Doubles:
         largest = np.full(self._count, floor)
@@ -81,7 +81,7 @@ def gather_evidence(fit: Fit, sheet: Sheet, rivalry: Rivalry) -> Evidence:
 
     def beside_gaps(name: str) -> Doubles:
         values = padded(name)
-        return np.maximum(values[:-1], values[1:])  # type: ignore[no-any-return]
+        return np.maximum(values[:-1], values[1:])
 
     for name in ("deficit", "worst_150_ms", "slowness", "longest_phone", "omission_gain"):
         gaps[f"word_{name}"] = beside_gaps(name)
@@ -105,7 +105,7 @@ def gather_evidence(fit: Fit, sheet: Sheet, rivalry: Rivalry) -> Evidence:
 
 def _squash(values: np.ndarray, unit: float) -> Doubles:
     """Linear within about `unit` of zero, and logarithmic beyond."""
-    return np.arcsinh(np.minimum(np.maximum(values / unit, -40), 40))  # type: ignore[no-any-return]
+    return np.arcsinh(np.minimum(np.maximum(values / unit, -40), 40))
 
 
 def _word_columns(fit: Fit, sheet: Sheet, frames: _Frames) -> Columns:

@@ -42,6 +42,11 @@ class Piece(NamedTuple):
     rivalry: Rivalry
     evidence: Evidence
 
+    @property
+    def token_starts(self) -> list[int]:
+        """The first row of `evidence.words` for each token as it was written."""
+        return [i for i, term in enumerate(self.fit.placement.claim.terms) if not term.continues]
+
 
 class Examiner:
     """Constant, and shared by all users of a model."""
@@ -101,6 +106,8 @@ class Examiner:
 
     def examine(self, terms: Sequence[Term], sheets: Sheets, first_frame: int = 0) -> Piece:
         fit = fit_claim(build_claim(terms, self.grader), sheets.evidence, sheets.timing)
+        if len(spoken := fit.placement.spoken_terms()) > len(terms):  # judges know single words
+            fit = fit_claim(build_claim(spoken, self.grader), sheets.evidence, sheets.timing)
         rivalry = self._rivals.challenge(fit.placement, sheets.evidence)
         evidence = gather_evidence(fit, sheets.evidence, rivalry)
         return Piece(first_frame, sheets, fit, rivalry, evidence)

@@ -32,7 +32,7 @@ class Listener(NamedTuple):
     second_bias: Floats
 
     def hidden(self, inputs: Floats) -> Floats:
-        return np.maximum(inputs @ self.first + self.first_bias, 0)  # type: ignore[no-any-return]
+        return np.maximum(inputs @ self.first + self.first_bias, 0)
 
     def revise(self, source: Sheet, sheets: Sequence[Sheet]) -> list[Sheet]:
         """`sheets`, which cover the frames of `source`, with its opinion of those blended in."""

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from voxfit.arrays import Flags, Floats, Ints
-from voxfit.verification.claim import NONE, Claim
+from voxfit.verification.claim import NONE, Claim, Reading, Term
 from voxfit.verification.sheet import LARGEST_COST, Sheet
 from voxfit.verification.trellis import Graph, Path, Trellis
 
@@ -46,7 +46,7 @@ class Placement:
     def is_between(self) -> Flags:
         """(steps,): outside every term. A pause in a token such as 1984 is not."""
         later = np.where(self.term == NONE, len(self.claim.terms), self.term)
-        return (self.term == NONE) & (np.minimum.accumulate(later[::-1])[::-1] >= self.gap)  # type: ignore[no-any-return]
+        return (self.term == NONE) & (np.minimum.accumulate(later[::-1])[::-1] >= self.gap)
 
     @cached_property
     def is_said(self) -> Flags:
@@ -63,6 +63,18 @@ class Placement:
         spans[:, 0] = np.minimum.accumulate(spans[::-1, 0])[::-1]
         spans[:, 1] = spans.max(axis=1)
         return spans
+
+    def spoken_terms(self) -> list[Term]:
+        """A term for each word of the readings that were said."""
+        ways: list[list[Reading]] = [[] for _ in self.claim.terms]
+        for word, term in dict(zip(self.word.tolist(), self.term.tolist(), strict=True)).items():
+            if word != NONE:
+                ways[term].append((self.claim.words[word][1],))
+        return [
+            term._replace(readings=(reading,), continues=index > 0)
+            for term, words in zip(self.claim.terms, ways, strict=True)
+            for index, reading in enumerate(words or term.readings[:1])
+        ]
 
 
 @dataclass(frozen=True, eq=False)

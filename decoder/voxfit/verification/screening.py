@@ -13,7 +13,7 @@ from voxfit.search.voice import Voice
 from voxfit.verification.examiner import examiner_of
 from voxfit.verification.verifier import Hearing, terms_of_text
 
-_LEAST_MEAN_CONFIDENCE = 0.5
+_LEAST_MEAN_CONFIDENCE = 0.7
 _LEAST_LONE_CONFIDENCE = 0.1
 _MOST_INSERTED_SHARE = 0.6
 

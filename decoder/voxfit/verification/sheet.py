@@ -78,7 +78,7 @@ class Sheet:
 
     def along(self, states: Ints) -> Floats:
         """(T,): the score of one column in each frame."""
-        return self.costs[np.arange(len(states)), states] * f32(-COST_UNIT)  # type: ignore[no-any-return]
+        return self.costs[np.arange(len(states)), states] * f32(-COST_UNIT)
 
     @property
     def ceiling_costs(self) -> Costs:
@@ -88,7 +88,7 @@ class Sheet:
     def ceilings(self) -> Floats:
         """(T, phones, states)."""
         tail = self.ceiling_costs * f32(-COST_UNIT)
-        return tail.reshape(len(self), *self.grader.loop.states.shape)  # type: ignore[no-any-return]
+        return tail.reshape(len(self), *self.grader.loop.states.shape)
 
     @cached_property
     def _loop(self) -> tuple[Path, float]:

@@ -74,7 +74,7 @@ class Trellis:
         through, now, later = np.full((3, self.scores.shape[1]), -np.inf, np.float32)
         now[end] = 0.0
         _backward(*self._inputs, self._unreached(), self.scores, now, later, through)
-        return through  # type: ignore[no-any-return]
+        return through
 
     def _unreached(self) -> Floats:
         return np.full(self._inputs[0].states.shape, -np.inf, np.float32)

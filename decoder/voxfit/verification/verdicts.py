@@ -1,6 +1,7 @@
 """From a piece's evidence to the words and phones that a caller sees."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import expit, softmax
@@ -26,22 +27,24 @@ class Verdicts:
         self._phones: list[list[Phone]] = [[] for _ in self._placement.claim.terms]
         bounds = self._placement.path.bounds
         for step, phone, shares in zip(steps, own, softmax(odds, axis=1), strict=True):
-            verdict = self._phone(phone, *bounds[step : step + 2], shares[phone], shares.argmax())
+            start, end = bounds[step : step + 2]
+            verdict = self._phone(phone, start, end, shares[phone], shares.argmax())
             self._phones[self._placement.term[step]].append(verdict)
 
     def words(self, word_odds: Doubles, gap_odds: Doubles) -> Iterator[CheckedWord]:
         """The claim's words and any inserted speech, in order of time."""
-        placement = self._placement
-        said = np.append(placement.is_said, True)
-        for index in range(len(said)):
-            follows_speech = index == 0 or said[index - 1]
-            if follows_speech and gap_odds[index] < 0:
-                yield from self._inserted(index, gap_odds[index])
-            if index < len(word_odds):
-                yield self._word(index, word_odds[index])
+        count = len(word_odds)
+        for first, last in pairwise([*self._piece.token_starts, count, count]):
+            if gap_odds[first] < 0:
+                yield from self._inserted(first, gap_odds[first])
+            if first < last:
+                places = np.concatenate((word_odds[first:last], gap_odds[first + 1 : last]))
+                yield self._word(first, last, -np.logaddexp.reduce(-places))
 
-    def _word(self, index: int, odds: float) -> CheckedWord:
-        term, (start, end) = self._placement.claim.terms[index], self._placement.spans[index]
+    def _word(self, first: int, last: int, odds: float) -> CheckedWord:
+        """The token that terms `first:last` spell."""
+        term, spans = self._placement.claim.terms[first], self._placement.spans[first:last]
+        start, end = spans[0, 0], max(spans[0, 0], *spans[spans[:, 1] > spans[:, 0], 1], 0)
         status: Status = "omitted" if start == end else "ok" if odds >= 0 else "mismatch"
         return CheckedWord(
             word=term.text,
@@ -50,7 +53,7 @@ class Verdicts:
             confidence=probability(odds),
             guessed=term.guessed,
             status=status,
-            phones=self._phones[index],
+            phones=[phone for phones in self._phones[first:last] for phone in phones],
         )
 
     def _inserted(self, gap: int, odds: float) -> Iterator[CheckedWord]:

@@ -1,0 +1,90 @@
+"""The kernels and the gradients, against brute force."""
+
+from itertools import combinations, pairwise
+
+import numpy as np
+import pytest
+
+from benchmarks.support.detection import calibration_error, equal_error_rate
+from voxfit.training.calibration_fit import Examples, fit_judge
+from voxfit.training.listener_fit import gradient
+from voxfit.verification.listener import Listener
+from voxfit.verification.trellis import ANYTHING, COST_UNIT, Graph, Trellis
+
+FRAMES = 8
+
+
+def all_paths(graph, scores, junction=0, t=0):
+    """Every way to the last junction, as (score, junctions passed, states)."""
+    if t == FRAMES and junction == graph.junctions - 1:
+        yield 0.0, {junction}, []
+    steps = [
+        (graph.link_target[k], t, graph.link_logp[k], [])
+        for k in np.flatnonzero(graph.link_source == junction)
+    ]
+    for arc in np.flatnonzero(graph.source == junction):
+        for ends in combinations(range(t + 1, FRAMES + 1), 2):
+            score, states = graph.logp[arc], []
+            for state, (stay, go), (a, b) in zip(
+                graph.states[arc], graph.moves[arc], pairwise((t, *ends)), strict=True
+            ):
+                score += scores[a:b, state].sum() + (b - a - 1) * stay + go
+                states += [state] * (b - a)
+            steps.append((graph.target[arc], ends[-1], score, states))
+    for target, later, score, states in steps:
+        for rest, passed, more in all_paths(graph, scores, target, later):
+            yield score + rest, passed | {junction}, states + more
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_best_paths_are_those_of_exhaustive_search(seed):
+    random = np.random.default_rng(seed)
+
+    def logps(*shape):
+        return -random.random(shape, np.float32) * 3
+
+    source, target = np.int32([0, 0, 1, 1, 2, 3]), np.int32([1, 2, 1, 3, 3, 4])
+    states = random.integers(ANYTHING, 6, (6, 2), np.int32)
+    links = np.int32([0, 1, 3]), np.int32([1, 2, 4]), logps(3)
+    graph = Graph(5, source, target, logps(6), states, logps(6, 2, 2), *links)
+    costs, anything = random.integers(0, 40, (FRAMES, 6), np.uint8), logps(FRAMES)
+    paths = list(all_paths(graph, np.c_[-COST_UNIT * costs, anything]))
+
+    trellis = Trellis(graph, costs, anything)
+    score, _, best_states = max(paths, key=lambda path: path[0])
+    assert trellis.scores[-1, 4] == pytest.approx(score, abs=1e-3)
+    assert trellis.path_to(4).states.tolist() == best_states
+    through = [max(s for s, passed, _ in paths if junction in passed) for junction in range(5)]
+    assert trellis.best_through(4) == pytest.approx(through, abs=1e-3)
+
+
+def test_the_listeners_gradient_matches_finite_differences():
+    random = np.random.default_rng(0)
+    listener = Listener(*(random.normal(size=shape) for shape in ((4, 5), 5, (5, 3), 3)))
+    inputs, labels = random.normal(size=(20, 4)), random.integers(0, 3, 20)
+
+    def loss():
+        odds = listener.hidden(inputs) @ listener.second + listener.second_bias
+        return np.mean(np.logaddexp.reduce(odds, axis=1) - odds[np.arange(20), labels])
+
+    for layer, slope in zip(listener, gradient(listener, inputs, labels), strict=True):
+        direction, before = random.normal(size=layer.shape) * 1e-7, loss()
+        layer += direction
+        assert loss() - before == pytest.approx((slope * direction).sum(), rel=1e-2)
+
+
+def test_a_judge_recovers_the_odds_that_made_its_examples():
+    random = np.random.default_rng(0)
+    x = random.uniform(8, 12, 8000)
+    odds = 2 - (x - 9.3) ** 2 / 1.5
+    is_right = random.logistic(size=len(x)) < odds
+    judge = fit_judge(Examples([{"x": x}], is_right, np.ones(len(x))), units=3)
+    assert np.abs(judge({"x": x}) - odds).mean() < 0.15
+
+
+def test_the_measures_agree_with_theory():
+    random = np.random.default_rng(0)
+    true, false = random.normal(1, 1, 40000), random.normal(-1, 1, 20000)
+    assert equal_error_rate(true, false) == pytest.approx(0.1587, abs=0.005)
+    assert calibration_error(*(1 / (1 + np.exp(-2 * x)) for x in (true, false))) < 0.01
+    assert calibration_error([0.95], [0.95]) == pytest.approx(0.45)
