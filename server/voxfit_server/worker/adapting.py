@@ -67,6 +67,7 @@ class Adapter:
         from voxfit_server.catalogue import Catalogue
 
         folders = self._settings.model, *self._settings.extra_models
-        catalogue = Catalogue([Recognizer(folder) for folder in folders])
+        limits = settings.grammar_limits
+        catalogue = Catalogue([Recognizer(folder, grammar_limits=limits) for folder in folders])
         threadpool_limits(1, user_api="blas")
         return catalogue
