@@ -1,11 +1,15 @@
 import multiprocessing
+import subprocess
+import sys
 from contextlib import closing
 
 import pytest
 
 from benchmarks.support.fleet import Fleet, relay_calls
-from tests.support.server import wait_until
+from tests.support.samples import SAMPLES
+from tests.support.server import running_server, wait_until
 from voxfit.errors import OptionsError
+from voxfit_client import Client
 from voxfit_server.settings import Settings
 from voxfit_server.worker.waking import waker_for
 
@@ -34,3 +38,19 @@ def test_calls_reach_a_worker_through_celery_before_and_after_redis_restarts(red
         redis.start()
         wait_until(lambda: waker.wake(0) or calls.poll(0.5))
         waker.stop()
+
+
+def test_the_worker_command_runs_a_replicas_job_and_ends_cleanly(recognizer, postgres, redis):
+    flags = "--database-url", postgres.url, "--broker-url", redis.url
+    with (
+        running_server(recognizer, database_url=postgres.url, broker_url=redis.url) as server,
+        Client(server.url) as client,
+        subprocess.Popen([sys.executable, "-m", "voxfit_server", "worker", *flags]) as worker,
+    ):
+        try:
+            client.upload("ann", SAMPLES["yes"].path, "yes", adapt=False)
+            job = client.adapt("ann", "map").id
+            wait_until(lambda: worker.poll() is not None or client.job(job).done, patience=300)
+        finally:
+            worker.terminate()
+        assert (client.job(job).state, worker.wait()) == ("succeeded", 0)

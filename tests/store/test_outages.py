@@ -159,3 +159,20 @@ def test_a_migration_waits_for_another_in_progress(postgres):
             store = Store(database)
             store.utterances.add(TENANT, "ann", [upload("a")], None)
             assert store.profiles.add(TENANT, "ann", PROFILE).version == 1
+
+
+def test_a_commit_that_postgres_has_no_room_for_is_a_storage_error(postgres, caplog):
+    with closing(Database.open(Settings(database_url=postgres.url))) as database:
+        with database.writing() as connection:
+            connection.exec_driver_sql(
+                """CREATE FUNCTION no_room() RETURNS trigger LANGUAGE plpgsql AS
+                'BEGIN RAISE disk_full USING DETAIL = NEW.text; END';
+                CREATE CONSTRAINT TRIGGER no_room AFTER INSERT ON utterances INITIALLY DEFERRED
+                FOR EACH ROW EXECUTE FUNCTION no_room()"""
+            )
+        store = Store(database)
+        with pytest.raises(StorageError, match="disk is full"):
+            store.utterances.add(TENANT, "ann", [upload("a", "a private sentence")], None)
+        assert store.utterances.texts(TENANT, "ann") == set()
+    assert "disk_full" in caplog.text
+    assert "private" not in caplog.text

@@ -50,6 +50,14 @@ def test_each_new_upload_puts_the_job_off(store):
     assert later.job != running.job
 
 
+def test_asking_for_an_auto_job_brings_the_scheduled_one_forward(store):
+    (receipt,) = store.utterances.add(TENANT, "ann", [upload("a")], Schedule(3600, {}))
+    assert store.jobs.add(TENANT, "ann", "auto", {"scorer": "raw"}).id == receipt.job
+    store.utterances.add(TENANT, "ann", [upload("b")], Schedule(3600, {}))  # Puts it off no more.
+    lease = store.leases.take(60, 3)
+    assert (lease.job, lease.options) == (receipt.job, {"scorer": "raw"})
+
+
 def test_pages_miss_nothing_when_rows_are_deleted_between_them(store):
     store.utterances.add(TENANT, "ann", [upload(name) for name in "edcba"], None)
     first = store.utterances.page(TENANT, "ann", Paging(2))

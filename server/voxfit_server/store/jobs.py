@@ -42,9 +42,12 @@ class Jobs(Repository):
         *,
         max_queued: float = math.inf,
     ) -> Job:
+        """An `auto` job brings forward the one that uploads scheduled, rather than repeat it."""
         with self._database.writing() as connection:
             owner = find_speaker(connection, tenant, speaker, lock=True)
-            job = _add(connection, owner, max_queued, method=method, options=options)
+            plan = {"due": NOW, "options": options, "automatic": False}
+            job = _replan_automatic(connection, owner, plan) if method == "auto" else None
+            job = job or _add(connection, owner, max_queued, method=method, **plan)
             return _get(connection, tenant, job)
 
     def get(self, tenant: str, job: str) -> Job:
@@ -94,15 +97,19 @@ def postpone_or_add_job(
 ) -> str:
     """Uploads in a row share one job, which each puts off. The owner must be locked."""
     plan = {"due": NOW + schedule.delay, "options": schedule.options}
+    job = _replan_automatic(connection, owner, plan)
+    return job or _add(connection, owner, max_queued, method="auto", automatic=True, **plan)
+
+
+def _replan_automatic(connection: Connection, owner: Row[Any], plan: dict[str, Any]) -> str | None:
+    """Change the owner's queued automatic job, if there is one, and give its id."""
     waiting = connection.scalars(
         jobs.update()
         .where(jobs.c.speaker_key == owner.key, jobs.c.automatic, jobs.c.state == "queued")
         .values(plan)
         .returning(jobs.c.id)
     ).all()
-    if waiting:
-        return waiting[0]
-    return _add(connection, owner, max_queued, method="auto", automatic=True, **plan)
+    return waiting[0] if waiting else None
 
 
 def _add(connection: Connection, owner: Row[Any], max_queued: float, **facts: Any) -> str:

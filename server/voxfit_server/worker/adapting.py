@@ -67,7 +67,7 @@ class Adapter:
         from voxfit_server.catalogue import Catalogue
 
         folders = self._settings.model, *self._settings.extra_models
-        limits = settings.grammar_limits
+        limits = self._settings.grammar_limits
         catalogue = Catalogue([Recognizer(folder, grammar_limits=limits) for folder in folders])
         threadpool_limits(1, user_api="blas")
         return catalogue
