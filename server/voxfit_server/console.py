@@ -42,6 +42,6 @@ async def web_file(name: str) -> FileResponse:
     return FileResponse(file, media_type=_MEDIA_TYPES[file.suffix], headers=_HEADERS)
 
 
-@router.get("/")
+@router.api_route("/", methods=["GET", "HEAD"])
 async def console() -> FileResponse:
     return await web_file("console/index.html")

@@ -141,6 +141,14 @@ def body_fault(error: Exception) -> VoxfitError | None:
 def describe_faults(faults: Iterable[Mapping[str, Any]]) -> str:
     """Pydantic's validation errors as one line."""
     return "; ".join(
-        ": ".join(filter(None, [".".join(map(str, fault["loc"])), fault["msg"]]))
+        ": ".join(filter(None, [".".join(map(str, fault["loc"])), _in_plain_words(fault)]))
         for fault in faults
     )
+
+
+def _in_plain_words(fault: Mapping[str, Any]) -> str:
+    if "Expected UploadFile" in fault["msg"]:
+        return "expected a file, as from curl's -F name=@FILE, but got text"
+    if fault["type"] == "model_attributes_type":
+        return "expected a JSON object, sent with Content-Type: application/json"
+    return fault["msg"]

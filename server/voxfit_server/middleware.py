@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 _REQUEST_ID = re.compile(r"[\w.:=-]{1,128}", re.ASCII)
 _OPENINGS = ("http.response.start", "websocket.http.response.start", "websocket.accept")
-_PROBES = ("GET /healthz", "GET /readyz", "GET /metrics")
+_PROBES = ("/healthz", "/readyz", "/metrics")
 
 
 class Journal:
@@ -75,7 +75,7 @@ class Journal:
             "tenant": caller and caller.tenant,
             "client": client and client[0],
         }
-        level = logging.DEBUG if route in _PROBES and status == 200 else logging.INFO
+        level = logging.DEBUG if pattern in _PROBES and status == 200 else logging.INFO
         log.log(level, route, extra={"fields": fields})
 
 

@@ -18,7 +18,7 @@ AHEAD_SECONDS = 1.0  # of the clock, which a microphone's buffers can explain
 
 
 class AudioFormat(BaseModel):
-    """Of raw audio. A WAV header, or a WebM or Ogg container, overrides it."""
+    """Of raw audio. A header or a container, such as WAV or WebM, overrides it."""
 
     sample_rate: int = Field(16000, description="Samples per second.")
     encoding: str = Field("pcm_s16le", description=f"One of {', '.join(ENCODINGS)}.")

@@ -118,3 +118,19 @@ def test_openapi_is_typed_and_complete(server):
     assert {"Options", "StartMessage", "FinalMessage", "Transcript"} <= schemas.keys()
     assert "HTTPValidationError" not in schemas
     assert httpx.get(f"{server.url}/docs").status_code == 200
+
+
+def test_nothing_that_a_caller_sent_is_silently_ignored(server):
+    audio = "audio", SAMPLES["yes"].path.read_bytes()
+    for request, cause in [
+        ({"files": [audio], "data": {"phrases": '["no"]'}}, "phrases is an option"),
+        ({"files": [audio], "params": {"speaker": "ann"}}, "speaker is an option"),
+        ({"files": [audio, audio]}, "more than once"),
+        ({"data": {"audio": "yes.wav"}}, "=@FILE"),
+    ]:
+        answer = httpx.post(f"{server.url}/v1/recognize", **request)
+        assert (answer.status_code, cause in answer.json()["error"]["message"]) == (422, True)
+
+
+def test_monitors_may_ask_with_head(server):
+    assert {httpx.head(server.url + path).status_code for path in ("/", "/healthz")} == {200}

@@ -3,13 +3,13 @@
 from http import HTTPStatus
 from typing import Annotated, Any
 
-from fastapi import Depends, Form, Query, Response, UploadFile
+from fastapi import Depends, Form, Query, Request, Response, UploadFile
 from pydantic import AfterValidator, WithJsonSchema
 
 from voxfit import Options, OptionsError
 from voxfit.language.textfile import decode_text
 from voxfit_server.dependencies import CurrentEngine
-from voxfit_server.errors import ErrorBody
+from voxfit_server.errors import ErrorBody, RequestError
 from voxfit_server.store.names import checked
 from voxfit_server.store.paging import Paging
 
@@ -21,10 +21,22 @@ _OPTIONS_SCHEMA = {
 }
 
 
+async def _refuse_what_would_be_ignored(request: Request) -> None:
+    form = await request.form()
+    for name in (*form, *request.query_params):
+        if name in Options.model_fields:
+            raise RequestError(f"{name} is an option: put it in the JSON of the form's `options`")
+    for name in form:
+        if len(form.getlist(name)) > 1:
+            raise RequestError(f"the form has {name!r} more than once: send one a request")
+
+
 async def _options(
+    request: Request,
     engine: CurrentEngine,
     options: Annotated[UploadFile | str, Form(), WithJsonSchema(_OPTIONS_SCHEMA)] = "{}",
 ) -> Options:
+    await _refuse_what_would_be_ignored(request)
     size = len(options) if isinstance(options, str) else options.size or 0
     engine.settings.check("max_options_bytes", size, "bytes of options")
     if isinstance(options, str):

@@ -39,12 +39,14 @@ class ScorerList(BaseModel):
     items: list[ScorerInfo]
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def healthz() -> Status:
     """The process is alive, though its models may still be loading."""
     return Status()
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=errors(503))
 async def readyz(engine: CurrentEngine) -> Status:
     """The models are loaded and warm, and the server is not stopping."""

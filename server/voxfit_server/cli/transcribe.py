@@ -38,10 +38,12 @@ def command(
         Format, typer.Option("--format", help="text and json give one line a file.")
     ] = "text",
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write a file here for each recording.")
+        Path | None,
+        typer.Option(metavar="PATH", help="A folder for the results, or a file for just one."),
     ] = None,
 ) -> None:
-    if out:
+    is_one_file = out is not None and len(files) == 1 and bool(out.suffix) and not out.is_dir()
+    if out and not is_one_file:
         _prepare(out, files)
     elif form in ("srt", "vtt") and len(files) > 1:
         raise typer.BadParameter(f"one {form} file holds one recording; give --out DIR for several")
@@ -59,7 +61,8 @@ def command(
                 print()  # Line n still belongs to file n.
             continue
         if out:
-            (out / f"{file.stem}.{'txt' if form == 'text' else form}").write_text(result, "utf-8")
+            name = f"{file.stem}.{'txt' if form == 'text' else form}"
+            (out if is_one_file else out / name).write_text(result, "utf-8")
         else:
             print(result, end="", flush=True)
     raise typer.Exit(int(failed))
@@ -83,6 +86,9 @@ def _recognize(
         transcript = recognizer.recognize(audio, options, progress=report, **stored)
     for warning in transcript.warnings:
         note(f"warning: {file}: {warning}")
+    for segment in transcript.segments:
+        if not segment.accepted:
+            note(f"{file}: at {segment.start:.1f} s (rejected: {segment.reason})")
     return transcript
 
 
@@ -99,4 +105,4 @@ def _render(transcript: "Transcript", file: Path, form: Format) -> str:
         case "vtt":
             return formats.to_vtt(transcript)
         case "ctm":
-            return formats.to_ctm(transcript, file.stem)
+            return formats.to_ctm(transcript, file.stem.encode(errors="replace").decode())
