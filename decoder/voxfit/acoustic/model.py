@@ -35,6 +35,8 @@ _ARRAYS: dict[str, tuple[type, int]] = {
     "transitions": (np.float32, 3),
 }
 _SUM_TOLERANCE = 1e-3
+# Beyond these, a density overflows 32 bits.
+_LARGEST_MEAN, LEAST_VARIANCE = 1e6, 1e-20
 
 
 class Position(IntEnum):
@@ -175,9 +177,9 @@ class AcousticModel:
             bounds[0] == 0 and bounds[-1] == dimension and (bounds[1:] > bounds[:-1]).all(),
             f"stream_bounds must rise from 0 to {dimension}",
         )
-        _require(np.isfinite(self.means).all(), "means must be finite")
+        _require(np.abs(self.means).max() < _LARGEST_MEAN, "means must be finite and moderate")
         _require(
-            self.variances.min() >= np.finfo(np.float32).tiny and self.variances.max() < np.inf,
+            self.variances.min() >= LEAST_VARIANCE and self.variances.max() < 1 / LEAST_VARIANCE,
             "variances must be positive and finite",
         )
         _require_indices("codebook_of", self.codebook_of, codebooks)

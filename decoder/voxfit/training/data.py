@@ -37,7 +37,7 @@ class Data:
     def first(self, frames: int) -> Self:
         """A sample of about that many frames."""
         count = np.searchsorted(np.cumsum([piece.frames for piece in self.pieces]), frames) + 1
-        return replace(self, pieces=self.pieces[:count])
+        return replace(self, pieces=self.pieces[: int(count)])
 
     def map(self, label: str, work: Callable[["Batch"], Total]) -> list[Total]:
         return self.workers.map(label, self.pieces, lambda piece: work(Batch(self, piece)))

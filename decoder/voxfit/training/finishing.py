@@ -1,11 +1,14 @@
 """Makes a whole model of trained acoustics: scorer tables, weights, guesser and calibration."""
 
+import random
 import shutil
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from voxfit import storage
 from voxfit.acoustic.model import AcousticModel
+from voxfit.errors import CorpusError
 from voxfit.features.frontend import FrontEnd
 from voxfit.language.guesser import Guesser
 from voxfit.language.lexicon import Lexicon
@@ -14,10 +17,17 @@ from voxfit.models.model import Model, check_destination, write_model
 from voxfit.scoring.registry import RAW
 from voxfit.scoring.scorer import Tuning
 from voxfit.scoring.tables import PART, Tables
+from voxfit.training.calibration import estimate_calibration
+from voxfit.training.check import Item
+from voxfit.training.corpus import Utterance
 from voxfit.training.preparation import Division
+from voxfit.training.scorer_tables import estimate_scorers
+from voxfit.training.settings import Settings
 from voxfit.training.workspace import Workspace
 
-STARTING_TUNING = Tuning(acoustic_weight=0.09)
+_FITTING_MINUTES = 120  # for the regressions, which hold their features in memory
+
+STARTING_TUNING = Tuning(acoustic_weight=0.08, transition_weight=0.1)
 """For one stream of projected features, whose likelihoods are sharper than the imported model's."""
 
 
@@ -45,15 +55,46 @@ class Draft:
         )
 
 
-def finish(draft: Draft, division: Division, space: Workspace, out: Path) -> Model:
+def finish(
+    draft: Draft, division: Division, settings: Settings, space: Workspace, out: Path
+) -> Model:
     """Fit the remaining parts to a copy of the model, then put it in `out` all at once."""
     trial = draft.write(space.folder / "trial", draft.tuning_ngram)
     (draft.guesser or Guesser.train(draft.lexicon)).save(trial.folder / "guesser")
     Tables(tunings={RAW: asdict(draft.tuning)}).save(trial.folder / PART)
 
+    note, taught = space.workers.note, _shuffled(division.taught, _FITTING_MINUTES)
+    held = _shuffled(division.held or division.taught, settings.tuning_minutes)
+    note("Scorers")
+    try:
+        estimate_scorers(
+            trial,
+            taught,
+            trial.folder / PART,
+            lambda step: note(f"  {step}"),
+            scorers=settings.scorers,
+            tuning_minutes=settings.tuning_minutes,
+            held_back=held,
+        )
+    except CorpusError as error:
+        note(f"  left at their defaults: {error}")
+    note("Confidences")
+    estimate_calibration(trial, held, trial.folder / "verification")
+
     check_destination(out)
     with storage.staged(out) as staging:
         draft.write(staging, draft.ngram)
-        for part in "guesser", PART:
+        for part in "guesser", PART, "verification":
             shutil.copytree(trial.folder / part, staging / part)
     return Model.load(out)
+
+
+def _shuffled(items: Sequence[Item], minutes: float) -> list[Utterance]:
+    """A random sample of about so many minutes."""
+    chosen, seconds = [], 0.0
+    for item in random.Random(0).sample(items, len(items)):
+        if seconds >= 60 * minutes:
+            break
+        seconds += item.seconds
+        chosen.append(item.utterance)
+    return chosen

@@ -1,7 +1,6 @@
 """From a corpus to what the stages read: checked utterances, a front end, features on disk."""
 
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from voxfit.features.frontend import FrontEnd, FrontEndConfig
 from voxfit.training.check import Item, Speller, check_corpus
 from voxfit.training.corpus import list_corpus
 from voxfit.training.mean_prior import fit_mean_prior
+from voxfit.training.shards import Piece, Shard
 from voxfit.training.workers import Workers
 
 SPLICE = 4
@@ -31,6 +31,12 @@ _LEAST_SECONDS = 5
 class Division(NamedTuple):
     taught: list[Item]
     held: list[Item]  # for weights and confidences, which training speech would flatter
+
+    def readable(self, pieces: Sequence[Piece]) -> "Division":
+        """Without the audio that has a sound header, and yet could not be decoded."""
+        read = {name for piece in pieces for name in Shard.load(piece.folder).ids}
+        held = [item for item in self.held if _audio_of(item)]
+        return Division([item for item in self.taught if item.utterance.id in read], held)
 
 
 def checked_items(
@@ -68,7 +74,7 @@ def divide(items: Sequence[Item]) -> Division:
             room -= is_held[group] * seconds[group]
         if room < allowed / 2:
             break
-    taught, held = (np.flatnonzero(is_held[group_of] == side) for side in (False, True))
+    taught, held = (np.flatnonzero(is_held[group_of] == side).tolist() for side in (False, True))
     return Division([items[i] for i in taught], [items[i] for i in held])
 
 
@@ -88,11 +94,16 @@ def make_front_end(items: Sequence[Item], folder: Path, workers: Workers) -> Fro
 
 def _some_recordings(items: Sequence[Item]) -> Iterator[Audio]:
     for item in items[:: 1 + len(items) // _PRIOR_RECORDINGS]:
-        with suppress(AudioError, CorpusError):  # reported when its features are computed
-            audio = item.utterance.read()
-            yield Audio(
-                audio.samples[: _PRIOR_LONGEST_SECONDS * audio.sample_rate], audio.sample_rate
-            )
+        if audio := _audio_of(item):
+            rate = audio.sample_rate
+            yield Audio(audio.samples[: _PRIOR_LONGEST_SECONDS * rate], rate)
+
+
+def _audio_of(item: Item) -> Audio | None:
+    try:
+        return item.utterance.read()
+    except (AudioError, CorpusError):
+        return None
 
 
 def as_projection(front_end: FrontEnd, reach: int = 0) -> np.ndarray:

@@ -78,7 +78,7 @@ def refine(
             guesser=model.guesser,
             tuning=tuning,
         )
-        return finish(draft, division, space, out)
+        return finish(draft, division.readable(pieces), settings, space, out)
 
 
 def fit_by_map(prior: AcousticModel, data: Data) -> Trained:

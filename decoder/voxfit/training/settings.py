@@ -17,8 +17,10 @@ class Settings:
     telephone: float = 0.0  # and that are cut to the telephone band
     ldp: bool = False
     sat: bool = True
-    mnle: bool = True
+    mnle: bool = False
     mce: bool = True
+    scorers: tuple[str, ...] | None = None  # to make tables for; None: all
+    tuning_minutes: float = 10.0  # of held-back speech, for weights and confidences
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -27,6 +29,7 @@ class Settings:
             "states and gaussians must be positive": all(
                 size is None or size > 0 for size in (self.states, self.gaussians)
             ),
+            "tuning needs some minutes": self.tuning_minutes > 0,
             "copies must be from 0 to 20": 0 <= self.copies <= 20,
             "noise and telephone are shares, from 0 to 1": all(
                 0 <= share <= 1 for share in (self.noise, self.telephone)

@@ -73,7 +73,7 @@ def train(
             tuning_ngram=ngram or _ngram(division.taught, settings),
             guesser=speller.guesser if phones.issuperset(lexicon.phones) else None,
         )
-        return finish(draft, division, space, out)
+        return finish(draft, division.readable(pieces), settings, space, out)
 
 
 def _ngram(items: Sequence[Item], settings: Settings) -> NGram:

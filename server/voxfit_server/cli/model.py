@@ -91,7 +91,7 @@ def refine(
     copies: train.Copies = 0,
     noise: train.Noise = 0.0,
     telephone: train.Telephone = 0.0,
-    mnle: train.Mnle = True,
+    mnle: train.Mnle = False,
     mce: train.Mce = True,
     skip_bad: train.SkipBad = False,
     keep_work: train.KeepWork = False,

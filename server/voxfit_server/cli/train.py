@@ -53,7 +53,7 @@ def command(
     telephone: Telephone = 0.0,
     ldp: Annotated[bool, typer.Option(help="Refine LDA by the rank likelihood.")] = False,
     sat: Annotated[bool, typer.Option(help="Speaker-adaptive training.")] = True,
-    mnle: Mnle = True,
+    mnle: Mnle = False,
     mce: Mce = True,
     skip_bad: SkipBad = False,
     keep_work: KeepWork = False,

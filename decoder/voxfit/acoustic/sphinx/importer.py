@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from voxfit.acoustic.model import AcousticModel, Position
+from voxfit.acoustic.model import LEAST_VARIANCE, AcousticModel, Position
 from voxfit.acoustic.sphinx.cursor import Cursor, damaged
 from voxfit.acoustic.sphinx.mdef import Definition, read_mdef
 from voxfit.acoustic.sphinx.parameters import read_cube, read_gaussians, read_sendump
@@ -42,7 +42,7 @@ def read_acoustic_model(folder: Path) -> AcousticModel:
         is_filler=is_filler,
         stream_bounds=np.cumsum([0, *widths], dtype=np.int32),
         means=means,
-        variances=np.maximum(variances, np.finfo(np.float32).tiny),
+        variances=np.maximum(variances, np.float32(2 * LEAST_VARIANCE)),
         codebook_of=np.zeros(definition.state_count, np.int32),
         weights=weights,
         hmm_of=back_off(seen, is_filler, silence),

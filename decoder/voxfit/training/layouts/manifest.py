@@ -59,6 +59,7 @@ def read_manifest(path: Path) -> Listing:
 def _find_table(path: Path) -> tuple[dict[str, int], int, _Rows]:
     """Where the columns are, how many there are, and the rows below the header."""
     lines = read_text(path, CorpusError).split("\n")
+    first = next((index for index, line in enumerate(lines) if line.strip()), 0)
     for index, line in enumerate(lines[:50]):
         for delimiter in _DELIMITERS:
             cells = _split(line, delimiter)
@@ -70,7 +71,11 @@ def _find_table(path: Path) -> tuple[dict[str, int], int, _Rows]:
             }
             if "audio" in columns and "text" in columns:
                 return columns, len(cells), _rows(lines, index + 1, delimiter, cells)
-            if len(cells) == 2 and Path(cells[0]).suffix.lower() in AUDIO_SUFFIXES:
+            if (
+                index == first
+                and len(cells) == 2
+                and Path(cells[0]).suffix.lower() in AUDIO_SUFFIXES
+            ):
                 return {"audio": 0, "text": 1}, 2, _rows(lines, index, delimiter, [])
     raise CorpusError(
         f"{path} is not a manifest: its header needs the columns audio and text, "

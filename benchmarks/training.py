@@ -1,0 +1,141 @@
+"""What each training method is worth, and how trained models compare with the imported one.
+
+python -m benchmarks.training methods CORPORA/an4-train CORPORA/an4-test --out FOLDER
+python -m benchmarks.training adaptation CORPORA/an4-test FOLDER/ml FOLDER/mce
+python -m benchmarks.training models CORPORA en-us MODEL...
+"""
+
+import argparse
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from benchmarks.support.speech import Corpus
+from benchmarks.support.table import Table
+from voxfit import Options, Profile, Recognizer, Recording
+from voxfit.adaptation.lesson import Lesson
+from voxfit.adaptation.methods import Fitter
+from voxfit.adaptation.recordings import gather
+from voxfit.adaptation.setting import Setting
+from voxfit.evaluation import Report, count_errors, evaluate
+from voxfit.language.lexicon import read_lexicon
+from voxfit.training.settings import Settings
+from voxfit.training.train import train
+from voxfit.training.workers import Workers
+
+PLAIN = {"scorer": "raw", "reject": False}
+
+_ML = Settings(lm_order=1, mce=False, scorers=("raw",))
+METHODS = {
+    "default": Settings(lm_order=1),
+    "ml": _ML,
+    "mnle": replace(_ML, mnle=True),
+    "mce": replace(_ML, mce=True),
+    "no-sat": replace(_ML, sat=False),
+    "ldp": replace(_ML, ldp=True),
+}
+STACKS = {"none": (), "MLLR": ("mllr",), "MCELR": ("mllr", "mcelr-quickprop"), "fMLLR": ("fmllr",)}
+
+
+def shown(report: Report) -> str:
+    return f"{report.error_rate:.2%} ({report.errors}/{report.words})"
+
+
+def compare_methods(
+    corpus: Path, test: Path, out: Path, only: Sequence[str], jobs: int | None
+) -> None:
+    """Runs share their finished stages, so only the first one's time is that of a whole run."""
+    lexicon, utterances = read_lexicon(corpus / "lexicon.dict"), Corpus.read(test).utterances
+    table = Table({"Method": 8, "Word errors": 16, "CPU s": 6, "Notes": 40})
+    for name in only:
+        notes: list[str] = []
+        started, workers = time.process_time(), Workers(jobs, notes.append)
+        train(corpus, lexicon, out / "model", METHODS[name], keep_work=True, workers=workers)
+        spent, folder = time.process_time() - started, (out / "model").rename(out / name)
+        report = evaluate(Recognizer(folder), utterances, PLAIN)
+        ranks = "".join(note.strip() for note in notes if "mean rank" in note)
+        table.add([name, shown(report), f"{spent:.0f}", ranks])
+
+
+def compare_adaptation(test: Path, models: Sequence[Path]) -> None:
+    """Each half of a speaker's utterances is decoded after adapting to the other half.
+
+    The last column adapts to all of them, without their transcripts.
+    """
+    by_speaker = defaultdict(list)
+    for each in Corpus.read(test).utterances:
+        by_speaker[each.speaker].append(Recording(each.id, each.read(), each.text))
+    words = sum(len((r.text or "").split()) for some in by_speaker.values() for r in some)
+    table = Table({"Model": 8} | dict.fromkeys([*STACKS, "unsupervised fMLLR"], 12))
+    for folder in models:
+        recognizer, errors = Recognizer(folder), [0] * (len(STACKS) + 1)
+        setting = Setting.of(recognizer.model, Options.parse(PLAIN))
+        for recordings in by_speaker.values():
+            for half in 0, 1:
+                taught, tested = recordings[half::2], recordings[1 - half :: 2]
+                for column, profile in enumerate(_profiles(setting, taught, [*STACKS.values()])):
+                    errors[column] += _errors(recognizer, tested, profile)
+            heard = [
+                replace(r, text=recognizer.recognize(r.read(), PLAIN).text) for r in recordings
+            ]
+            errors[-1] += _errors(recognizer, recordings, *_profiles(setting, heard, [("fmllr",)]))
+        table.add([folder.name, *(f"{count / words:.2%} ({count})" for count in errors)])
+
+
+def _profiles(
+    setting: Setting, recordings: list[Recording], stacks: list[tuple[str, ...]]
+) -> list[Profile]:
+    model, material = setting.model, gather(setting, recordings)
+    fitter = Fitter(setting, Lesson(model.acoustic, material.examples))
+    return [
+        Profile(model.name, model.fingerprint, "auto", material.mean, fitter.fit(stack))
+        for stack in stacks
+    ]
+
+
+def _errors(recognizer: Recognizer, recordings: list[Recording], profile: Profile) -> int:
+    return sum(
+        count_errors(r.text or "", recognizer.recognize(r.read(), PLAIN, profile=profile).text)
+        for r in recordings
+    )
+
+
+def compare_models(corpora: Path, models: Sequence[str], sets: Sequence[str], every: int) -> None:
+    table = Table({"Model": 12, "Set": 14, "Word errors": 20, "CPU s per s": 11})
+    for model in models:
+        recognizer = Recognizer(None if model == "en-us" else model)
+        for name in sets:
+            corpus = Corpus.read(corpora / name, every)
+            task = {"phrases": corpus.phrases} if (corpus.folder / "phrases.txt").exists() else {}
+            report = evaluate(recognizer, corpus.utterances, PLAIN | task)
+            table.add([recognizer.model.name, name, shown(report), f"{report.cpu_per_second:.3f}"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    commands = parser.add_subparsers(required=True)
+    methods, adaptation, models = map(commands.add_parser, ("methods", "adaptation", "models"))
+    methods.add_argument("corpus", type=Path, help="has lexicon.dict")
+    methods.add_argument("test", type=Path)
+    methods.add_argument("--out", type=Path, required=True)
+    methods.add_argument("--only", nargs="+", choices=METHODS, default=list(METHODS))
+    methods.add_argument("--jobs", type=int)
+    methods.set_defaults(run=compare_methods)
+    adaptation.add_argument("test", type=Path)
+    adaptation.add_argument("models", type=Path, nargs="+")
+    adaptation.set_defaults(run=compare_adaptation)
+    models.add_argument("corpora", type=Path)
+    models.add_argument("models", nargs="+")
+    models.add_argument("--sets", nargs="+", default=["read-test", "commands-test", "digits-test"])
+    models.add_argument("--every", type=int, default=1)
+    models.set_defaults(run=compare_models)
+    arguments = vars(parser.parse_args())
+    arguments.pop("run")(**arguments)
+
+
+if __name__ == "__main__":
+    main()
