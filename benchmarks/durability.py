@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
@@ -24,6 +25,7 @@ from voxfit_client import Client
 from voxfit_server.store import sqlite
 
 SAMPLE = Path(__file__).resolve().parents[1] / "samples" / "yes.wav"
+PHRASES = ["yes", "no"]
 # Jobs follow uploads at once, and a dead worker's are soon taken over. Attempts are plenty,
 # because a job that is killed every time is meant to fail.
 HURRIED = {"adapt_delay": 0, "lease_seconds": 1, "job_attempts": 100}
@@ -73,6 +75,9 @@ def break_cluster(postgres: Postgres, redis: Redis, rounds: int, seed: int) -> F
         urls = [replica.url for replica in fleet.replicas(2)]
         clients = [stack.enter_context(Client(url)) for url in urls]
 
+        with ThreadPoolExecutor() as pool:  # A first recognition is slow, and more so under load.
+            list(pool.map(lambda client: client.recognize(SAMPLE, phrases=PHRASES), clients))
+
         def kill_a_worker_mid_job() -> None:
             job = clients[0].adapt(chance.choice(SPEAKERS), STALLING_METHOD)
             ledger.jobs.add(job.id)
@@ -121,7 +126,7 @@ def break_cluster(postgres: Postgres, redis: Redis, rounds: int, seed: int) -> F
 
 def _profile_heard(client: Client) -> int | None:
     """The version of the profile with which a replica recognises the first speaker."""
-    return client.recognize(SAMPLE, speaker=SPEAKERS[0], phrases=["yes", "no"]).segments[0].profile
+    return client.recognize(SAMPLE, speaker=SPEAKERS[0], phrases=PHRASES).segments[0].profile
 
 
 def _profile() -> Profile:
