@@ -88,5 +88,6 @@ def test_nan_is_named(hear):
 def test_a_cut_file_gives_its_first_words_and_a_warning(upload, encode, name):
     data = encode(name)
     answer = upload(data[: len(data) * 3 // 4])
-    assert "will be very" in answer.text
+    assert answer.text.split()[:3:2] == ["the", "will"]
+    assert answer.body["duration"] < 0.8 * WEATHER.duration
     assert "cut short" in answer.body["warnings"][0]

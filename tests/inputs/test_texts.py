@@ -5,10 +5,12 @@ import json
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from tests.support import needs
 from tests.support.samples import SAMPLES
-from tests.support.sounds import spoken
+from tests.support.sounds import spoken, written
 from voxfit.search.decode import search_blocks
 
 LIGHTS, YES, WEATHER = (SAMPLES[name] for name in ("lights", "yes", "weather"))
@@ -189,3 +191,11 @@ def test_speech_outside_the_list_is_rejected(hear):
         assert segment["reason"]
         assert not segment["accepted"]
         assert segment["confidence"] < 0.5
+
+
+def test_numerals_with_a_model_that_knows_only_digits(voxfit, saved, tmp_path):
+    data, model = needs.sphinx_testdata() / "tidigits", tmp_path / "digits"
+    voxfit("model", "import", data / "hmm", "--lexicon", data / "lm/tidigits.dic", "--out", model)
+    audio = saved(written(np.fromfile(data / "dhd.2934z.raw", "<i2"), subtype="PCM_16"))
+    heard = voxfit("transcribe", audio, "--model", model, "--phrase", "29340", "--phrase", "12345")
+    assert heard.out == "29340\n"

@@ -4,6 +4,7 @@ import operator
 import re
 from bisect import bisect_left
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
@@ -78,6 +79,11 @@ class Lexicon(Mapping[str, tuple[Pronunciation, ...]]):
             np.cumsum([0, *map(len, pronunciations)], dtype=np.int32),
             np.array([ids[phone] for phone in spoken], np.int32),
         )
+
+    @cached_property
+    def letters(self) -> frozenset[str]:
+        """Only a word made of these can have its pronunciation guessed."""
+        return frozenset("".join(self.words))
 
     def _find(self, word: object) -> int:
         if not isinstance(word, str):

@@ -110,7 +110,15 @@ class Tokeniser:
     ) -> Token:
         spoken = [*(tuple(each.split()) for each in readings), *others]
         self._on_words(sum(map(len, spoken)))
-        return Token(text, tuple(dict.fromkeys(filter(None, spoken))))
+        distinct = tuple(dict.fromkeys(filter(None, spoken)))
+        # A model that knows only the digits can still hear "105", though not as "a hundred...".
+        sayable = tuple(words for words in distinct if all(map(self._can_say, words)))
+        return Token(text, sayable or distinct)
+
+    def _can_say(self, word: str) -> bool:
+        """A lexicon that tells its `letters` has no guess for a word with others."""
+        letters = getattr(self._lexicon, "letters", None)
+        return letters is None or letters.issuperset(word) or word in self._lexicon
 
     def _split(self, text: str) -> list[str]:
         if not _SPLITS_ODDLY.search(text):

@@ -39,6 +39,10 @@ class Vocabulary:
     def __contains__(self, word: object) -> bool:
         return word in self._overrides or word in self._model.lexicon
 
+    @property
+    def letters(self) -> frozenset[str]:
+        return self._model.lexicon.letters
+
     def pronounce(self, word: str) -> Sequence[Pronunciation]:
         known = self._overrides.get(word) or self._model.lexicon.get(word)
         return known or self._model.guesser.guess(word, _GUESSES)
