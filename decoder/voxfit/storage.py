@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,7 +66,7 @@ def load(folder: Path, kind: str, newest_version: int) -> Stored:
             for name in header["arrays"]
         }
         return Stored(header["version"], header["meta"], arrays)
-    except (OSError, ValueError, KeyError, TypeError, EOFError) as error:
+    except (OSError, ValueError, KeyError, TypeError, EOFError, SyntaxError, TokenError) as error:
         raise ModelError(
             f"cannot read the {kind} in {folder} ({error}): restore it or build it again"
         ) from error

@@ -1,6 +1,7 @@
 """Kaldi data directories: `wav.scp` and `text`, with optional `utt2spk` and `segments`."""
 
 import math
+import os
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -71,7 +72,7 @@ def _audio_path(recordings: _Table, recording: str) -> Path:
             "give the path of an audio file"
         )
     path = recordings.path.parent / entry
-    if not path.is_file():
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises if the name is too long)
         raise CorpusError(
             f"{recordings.path} names {path}, which is not a file: paths are relative to the corpus"
         )
