@@ -67,6 +67,13 @@ def test_pages_miss_nothing_when_rows_are_deleted_between_them(store):
     assert rest.next is None
 
 
+def test_a_name_is_the_same_however_its_accent_is_encoded(store):
+    store.utterances.add(TENANT, "zoe\u0308", [upload("a")], None)
+    store.utterances.add(TENANT, "zo\u00eb", [upload("b")], None)
+    (speaker,) = store.speakers.page(TENANT, Paging()).items
+    assert (speaker.id, speaker.utterances) == ("zo\u00eb", 2)
+
+
 def test_a_cursor_that_no_page_gave_is_refused(store):
     with pytest.raises(RequestError):
         store.speakers.page(TENANT, Paging(after="a\0"))

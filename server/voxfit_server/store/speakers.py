@@ -47,7 +47,7 @@ def find_speaker(
 def find_or_add_speaker(connection: Connection, tenant: str, speaker: str) -> Row[Any]:
     with suppress(UnknownSpeakerError):
         return find_speaker(connection, tenant, speaker, lock=True)
-    row = {"key": uuid4().hex, "tenant": tenant, "id": speaker, "created": time.time()}
+    row = {"key": uuid4().hex, "tenant": tenant, "id": checked(speaker), "created": time.time()}
     with suppress(IntegrityError), connection.begin_nested():  # Another request came first.
         connection.execute(speakers.insert().values(row))
     return find_speaker(connection, tenant, speaker, lock=True)
