@@ -223,6 +223,6 @@ def _fits(changes: Changes, acoustic: AcousticModel) -> bool:
             weights.log_ratios.shape[1:] == (streams, size),
             weights.places.shape == weights.top_ups.shape,
             weights.places.max(initial=0) < acoustic.weights.size,
-            (np.diff(weights.places) > 0).all(),
+            bool((np.diff(weights.places) > 0).all()),
         ]
     return all(rules)

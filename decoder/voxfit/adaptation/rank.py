@@ -60,11 +60,11 @@ def rank_likelihood(
     count = len(ranks)
     owners, _, multiplicity = entries.select(slice(count, None))
     by_rival = -sharpness * multiplicity * ahead * (1 - ahead) / (count * (1 + ranks[owners]))
-    slopes = np.concatenate([-np.bincount(owners, by_rival, count), by_rival])
+    slopes: np.ndarray = np.concatenate([-np.bincount(owners, by_rival, count), by_rival])
     return float(-np.log1p(ranks).mean()), slopes
 
 
-def _ranked(scores: np.ndarray, entries: Occupancy, sharpness: float) -> tuple[Doubles, Doubles]:
+def _ranked(scores: np.ndarray, entries: Occupancy, sharpness: float) -> tuple[np.ndarray, Doubles]:
     count = int(entries.frames.max()) + 1
     owners, _, multiplicity = entries.select(slice(count, None))
     ahead = expit(sharpness * (scores[count:] - scores[owners]).astype(np.float64))
@@ -116,17 +116,16 @@ def maximise_rank_likelihood(
     lesson: Lesson, start: Changes, make_space: Callable[[Aligned], Space], schedule: Schedule
 ) -> Changes:
     """Search from `start`, and keep the point that ranks a held-back fifth of the lesson best."""
-    acoustic, lists, spaces = lesson.acoustic, [], []
-    for part in lesson.split():
-        aligned = part.aligned(start, viterbi=True)
+    acoustic, lists = lesson.acoustic, []
+    parts = [part.aligned(start, viterbi=True) for part in lesson.split()]
+    for aligned in parts:
         speech = aligned.occupancy.select(speech_states(acoustic)[aligned.occupancy.states])
         frames, states, _ = speech.select(slice(None, None, schedule.stride))
         if not len(frames):
             return start
         features = aligned.features[frames]
         lists.append(draw_shortlists(acoustic, start, features, states, schedule.rivals))
-        spaces = spaces or [make_space(aligned)]
-    (taught, held), space = lists, spaces[0]
+    (taught, held), space = lists, make_space(parts[0])
     best = Best(lambda at: -rank_objective(acoustic, space, held, SHARPNESS, at)[0], space.size)
 
     for sharpness in schedule.sharpness:
@@ -135,7 +134,7 @@ def maximise_rank_likelihood(
             lesson.pulse()
             value, gradient = rank_objective(acoustic, space, taught, sharpness, point)
             pull = schedule.penalty * point
-            return pull @ point / 2 - value, pull - gradient()
+            return float(pull @ point) / 2 - value, pull - gradient()
 
         lbfgs(cost, best, schedule.steps)
     return space.changes(best.point)

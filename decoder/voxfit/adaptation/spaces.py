@@ -55,9 +55,8 @@ class FeatureSpace:
         prior = _PRIOR_FRAMES / len(features) * squares.diagonal(axis1=1, axis2=2) + 1e-6
         squares += prior[:, :, None] * np.eye(squares.shape[1])
         self._whitener = _whitener(squares / len(features))
-        self._start, self._origin = start, start.feature_transform
-        if self._origin is None:
-            self._origin = identity_transform(features.shape[1])
+        self._start, matrix = start, start.feature_transform
+        self._origin = identity_transform(features.shape[1]) if matrix is None else matrix
         self.size = self._origin.size
 
     def changes(self, point: Doubles) -> Changes:
