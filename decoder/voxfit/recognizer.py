@@ -226,7 +226,8 @@ class Recognizer:
             )
         if options.speaker is not None and profile is None:
             raise OptionsError(
-                "speaker names a profile that a server stores: here, pass the Profile itself"
+                "speaker names a profile that a server stores: without a server, give the Profile "
+                "itself, or --profile FILE"
             )
 
         @lru_cache(1)

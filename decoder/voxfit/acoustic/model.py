@@ -170,6 +170,7 @@ class AcousticModel:
             and self.is_filler[self.silence],
             "silence must be the index of a filler phone",
         )
+        _require(not self.is_filler.all(), "at least one phone must be speech")
 
     def _check_mixtures(self) -> None:
         bounds, (codebooks, _, dimension) = self.stream_bounds, self.means.shape

@@ -77,7 +77,8 @@ class Tasks:
             return self._of_language_model(language_model, overrides, options.obscenities)
         if options.language_model is not None:
             raise OptionsError(
-                "language_model names one that a server stores: here, pass the LanguageModel itself"
+                "language_model names one that a server stores: without a server, give the "
+                "LanguageModel itself, or --lm FILE"
             )
         if options.phrases is not None:
             return self._grammar(tuple(options.phrases), overrides)
