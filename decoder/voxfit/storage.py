@@ -1,9 +1,10 @@
 """The one way voxfit stores things: a folder of `.npy` arrays and a versioned `meta.json`."""
 
 import json
+import mmap
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from tokenize import TokenError
@@ -70,3 +71,11 @@ def load(folder: Path, kind: str, newest_version: int) -> Stored:
         raise ModelError(
             f"cannot read the {kind} in {folder} ({error}): restore it or build it again"
         ) from error
+
+
+def release(arrays: Iterable[np.ndarray]) -> None:
+    """Let unchanged arrays from `load` leave memory until they are next read."""
+    for array in arrays:
+        mapping = getattr(array.base, "base", None)
+        if isinstance(mapping, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+            mapping.madvise(mmap.MADV_DONTNEED)

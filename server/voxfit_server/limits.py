@@ -1,5 +1,7 @@
 """How much a caller may ask of a server. Every limit is one of its settings."""
 
+import re
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from pydantic import Field
@@ -13,6 +15,9 @@ if TYPE_CHECKING:
     from voxfit import Options
 
 MIB = 2**20
+
+_FIELD = re.compile(r'"\s*:')
+_FIXED_FIELDS = 100  # Room for all that are not the words of `pronunciations`.
 
 
 def flag(setting: str) -> str:
@@ -33,6 +38,10 @@ class Limits(BaseSettings):
     )
     max_utterance_seconds: float = Field(1800, gt=0, description="Longest recording to store.")
     max_speaker_seconds: float = Field(36_000, gt=0, description="Most audio kept for a speaker.")
+    max_speakers: int = Field(100_000, ge=1, description="Most speakers kept for a tenant.")
+    max_language_models: int = Field(
+        10_000, ge=1, description="Most language models kept for a tenant."
+    )
     max_archive_entries: int = Field(20_000, ge=1, description="Most entries in an archive.")
     max_text_characters: int = Field(
         200_000, ge=1, le=500_000, description="Longest claim, or text of a stored recording."
@@ -77,10 +86,10 @@ class Limits(BaseSettings):
         UPLOAD_LIMITS.word_length, ge=1, description="Longest of those words."
     )
     max_sessions: int = Field(
-        100, ge=1, description="Open streams and file requests; more are refused."
+        200, ge=1, description="Open streams and file requests; more are refused."
     )
     max_load: float = Field(
-        0.7, gt=0, description="Share of the threads that open streams may be expected to use."
+        0.85, gt=0, description="Share of the threads that open streams may be expected to use."
     )
     max_lag: float = Field(
         0.25, gt=0, description="Seconds that live audio may wait before new work is refused."
@@ -89,7 +98,7 @@ class Limits(BaseSettings):
         4, ge=0, description="Different sets of `pronunciations` in use for dictation at once."
     )
     max_waiting_sockets: int = Field(
-        400, ge=1, description="WebSockets that may be open, beyond the most sessions."
+        400, ge=1, description="WebSockets, or Wyoming clients, beyond the most sessions."
     )
     max_pending_bytes: int = Field(
         1024 * MIB, ge=1024, description="Size of all the request bodies held at once."
@@ -98,6 +107,10 @@ class Limits(BaseSettings):
     idle_timeout: float = Field(
         60, gt=0, description="Seconds for which a client may send, or read, nothing."
     )
+
+    @property
+    def most_sockets(self) -> int:
+        return self.max_sessions + self.max_waiting_sockets
 
     @property
     def grammar_limits(self) -> GrammarLimits:
@@ -127,6 +140,15 @@ class Limits(BaseSettings):
 
     def check_text(self, text: str | None) -> None:
         self.check("max_text_characters", len(text or ""), "characters of text", "give it in parts")
+
+    def check_json(self, text: str) -> None:
+        """Count the fields without parsing them, which for a great many holds up every stream."""
+        most = self.max_pronunciations + _FIXED_FIELDS
+        if next(islice(_FIELD.finditer(text), most, None), None):
+            raise LimitError(
+                f"more than {most:,} fields of JSON: give fewer, or raise the server's "
+                + flag("max_pronunciations")
+            )
 
     def check_options(self, options: "Options") -> None:
         self.check("max_phrases", len(options.phrases or ()), "phrases", "give fewer")

@@ -155,6 +155,7 @@ class WordGraph:
         with loading(folder):
             graph = cls(tuple(meta["words"]), meta["start"], *(arrays[name] for name in _ARRAYS))
             graph.validate()
+        storage.release(arrays.values())  # the search reads its own form of the arcs
         return graph
 
 
