@@ -37,7 +37,7 @@ def streams(arguments: argparse.Namespace) -> Iterator[list[str]]:
     for name, corpus, options, counts in tasks:
         scripts = write_scripts(corpus.utterances, options, max(counts), arguments.seconds)
         for count in counts:
-            with serving("--max-sessions", str(count)) as server:
+            with serving() as server:
                 yield [f"{count} {name} streams", *_delays(server, scripts[:count], options)]
         if arguments.adapt:
             half = scripts[: -(-counts[0] // 2)]

@@ -8,6 +8,7 @@ from typing import Self
 from voxfit import Recognizer
 from voxfit.errors import ModelError, OptionsError
 from voxfit.language.automaton import GrammarLimits
+from voxfit_server.preparing import prepare_apart
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +28,7 @@ class Catalogue:
     @classmethod
     def load(cls, folders: Sequence[Path | None], limits: GrammarLimits) -> Self:
         """Open and warm up each model. None stands for US English."""
+        prepare_apart(folders[0])
         catalogue = cls([Recognizer(folder, log.info, grammar_limits=limits) for folder in folders])
         for recognizer in catalogue:
             recognizer.warm_up()

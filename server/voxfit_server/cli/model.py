@@ -24,8 +24,11 @@ Folder = Annotated[
 @command.command()
 def prepare(folder: Folder = None) -> None:
     """Convert the model and compile the kernels ahead of use."""
+    from voxfit_server.preparing import mark_prepared
+
     recognizer = load_recognizer(folder)
     recognizer.warm_up()
+    mark_prepared()
     print(recognizer.model.folder)
 
 
