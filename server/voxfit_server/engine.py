@@ -226,6 +226,7 @@ class Engine:
         add = partial(
             self.store.utterances.add,
             max_seconds=self.settings.max_speaker_seconds,
+            max_speakers=self.settings.max_speakers,
             max_queued=self.settings.max_queued_jobs,
         )
         receipts = await self.compute(add, tenant, speaker, uploads, schedule)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 from pydantic import BaseModel, Field
@@ -12,6 +13,7 @@ from voxfit.errors import LimitError, VoxfitError
 log = logging.getLogger(__name__)
 
 RETRY_AFTER_SECONDS = 2
+_FAULTS_TOLD = 5
 
 
 class RequestError(VoxfitError):
@@ -139,10 +141,10 @@ def body_fault(error: Exception) -> VoxfitError | None:
 
 
 def describe_faults(faults: Iterable[Mapping[str, Any]]) -> str:
-    """Pydantic's validation errors as one line."""
+    """Pydantic's first validation errors as one line."""
     return "; ".join(
         ": ".join(filter(None, [".".join(map(str, fault["loc"])), _in_plain_words(fault)]))
-        for fault in faults
+        for fault in islice(faults, _FAULTS_TOLD)
     )
 
 

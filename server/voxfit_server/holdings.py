@@ -39,6 +39,7 @@ class Holdings:
     def __init__(self, store: Store, settings: Settings) -> None:
         self._store = store
         self._limits = settings.language_model_limits
+        self._max_stored = settings.max_language_models
         self._impatience = Impatience()
         self._profiles: Cache[ProfileKey, Profile] = Cache(settings.cached_profiles)
         self._compiled: Cache[_Compiled, LanguageModel] = Cache(settings.cached_language_models)
@@ -88,7 +89,7 @@ class Holdings:
         """Store a source if it compiles. Also says whether the name is new."""
         compiled = _compile(source, model, self._limits)
         info, is_new = self._store.language_models.put(
-            tenant, name, source._replace(kind=compiled.kind), len(compiled.words)
+            tenant, name, source._replace(kind=compiled.kind), len(compiled.words), self._max_stored
         )
         self._forget(tenant, name)
         key = _Compiled(tenant, name, info.revision, model.fingerprint)

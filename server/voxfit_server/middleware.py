@@ -93,7 +93,7 @@ class Gate:
         if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
         connection, is_socket = HTTPConnection(scope), scope["type"] == "websocket"
-        most_sockets = self._settings.max_sessions + self._settings.max_waiting_sockets
+        most_sockets = self._settings.most_sockets
         try:
             scope["caller"] = self._access.identify(connection)
             if is_socket and self._sockets >= most_sockets:

@@ -72,6 +72,17 @@ def test_an_error_is_an_event_and_then_the_end(server, events, code):
     assert Error.from_event(reply).code == code
 
 
+def test_connections_are_bounded(recognizer):
+    with (
+        running_server(recognizer, wyoming_port=0, max_sessions=1, max_waiting_sockets=1) as server,
+        sending(server, Ping()) as first,
+        sending(server, Ping()) as second,
+    ):
+        assert next(first).type == next(second).type == "pong"
+        with sending(server, Ping()) as third:
+            assert Error.from_event(next(third)).code == "busy"
+
+
 def test_a_dropped_connection_frees_its_session(server):
     with sending(server, START, Ping()) as replies:
         next(replies)

@@ -19,6 +19,7 @@ from starlette.formparsers import MultiPartParser
 from tests.support.samples import SAMPLES
 from tests.support.server import running_server, wait_until
 from tests.support.sockets import converse, open_socket, start
+from voxfit.adaptation.profile import Profile
 from voxfit.audio import files
 from voxfit.errors import LimitError
 from voxfit_client import Client, ServerError
@@ -122,6 +123,8 @@ def test_a_full_temporary_folder_is_a_503(client, monkeypatch):
         ({"alternatives": 2}, "--max-alternatives"),
         ({"pronunciations": {"a": ["AH", "EY", "AA"]}}, "--max-pronunciations"),
         ({"pronunciations": {"a": ["AH AH AH AH"]}}, "--max-pronunciation-characters"),
+        ({f"x{n}": 0 for n in range(103)}, "--max-pronunciations"),
+        ({"endpointing": {f"x{n}": 0 for n in range(103)}}, "--max-pronunciations"),
         ({"grammar": " " * 2001}, "--max-options-bytes"),
     ],
 )
@@ -134,6 +137,14 @@ def test_options_are_bounded_wherever_they_go(strict, client, options, setting):
         assert (error.status, setting in error.message) == (413, True)
     replies, code = converse(strict, start(**options))
     assert (code, setting in replies[-1]["error"]["message"]) == (1009, True)
+
+
+@pytest.mark.parametrize("route", ["adaptations", "rollback"])
+@pytest.mark.parametrize(("fields", "status"), [(100, 422), (103, 413)])
+def test_many_unknown_fields_get_a_short_answer(strict, route, fields, status):
+    body = {f"x{n}": 0 for n in range(fields)}
+    answer = httpx.post(f"{strict.url}/v1/speakers/ann/{route}", json=body)
+    assert (answer.status_code, len(answer.text) < 400) == (status, True)
 
 
 def test_what_is_at_the_limits_passes(client):
@@ -188,6 +199,26 @@ def test_a_speakers_audio_and_the_queue_are_bounded(client):
     assert (error.status, error.code) == (429, "queue_full")
     client.cancel_job(job.id)
     assert client.adapt("bob").state == "queued"
+
+
+def test_the_numbers_of_speakers_and_language_models_are_bounded(recognizer):
+    profile = Profile(recognizer.model.name, recognizer.model.fingerprint, "mllr").to_bytes()
+    with (
+        running_server(recognizer, max_speakers=1, max_language_models=1) as server,
+        Client(server.url) as client,
+    ):
+        for sample in (YES, DIGITS):  # What is there already may still change.
+            client.upload("ann", sample.path, adapt=False)
+            client.put_language_model("a", [sample.text])
+        for error, setting in [
+            (refusal(client.upload, "bob", YES.path), "--max-speakers"),
+            (refusal(client.import_profile, "bob", profile), "--max-speakers"),
+            (refusal(client.put_language_model, "b", ["no"]), "--max-language-models"),
+        ]:
+            assert (error.status, setting in error.message) == (413, True)
+        assert [stored.name for stored in client.language_models().items] == ["a"]
+        client.delete_speaker("ann")
+        assert client.import_profile("bob", profile).version == 1
 
 
 def test_the_grammar_settings_reach_the_compiler(tmp_path, monkeypatch):

@@ -104,7 +104,7 @@ def test_enrolling_rolling_back_and_deleting(page, recognizer):
         press(page, "Adapt now")
         expect(page.locator("#job-state")).to_contain_text("Nothing was changed")
         jobs = httpx.get(f"{server.url}/v1/jobs").json()["items"]
-        assert [job["state"] for job in jobs] == ["succeeded", "cancelled"]
+        assert [job["state"] for job in jobs] == ["succeeded"]
 
         unchanged = Profile(recognizer.model.name, recognizer.model.fingerprint, "mllr")
         httpx.post(

@@ -125,15 +125,6 @@ async function post(action) {
   await refresh();
 }
 
-/** Takes the place of the job that the uploads scheduled, which would only repeat the work. */
-async function adaptNow() {
-  const queued = await client.list("/v1/jobs", { speaker: current.name, state: "queued" });
-  for (const { id } of queued.filter((job) => job.automatic)) {
-    await client.request("POST", `/v1/jobs/${id}/cancel`);
-  }
-  await post("adaptations");
-}
-
 async function deleteSpeaker() {
   $("delete-title").textContent = `Delete “${current.name}”?`;
   if (!(await confirmed($("delete-dialog")))) return;
@@ -156,7 +147,7 @@ export function setUpEnrol() {
   });
   onPress("enrol-undo", redoLast);
   onFiles("enrol-file", uploadFiles, { multiple: true });
-  onPress("adapt", adaptNow);
+  onPress("adapt", () => post("adaptations"));
   onPress("roll-back", () => post("rollback"));
   onPress("delete", deleteSpeaker);
 }

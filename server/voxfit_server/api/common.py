@@ -1,5 +1,6 @@
 """What the routes have in common."""
 
+import json
 from http import HTTPStatus
 from typing import Annotated, Any
 
@@ -39,10 +40,15 @@ async def _options(
     await _refuse_what_would_be_ignored(request)
     size = len(options) if isinstance(options, str) else options.size or 0
     engine.settings.check("max_options_bytes", size, "bytes of options")
-    if isinstance(options, str):
-        return Options.parse(options)
-    # A browser's Blob, and curl's `options=@file`, arrive as files.
-    return Options.parse(decode_text(await options.read(), "the options", OptionsError))
+    if not isinstance(options, str):  # A browser's Blob, and curl's `options=@file`.
+        options = decode_text(await options.read(), "the options", OptionsError)
+    engine.settings.check_json(options)
+    return Options.parse(options)
+
+
+async def _check_body(request: Request, engine: CurrentEngine) -> None:
+    body = await request.body()
+    engine.settings.check_json(body.decode(json.detect_encoding(body), "replace"))
 
 
 async def _paging(
@@ -52,6 +58,7 @@ async def _paging(
     return Paging(limit, after and checked(after))
 
 
+BOUNDED_JSON = [Depends(_check_body)]
 FormOptions = Annotated[Options, Depends(_options)]
 CurrentPaging = Annotated[Paging, Depends(_paging)]
 Name = Annotated[str, AfterValidator(checked)]

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, ConfigDict, WithJsonSchema
 
 from voxfit import Options
-from voxfit_server.api.common import CurrentPaging, Name, errors
+from voxfit_server.api.common import BOUNDED_JSON, CurrentPaging, Name, errors
 from voxfit_server.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.store.records import Job, JobState, Method, Page
 
@@ -22,7 +22,12 @@ class AdaptationRequest(BaseModel):
     options: Annotated[dict[str, Any] | None, WithJsonSchema(_OPTIONS_SCHEMA)] = None
 
 
-@router.post("/speakers/{speaker}/adaptations", status_code=202, responses=errors(400, 413, 429))
+@router.post(
+    "/speakers/{speaker}/adaptations",
+    status_code=202,
+    responses=errors(400, 413, 429),
+    dependencies=BOUNDED_JSON,
+)
 async def start_adaptation(
     engine: CurrentEngine,
     tenant: CurrentTenant,

@@ -6,7 +6,7 @@ from fastapi import APIRouter, File, Response, UploadFile
 from pydantic import BaseModel, ConfigDict, Field
 
 from voxfit.adaptation.profile import LARGEST, Profile
-from voxfit_server.api.common import CurrentPaging, Download, Name, errors
+from voxfit_server.api.common import BOUNDED_JSON, CurrentPaging, Download, Name, errors
 from voxfit_server.catalogue import Catalogue
 from voxfit_server.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.errors import NotFoundError
@@ -55,7 +55,7 @@ def export_profile(
     return Download(profile.to_bytes())
 
 
-@router.post("/profiles", status_code=201, responses=errors(400))
+@router.post("/profiles", status_code=201, responses=errors(400, 413))
 async def import_profile(
     engine: CurrentEngine,
     tenant: CurrentTenant,
@@ -64,10 +64,12 @@ async def import_profile(
 ) -> ProfileInfo:
     """Add a profile and put it to use, creating the speaker if new."""
     checked = await engine.compute(_read, profile.file, await engine.catalogue())
-    return await engine.compute(engine.store.profiles.add, tenant, speaker, checked)
+    return await engine.compute(
+        engine.store.profiles.add, tenant, speaker, checked, engine.settings.max_speakers
+    )
 
 
-@router.post("/rollback", responses=errors(400, 409))
+@router.post("/rollback", responses=errors(400, 409, 413), dependencies=BOUNDED_JSON)
 def roll_back(
     engine: CurrentEngine, tenant: CurrentTenant, speaker: Name, body: Rollback | None = None
 ) -> Speaker:

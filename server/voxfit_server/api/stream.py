@@ -84,6 +84,7 @@ class Conversation:
 
     def _parse(self, text: str) -> Command:
         self._engine.settings.check("max_options_bytes", len(text), "bytes in a text message")
+        self._engine.settings.check_json(text)
         return parse_command(text)
 
     async def _step(self, message: bytes | Command) -> None:

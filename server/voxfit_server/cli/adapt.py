@@ -39,6 +39,12 @@ def command(
     out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the profile.")],
     options: dict[str, Any],
     method: Annotated[Method, typer.Option(help="How to adapt.")] = "auto",
+    variances: Annotated[
+        bool, typer.Option("--variances", help="With mllr or mcelr, transform variances too.")
+    ] = False,
+    identity: Annotated[
+        bool, typer.Option("--identity", help="Start mrl or mcelr from the identity.")
+    ] = False,
     text: Annotated[
         list[str] | None,
         typer.Option("--text", metavar="TEXT", help="The words of each recording, in order."),
@@ -75,7 +81,7 @@ def command(
         profile, report = adapt(
             recognizer.model,
             recordings,
-            method,
+            method + "+variances" * variances + "+identity" * identity,
             options,
             current=stored["profile"],
             language_model=stored["language_model"],

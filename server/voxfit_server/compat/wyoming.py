@@ -25,7 +25,7 @@ from voxfit import Options, Segment
 from voxfit.errors import LimitError
 from voxfit_server.compat.choices import choose_model, standing_options
 from voxfit_server.engine import Engine
-from voxfit_server.errors import IdleError, ProtocolError, StoppingError, describe_faults
+from voxfit_server.errors import BusyError, IdleError, ProtocolError, StoppingError, describe_faults
 from voxfit_server.keys import DEFAULT_TENANT
 from voxfit_server.streams import AudioFormat, Stream
 
@@ -93,8 +93,11 @@ class Connection:
         self._format: _Format | None = None
         self._texts: list[str] = []
 
-    async def run(self) -> None:
+    async def run(self, others: int) -> None:
+        """Converse to the end, unless too many `others` are connected."""
         try:
+            if others >= (most := self._engine.settings.most_sockets):
+                raise BusyError(f"all {most} connections are in use; try again shortly")
             async with self._held:
                 while True:
                     await self._step(await self._receive())
@@ -197,7 +200,7 @@ async def serving(engine: Engine, listener: socket.socket | None) -> AsyncIterat
     connections: set[asyncio.Task[None]] = set()
 
     def connect(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        task = asyncio.create_task(Connection(engine, reader, writer).run())
+        task = asyncio.create_task(Connection(engine, reader, writer).run(len(connections)))
         connections.add(task)
         task.add_done_callback(connections.discard)
 

@@ -1,5 +1,6 @@
 """Language models, kept as their source, which any later release and any model can compile."""
 
+import math
 import time
 from typing import Any, NamedTuple
 from uuid import uuid4
@@ -7,6 +8,7 @@ from uuid import uuid4
 from sqlalchemy import ColumnElement, Connection, Row, func, select
 from sqlalchemy.exc import IntegrityError
 
+from voxfit.errors import LimitError
 from voxfit_server.errors import UnknownLanguageModelError
 from voxfit_server.store.database import Repository
 from voxfit_server.store.names import checked
@@ -30,7 +32,7 @@ class Source(NamedTuple):
 
 class LanguageModels(Repository):
     def put(
-        self, tenant: str, name: str, source: Source, words: int
+        self, tenant: str, name: str, source: Source, words: int, max_stored: float = math.inf
     ) -> tuple[LanguageModelInfo, bool]:
         """Add or replace. Also says whether the name is new."""
         row = source._asdict() | {"revision": uuid4().hex, "created": time.time(), "words": words}
@@ -43,6 +45,8 @@ class LanguageModels(Repository):
             except IntegrityError:
                 is_new = False
                 connection.execute(table.update().where(_is(tenant, name)).values(row))
+            if is_new:
+                _check_allowance(connection, tenant, max_stored)
             return LanguageModelInfo(**_one(connection, tenant, name, *_FACTS)._mapping), is_new
 
     def page(self, tenant: str, paging: Paging) -> Page[LanguageModelInfo]:
@@ -63,6 +67,15 @@ class LanguageModels(Repository):
             _one(connection, tenant, name, table.c.name)
             connection.execute(table.delete().where(_is(tenant, name)))
         self._database.scrub()
+
+
+def _check_allowance(connection: Connection, tenant: str, max_stored: float) -> None:
+    stored = select(func.count()).where(table.c.tenant == tenant)
+    if connection.execute(stored).scalar_one() > max_stored:
+        raise LimitError(
+            f"more than {max_stored:,} language models: delete one, or raise the server's "
+            "--max-language-models"
+        )
 
 
 def _is(tenant: str, name: str) -> ColumnElement[bool]:

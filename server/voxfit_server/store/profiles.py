@@ -1,5 +1,6 @@
 """A speaker's profiles. A version never changes; the speaker's row says which is in use."""
 
+import math
 import time
 from typing import Any, NamedTuple
 
@@ -43,10 +44,12 @@ class Profiles(Repository):
         with self._database.reading() as connection:
             return _column(connection, tenant, key, profiles.c.data)
 
-    def add(self, tenant: str, speaker: str, profile: NewProfile) -> ProfileInfo:
+    def add(
+        self, tenant: str, speaker: str, profile: NewProfile, max_speakers: float = math.inf
+    ) -> ProfileInfo:
         """Keep a profile and put it to use."""
         with self._database.writing() as connection:
-            owner = find_or_add_speaker(connection, tenant, speaker)
+            owner = find_or_add_speaker(connection, tenant, speaker, max_speakers)
             version = publish(connection, owner, profile, job=None)
             query = _described(owner).where(profiles.c.version == version)
             return ProfileInfo(**connection.execute(query).mappings().one())

@@ -1,5 +1,6 @@
 """Speakers. Whatever changes a speaker's rows first locks the speaker, so changes take turns."""
 
+import math
 import time
 from contextlib import suppress
 from typing import Any
@@ -8,6 +9,7 @@ from uuid import uuid4
 from sqlalchemy import Connection, Row, Select, func, select
 from sqlalchemy.exc import IntegrityError
 
+from voxfit.errors import LimitError
 from voxfit_server.errors import UnknownSpeakerError
 from voxfit_server.store.database import Repository
 from voxfit_server.store.names import checked
@@ -44,9 +46,16 @@ def find_speaker(
     return _one(connection, query.with_for_update() if lock else query, speaker)
 
 
-def find_or_add_speaker(connection: Connection, tenant: str, speaker: str) -> Row[Any]:
+def find_or_add_speaker(
+    connection: Connection, tenant: str, speaker: str, max_speakers: float = math.inf
+) -> Row[Any]:
     with suppress(UnknownSpeakerError):
         return find_speaker(connection, tenant, speaker, lock=True)
+    stored = select(func.count()).where(speakers.c.tenant == tenant)
+    if connection.execute(stored).scalar_one() >= max_speakers:
+        raise LimitError(
+            f"more than {max_speakers:,} speakers: delete one, or raise the server's --max-speakers"
+        )
     row = {"key": uuid4().hex, "tenant": tenant, "id": checked(speaker), "created": time.time()}
     with suppress(IntegrityError), connection.begin_nested():  # Another request came first.
         connection.execute(speakers.insert().values(row))

@@ -39,13 +39,14 @@ class Utterances(Repository):
         *,
         max_seconds: float = math.inf,
         max_queued: float = math.inf,
+        max_speakers: float = math.inf,
     ) -> list[Receipt]:
         """Keep recordings and schedule their job, or do neither.
 
         A recording that is there already adds nothing, though a new text replaces its old one.
         """
         with self._database.writing() as connection:
-            owner = find_or_add_speaker(connection, tenant, speaker)
+            owner = find_or_add_speaker(connection, tenant, speaker, max_speakers)
             kept = [_keep(connection, owner, upload) for upload in uploads]
             if not all(receipt.duplicate for receipt, _ in kept):
                 _check_allowance(connection, owner, max_seconds)
