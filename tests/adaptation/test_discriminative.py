@@ -11,6 +11,7 @@ from voxfit.adaptation import mcelr, rank
 from voxfit.adaptation.changes import Changes
 from voxfit.adaptation.descent import Best, gpd, quickprop, quickprop_step
 from voxfit.adaptation.fmllr import fmllr
+from voxfit.adaptation.methods import Fitter, candidates
 from voxfit.adaptation.mllr import mllr
 from voxfit.adaptation.mrl_fst import mrl_fst
 from voxfit.adaptation.mrl_mst import mrl_mst
@@ -159,7 +160,8 @@ def test_mcelr_from_the_identity_lowers_the_loss_on_new_speech_and_leaves_silenc
 ):
     lesson, fresh = accented("continuous", 25), accented("continuous", 20, seed=1)
     acoustic, setting = lesson.acoustic, toy_setting(lesson.acoustic)
-    found = mcelr.mcelr(lesson, Changes(), setting, optimiser, variances=variances)
+    (stack,) = candidates(f"mcelr-{optimiser}{'+variances' * variances}+identity", 60)
+    found = Fitter(setting, lesson).fit(stack)
 
     def loss(changes):
         adapted, rule = changes.apply(acoustic), mcelr.Criterion()

@@ -173,8 +173,8 @@ def test_the_command_writes_a_profile_only_if_it_helps(digits, model, tmp_path, 
         files.append(tmp_path / f"{utterance.id}.flac")
         files[-1].write_bytes(utterance.audio.read_bytes())
         files[-1].with_suffix(".txt").write_text(utterance.text)
-    flags = "--method", "map", "--options", json.dumps(TASK), "--format", "json"
+    flags = "--method", "mllr", "--variances", "--options", json.dumps(TASK), "--format", "json"
     status, out, _ = voxfit(*files, *flags)
-    assert (status, json.loads(out)["stages"]) == (0, ["mean", "map"])
+    assert (status, json.loads(out)["stages"]) == (0, ["mean", "mllr+variances"])
     Profile.load(tmp_path / "p").check_fits(model)
     assert get_args(adapt_command.Method) == METHODS

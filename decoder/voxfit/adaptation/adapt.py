@@ -9,7 +9,7 @@ from voxfit.adaptation.changes import Changes
 from voxfit.adaptation.folds import choose_folds
 from voxfit.adaptation.gate import Examiner, Mark, compare, figures
 from voxfit.adaptation.lesson import Example, Lesson
-from voxfit.adaptation.methods import METHODS, Fitter, Stack, candidates, check_method
+from voxfit.adaptation.methods import METHODS, Fitter, Stack, candidates, check_method, is_method
 from voxfit.adaptation.profile import Profile
 from voxfit.adaptation.recordings import Material, Recording, gather
 from voxfit.adaptation.report import Report
@@ -175,7 +175,7 @@ class _Job:
     def _can_refit(self) -> bool:
         """Whether all that the current profile learned from is still here."""
         current, recordings = self.current, self.material.recordings
-        return bool(current and current.method in METHODS and current.sources <= recordings.keys())
+        return bool(current and is_method(current.method) and current.sources <= recordings.keys())
 
     def _new_examples(self) -> list[Example]:
         known = self.current.sources if self.current else frozenset()

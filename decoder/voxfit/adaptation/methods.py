@@ -22,6 +22,7 @@ Stack = tuple[str, ...]
 _ESTIMATES: dict[str, Callable[[Lesson, Changes], Changes]] = {
     "fmllr": fmllr,
     "mllr": mllr,
+    "mllr+variances": partial(mllr, variances=True),
     "map": map_adapt,
 }
 _REFINEMENTS: dict[str, Callable[[Lesson, Changes, Setting], Changes]] = {
@@ -29,6 +30,8 @@ _REFINEMENTS: dict[str, Callable[[Lesson, Changes, Setting], Changes]] = {
     "mrl-mst": lambda lesson, start, _: mrl_mst(lesson, start),
     "mcelr-gpd": partial(mcelr, optimiser="gpd"),
     "mcelr-quickprop": partial(mcelr, optimiser="quickprop"),
+    "mcelr-gpd+variances": partial(mcelr, optimiser="gpd", variances=True),
+    "mcelr-quickprop+variances": partial(mcelr, optimiser="quickprop", variances=True),
 }
 _STACKS: dict[str, Stack] = {
     "mllr": ("mllr",),
@@ -40,14 +43,24 @@ _STACKS: dict[str, Stack] = {
     "mcelr-quickprop": ("mllr", "mcelr-quickprop"),
 }
 METHODS = ("auto", *_STACKS)
+# "+variances" adds a covariance transform, and "+identity" does without the likeliest start.
+_STACKS |= {
+    f"{name}+variances": tuple(f"{stage}+variances" for stage in _STACKS[name])
+    for name in ("mllr", "mcelr-gpd", "mcelr-quickprop")
+}
+_STACKS |= {f"{name}+identity": stack[1:] for name, stack in _STACKS.items() if len(stack) > 1}
 
 _LITTLE_SECONDS = 20
 _PLENTY_SECONDS = 420  # at five minutes, refinement added nothing to MAP
 
 
-def check_method(method: str) -> None:
-    if method not in METHODS:
-        raise OptionsError(f"there is no method {method!r}: choose from {', '.join(METHODS)}")
+def is_method(name: str) -> bool:
+    return name == "auto" or name in _STACKS
+
+
+def check_method(name: str) -> None:
+    if not is_method(name):
+        raise OptionsError(f"there is no method {name!r}: choose from auto, {', '.join(_STACKS)}")
 
 
 def candidates(method: str, seconds: float) -> list[Stack]:
@@ -83,7 +96,7 @@ class Fitter:
         # MAP is left out of the rehearsal: after it, the lesson has too few errors to learn from.
         before = self._rehearsal.fit(tuple(stage for stage in stack[:-1] if stage != "map"))
         after = _REFINEMENTS[stack[-1]](self.lesson, before, self.setting)
-        return moved_alike(self.lesson.acoustic, start, before, after)
+        return moved_alike(self.lesson.acoustic, start, before, after) if stack[:-1] else after
 
     @cached_property
     def _rehearsal(self) -> "Fitter":
