@@ -1,5 +1,6 @@
 """One stream of audio being recognised. The session owns all that changes."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -91,9 +92,9 @@ class Session:
         if self._finished:
             raise AudioError("the session has finished: open a new one for more audio")
         samples = check_samples(samples)
-        segments, seconds = [], int(self._sample_rate)
-        for start in range(0, len(samples), seconds):
-            piece = samples[start : start + seconds]
+        segments, one_second = [], int(self._sample_rate)
+        for start in range(0, len(samples), one_second):
+            piece = samples[start : start + one_second]
             self._features.append(self._stream.accept(piece))
             self._sound.append(piece[-self._samples % self._stride :: self._stride, None])
             self._samples += len(piece)
@@ -125,6 +126,8 @@ class Session:
     def _is_over(self) -> bool:
         _, _, has_words, silent_frames, shortfall = self._standing
         frames, speech = self._search.frames, self._tape.latest_speech
+        if frames and math.isnan(shortfall):
+            return True  # No path is left, and only a fresh start brings one back.
         if self._reporter.listens_for_strays and speech is not None:
             # The search passes off speech outside its grammar as noise, but it is no pause.
             has_words, silent_frames = True, min(silent_frames, max(frames - speech, 0))
@@ -137,22 +140,27 @@ class Session:
 
     def _advance(self, end: int) -> None:
         while self._search.scored < end:
-            self._search.advance(self._tape.play(self._features.array, self._search.scored))
-            self._standing, self._partial = self._search.standing(), None
+            self._search_block()
             if not self._standing.has_words:
                 self._voice_is_settled = False  # any word so far was a passing guess
             elif not self._voice_is_settled:
                 self._settle_voice()
 
+    def _search_block(self) -> None:
+        self._search.advance(self._tape.play(self._features.array, self._search.scored))
+        self._standing, self._partial = self._search.standing(), None
+
     def _settle_voice(self) -> None:
         """An utterance has begun. If the profile changed during the pause, begin it again."""
         voice, self._voice_is_settled = self._voices(), True
         if voice is not self._voice:
-            self._voice = voice
+            self._voice, scored = voice, self._search.scored
             self._search = Search(
                 self._task.network, self._examiner.model.acoustic, voice.scorer.tuning
             )
             self._tape = self._new_tape()
+            while self._search.scored < scored:  # without asking again, or it might never end
+                self._search_block()
 
     def _close_utterance(self, *, at_end: bool) -> list[Segment]:
         """Give the result so far. Frames where a word may have begun go to the next utterance."""

@@ -1,3 +1,4 @@
+import itertools
 import re
 import shutil
 import tomllib
@@ -131,6 +132,23 @@ def test_a_broken_plug_in_spoils_only_itself(model, tmp_path, monkeypatch):
     assert scorers.get("rank").name == "rank"
     with pytest.raises(OptionsError, match="reinstall"):
         scorers.get("lost")
+
+
+@pytest.mark.usefixtures("fresh_registry")
+@pytest.mark.parametrize("task", [{}, {"phrases": ["yes", "no"]}])
+def test_a_stream_outlives_a_frame_that_a_plug_in_finds_impossible(model, task):
+    blocks = itertools.count()
+
+    def forbid_one_frame(scores):
+        if next(blocks) == 2:
+            scores[0] = -np.inf
+        return scores
+
+    registry.register_transformation("strict", lambda _: forbid_one_frame)
+    session = Recognizer(model).session({"scorer": "strict", **task})
+    hush = np.random.default_rng(0).normal(0, 2e-4, 32000).astype(np.float32)
+    segments = session.accept(np.concatenate([hush, SAMPLES["yes"].samples, hush]))
+    assert [segment.text for segment in segments] == ["yes"]
 
 
 @pytest.mark.usefixtures("fresh_registry")

@@ -93,6 +93,16 @@ def test_a_stream_takes_up_a_profile_published_during_a_pause(recognizer, model)
     assert [(segment.text, segment.profile) for segment in segments] == [("yes", None), ("yes", 1)]
 
 
+def test_a_profile_that_is_loaded_afresh_each_time_does_not_hang_a_stream(recognizer, model):
+    versions = iter(range(1, 20))
+    session = recognizer.session(
+        COMMANDS,
+        profile=lambda: Profile(model.name, model.fingerprint, "mean", version=next(versions)),
+    )
+    (segment,) = stream(session, np.concatenate([hush(1), YES.samples]))
+    assert segment.text == "yes"
+
+
 @pytest.mark.parametrize("name", ["speaker", "language_model"])
 def test_names_that_only_a_server_knows_are_errors(recognizer, name):
     with pytest.raises(OptionsError, match=name):
