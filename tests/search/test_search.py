@@ -12,7 +12,8 @@ from voxfit.acoustic.model import Position
 from voxfit.language.arpa import read_arpa
 from voxfit.language.graph import WordGraph
 from voxfit.scoring.scorer import Scorer, Tuning
-from voxfit.search.decode import decode, force_align
+from voxfit.search.alignment import align_word
+from voxfit.search.decode import decode
 from voxfit.search.network import Network, build_network
 from voxfit.search.tasks import phone_loop
 
@@ -168,7 +169,11 @@ def test_forced_alignment_recovers_the_states_that_made_the_scores(seed):
     scores = np.where(np.arange(len(acoustic.codebook_of)) == states[:, None], 0, -20).astype("f4")
     graph = WordGraph.from_arcs([(i, word, i + 1, 0.0) for i, word in enumerate("aba")], {3: 0.0})
 
-    words = force_align(build_network(graph, lexicon.get, acoustic), acoustic, SCORER, scores)
+    lattice = decode(build_network(graph, lexicon.get, acoustic), acoustic, SCORER, scores)
+    words = [
+        align_word(acoustic, SCORER.tuning, span, SCORER.score(scores, span.start, span.end))
+        for span in map(lattice.span, lattice.best_path()[0])
+    ]
     assert [(word.span.word, word.span.phones) for word in words] == said
     np.testing.assert_array_equal(np.concatenate([word.states for word in words]), states)
     ends = np.concatenate([word.phone_bounds[1:] for word in words])
@@ -179,7 +184,7 @@ def test_a_text_too_long_for_its_audio_has_no_alignment():
     _, acoustic, _, scores = problem(0)
     graph = WordGraph.from_arcs([(i, "a", i + 1, 0.0) for i in range(9)], {9: 0.0})
     network = build_network(graph, lambda _: [("A", "B")], acoustic)
-    assert force_align(network, acoustic, SCORER, scores) is None
+    assert not decode(network, acoustic, SCORER, scores).complete
 
 
 def all_paths(lattice, node=0):

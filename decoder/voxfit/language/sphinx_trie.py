@@ -6,7 +6,6 @@ children of an n-gram are those that add an older word to it.
 """
 
 import math
-from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from voxfit.arrays import Floats, Ints
 from voxfit.errors import ModelError
 from voxfit.language.ngram import NGram
 from voxfit.language.ngram_levels import Table
-from voxfit.language.textfile import decode_text, read_bytes
+from voxfit.language.textfile import decode_text
 
 MAGIC = b"Trie Language Model"
 
@@ -46,11 +45,6 @@ class _Cursor:
             fields.append((values & ((1 << width) - 1)).astype(np.int32))
             bit += width
         return fields
-
-
-def read_sphinx_trie(path: Path) -> NGram:
-    """Read a Sphinx trie, plain or gzip."""
-    return parse_sphinx_trie(read_bytes(path, ModelError), str(path))
 
 
 def parse_sphinx_trie(data: bytes, name: str) -> NGram:

@@ -6,8 +6,7 @@ from dataclasses import replace
 from voxfit.acoustic.model import AcousticModel
 from voxfit.arrays import Floats
 from voxfit.scoring.scorer import BLOCK, Scorer, Tuning
-from voxfit.search.alignment import WordAlignment, align_word
-from voxfit.search.lattice import Lattice, WordSpan
+from voxfit.search.lattice import Lattice
 from voxfit.search.network import Network
 from voxfit.search.search import Search
 
@@ -33,26 +32,3 @@ def search_blocks(
 def widenings(tuning: Tuning) -> list[Tuning]:
     """Ever wider beams, to try until a path is complete."""
     return [replace(tuning, beam=tuning.beam * k, word_beam=tuning.beam * k) for k in _WIDENINGS]
-
-
-def force_align(
-    network: Network, acoustic: AcousticModel, scorer: Scorer, features: Floats
-) -> list[WordAlignment] | None:
-    """The best complete path, fillers included; None if even wide beams find none."""
-    for wider in widenings(scorer.tuning):
-        lattice = decode(network, acoustic, replace(scorer, tuning=wider), features)
-        if lattice.complete:
-            return align_spans(
-                map(lattice.span, lattice.best_path()[0]), acoustic, scorer, features
-            )
-    return None
-
-
-def align_spans(
-    spans: Iterable[WordSpan], acoustic: AcousticModel, scorer: Scorer, features: Floats
-) -> list[WordAlignment]:
-    """Scores take 2 MB a second, so each word's are computed again rather than kept."""
-    return [
-        align_word(acoustic, scorer.tuning, span, scorer.score(features, span.start, span.end))
-        for span in spans
-    ]
