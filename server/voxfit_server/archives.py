@@ -50,21 +50,24 @@ def read_archive(data: bytes, limits: Limits) -> list[Entry]:
     recordings = sorted(files.keys() - texts.keys())
     stems = {path.with_suffix("") for path in recordings}
     beside = {path.with_suffix(""): text for path, text in texts.items()}
-    listed = {
-        fields[0]: fields[1]
-        for stem, text in beside.items()
-        if stem not in stems
-        for line in text.splitlines()
-        if len(fields := line.split(maxsplit=1)) == 2
-    }
-    return [
-        Entry(
-            str(path),
-            files[path],
-            beside.get(path.with_suffix("")) or listed.get(path.stem) or listed.get(path.name),
-        )
-        for path in recordings
-    ]
+    listed: dict[str, dict[PurePosixPath, str]] = {}
+    for stem in sorted(beside.keys() - stems):
+        for line in beside[stem].splitlines():
+            if len(fields := line.split(maxsplit=1)) == 2:
+                listed.setdefault(fields[0], {})[stem.parent] = fields[1]
+
+    def text_of(path: PurePosixPath) -> str | None:
+        by_folder = listed.get(path.stem) or listed.get(path.name, {})
+        return beside.get(path.with_suffix("")) or _nearest(path, by_folder)
+
+    return [Entry(str(path), files[path], text_of(path)) for path in recordings]
+
+
+def _nearest(path: PurePosixPath, by_folder: dict[PurePosixPath, str]) -> str | None:
+    """Folders may use the same names, so a list elsewhere counts only if it has no rival."""
+    if len(by_folder) == 1:
+        return next(iter(by_folder.values()))
+    return next((by_folder[folder] for folder in path.parents if folder in by_folder), None)
 
 
 def _read_files(data: bytes, limits: Limits) -> dict[PurePosixPath, bytes]:
