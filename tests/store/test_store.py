@@ -106,6 +106,24 @@ def test_rolling_back_retraces_what_was_in_use(store):
     assert store.profiles.roll_back(TENANT, "ann", 2).profile == 2
 
 
+def test_old_profiles_go_but_the_latest_change_can_always_be_undone(store, monkeypatch):
+    def versions(speaker):
+        return [item.version for item in store.profiles.page(TENANT, speaker, Paging()).items]
+
+    monkeypatch.setattr("voxfit_server.store.profiles.KEPT_VERSIONS", 3)
+    for speaker in ("bob", "ann", "ann", "ann", "ann"):
+        store.profiles.add(TENANT, speaker, PROFILE)
+    assert (versions("ann"), versions("bob")) == ([4, 3, 2], [1])
+    with pytest.raises(NotFoundError):
+        store.profiles.locate(TENANT, "ann", 1)
+    store.profiles.roll_back(TENANT, "ann", 2)
+    store.profiles.add(TENANT, "ann", PROFILE)
+    assert versions("ann") == [5, 4, 3, 2]
+    assert store.profiles.roll_back(TENANT, "ann").profile == 2
+    with pytest.raises(NotFoundError):
+        store.profiles.roll_back(TENANT, "ann")
+
+
 @pytest.mark.parametrize("settings", ["sqlite"], indirect=True)
 def test_erasing_leaves_no_byte_on_disk_even_with_a_job_running(store, settings):
     def on_disk():

@@ -73,7 +73,7 @@ async def import_profile(
 def roll_back(
     engine: CurrentEngine, tenant: CurrentTenant, speaker: Name, body: Rollback | None = None
 ) -> Speaker:
-    """Put another version to use. None is deleted, so this can be undone."""
+    """Put another version to use. That deletes none, so it can be undone."""
     return engine.store.profiles.roll_back(tenant, speaker, body.version if body else None)
 
 

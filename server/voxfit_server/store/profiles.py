@@ -13,6 +13,8 @@ from voxfit_server.store.records import Page, ProfileInfo, Speaker
 from voxfit_server.store.speakers import describe_speaker, find_or_add_speaker, find_speaker
 from voxfit_server.store.tables import profiles, speakers
 
+KEPT_VERSIONS = 100
+
 
 class NewProfile(NamedTuple):
     data: bytes
@@ -37,6 +39,8 @@ class Profiles(Repository):
         """The key of a version, or by default of the one in use, if there is one."""
         with self._database.reading() as connection:
             owner = find_speaker(connection, tenant, speaker)
+            if version:  # A cache may still hold one that has been dropped.
+                _column(connection, tenant, ProfileKey(owner.key, version), profiles.c.version)
         version = version or owner.profile
         return ProfileKey(owner.key, version) if version else None
 
@@ -63,14 +67,14 @@ class Profiles(Repository):
                     raise ConflictError(f"{speaker!r} has no profile in use; name a version")
                 present = ProfileKey(owner.key, owner.profile)
                 version = _column(connection, tenant, present, profiles.c.previous)
-            elif version:
+            if version:
                 _column(connection, tenant, ProfileKey(owner.key, version), profiles.c.version)
             _use(connection, owner, version or None)
             return describe_speaker(connection, tenant, speaker)
 
 
 def publish(connection: Connection, owner: Row[Any], profile: NewProfile, job: str | None) -> int:
-    """Add the next version and put it to use. The owner must be locked."""
+    """Add the next version, put it to use and drop the oldest. The owner must be locked."""
     last = select(func.max(profiles.c.version)).where(profiles.c.speaker_key == owner.key)
     version = (connection.scalar(last) or 0) + 1
     connection.execute(
@@ -85,6 +89,13 @@ def publish(connection: Connection, owner: Row[Any], profile: NewProfile, job: s
         )
     )
     _use(connection, owner, version)
+    connection.execute(
+        profiles.delete().where(
+            profiles.c.speaker_key == owner.key,
+            profiles.c.version <= version - KEPT_VERSIONS,
+            profiles.c.version != (owner.profile or 0),  # So that this change can be undone.
+        )
+    )
     return version
 
 
