@@ -6,6 +6,9 @@ from contextlib import asynccontextmanager, contextmanager
 
 from voxfit_server.errors import IdleError, StoppingError
 
+FAREWELL_SECONDS = 5
+"""How long a closing connection waits for the client to take its last message."""
+
 
 class Stopping:
     """For the event loop."""

@@ -30,11 +30,10 @@ from voxfit_server.api.messages import (
 from voxfit_server.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.engine import Engine
 from voxfit_server.errors import IdleError, ProtocolError, StoppingError
+from voxfit_server.stopping import FAREWELL_SECONDS
 from voxfit_server.streams import Stream
 
 router = APIRouter()
-
-FAREWELL_SECONDS = 5
 
 
 class State(Enum):

@@ -19,6 +19,7 @@ from voxfit_server.compat.choices import standing_options
 from voxfit_server.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.engine import Engine
 from voxfit_server.errors import IdleError, ProtocolError, StoppingError, describe_faults
+from voxfit_server.stopping import FAREWELL_SECONDS
 from voxfit_server.streams import AudioFormat, Stream
 
 router = APIRouter()
@@ -26,7 +27,6 @@ router = APIRouter()
 UNKNOWN = "[unk]"
 ASTERISK_SUBPROTOCOL = "ws"
 CLOSE_REASON_BYTES = 123  # RFC 6455, 5.5
-FAREWELL_SECONDS = 5
 
 
 class Config(BaseModel):

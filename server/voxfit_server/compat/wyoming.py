@@ -27,9 +27,8 @@ from voxfit_server.compat.choices import choose_model, standing_options
 from voxfit_server.engine import Engine
 from voxfit_server.errors import BusyError, IdleError, ProtocolError, StoppingError, describe_faults
 from voxfit_server.keys import DEFAULT_TENANT
+from voxfit_server.stopping import FAREWELL_SECONDS
 from voxfit_server.streams import AudioFormat, Stream
-
-FAREWELL_SECONDS = 5
 
 _Data = TypeVar("_Data", bound=BaseModel)
 
