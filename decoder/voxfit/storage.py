@@ -34,6 +34,8 @@ def staged(folder: Path) -> Iterator[Path]:
         staging.rename(folder)
         shutil.rmtree(replaced, ignore_errors=True)
     finally:
+        if replaced.exists() and not folder.exists():
+            replaced.rename(folder)
         shutil.rmtree(staging, ignore_errors=True)
 
 

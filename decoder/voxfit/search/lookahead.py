@@ -25,7 +25,7 @@ _SLOT = np.dtype(
         ("paid", "f4"),
     ]
 )
-_MOST_SLOTS = 1 << 18
+_NGRAM_SLOTS, _GRAMMAR_SLOTS = 1 << 17, 1 << 13  # many grammars are kept, and each is quick
 _BRANCHES_PER_SLOT = 8
 _USED, _GENERATION = range(2)
 
@@ -44,7 +44,8 @@ class Memo(NamedTuple):
 def memo_for(network: Network) -> Memo:
     """The calling thread's memo."""
     if not hasattr(network.per_thread, "memo"):
-        slots = min(_MOST_SLOTS, 1 << (16 * len(network.successors.rank) + 64).bit_length())
+        most = _NGRAM_SLOTS if network.depth > 1 else _GRAMMAR_SLOTS
+        slots = min(most, 1 << (16 * len(network.successors.rank) + 64).bit_length())
         headroom = network.widest * network.depth
         network.per_thread.memo = Memo(
             np.zeros(slots, _SLOT),

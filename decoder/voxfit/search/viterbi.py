@@ -233,7 +233,8 @@ def _enter_hmm(
     """Offer a path to an HMM's first state. It must survive this frame to get a token."""
     clock, hmms = frontier.clock[0], space.hmms
     score = path.score + _emission(space, frame, hmms.states[np.uint32(key.hmm), 0])
-    if score + frame.futures[np.uint32(phones[0]), 0, np.uint32(phones[1])] <= clock.threshold:
+    prospect = score + frame.futures[np.uint32(phones[0]), 0, np.uint32(phones[1])]
+    if not prospect > clock.threshold:  # which also keeps out a plug-in's NaN
         return
     home = find_home(frontier, key)
     if frontier.table[home] < 0:
