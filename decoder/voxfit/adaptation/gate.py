@@ -107,6 +107,8 @@ def compare(before: Sequence[Mark], after: Sequence[Mark]) -> Verdict:
     counts = f"{new.errors} errors against {old.errors} in {old.words} held-back words"
     if abs(saved) > 1:
         return Verdict(saved > 0, counts)
+    if not any(mark.transcribed for mark in before):
+        counts = "word errors, for want of texts,"
     fit = f"log posterior {new.log_posterior:.2f} against {old.log_posterior:.2f}"
     outcome = "better" if gained > 1 else "no better"
     return Verdict(gained > 1, f"{counts} cannot decide, and the sounds fit {outcome} ({fit})")
