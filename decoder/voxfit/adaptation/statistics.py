@@ -53,7 +53,7 @@ _densities: WeakKeyDictionary[AcousticModel, Densities] = WeakKeyDictionary()
 def densities_of(acoustic: AcousticModel) -> Densities:
     """Made once for each model object, whose arrays must not change afterwards."""
     if (found := _densities.get(acoustic)) is None:
-        used = acoustic.weights.any(axis=1)
+        used = acoustic.weights.max(axis=1) > 0
         sizes = np.zeros(len(acoustic.means), np.int32)
         np.maximum.at(sizes, acoustic.codebook_of, used.shape[1] - used[:, ::-1].argmax(axis=1))
         found = Densities(group_gaussians(acoustic), acoustic.codebook_of, acoustic.weights, sizes)

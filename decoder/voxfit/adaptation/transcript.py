@@ -81,7 +81,8 @@ def phone_graph(acoustic: AcousticModel, words: Sequence[Ways], pause: float = 0
     for _, _, sources, p in entries(ends):
         arcs += [(source, len(nodes), p) for source in sources if source != _START]
     table, links = np.array(nodes, np.int32), np.array(arcs)
-    return PhoneGraph(table[:, :4], table[:, 4], *links.T[:2].astype(np.int32), links[:, 2])
+    origins, targets = links.T[:2].astype(np.int32)
+    return PhoneGraph(table[:, :4], table[:, 4], origins, targets, links[:, 2])
 
 
 def state_graph(acoustic: AcousticModel, graph: PhoneGraph) -> StateGraph:

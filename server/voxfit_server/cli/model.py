@@ -100,7 +100,7 @@ def refine(
     keep_work: train.KeepWork = False,
     jobs: train.Jobs = None,
 ) -> None:
-    """Fit a model to a corpus by MAP, MNLE and MCE."""
+    """Fit a model to a corpus by MAP, then discriminatively."""
     from voxfit.language.lexicon import read_lexicon
     from voxfit.training.refine import refine
     from voxfit.training.settings import Settings
