@@ -57,17 +57,17 @@ class Benchmark:
 
     def phrases(self) -> Iterator[Row]:
         for corpus in self._phrase_sets:
-            ours = evaluate(self._recognizer, corpus.utterances, {"phrases": corpus.phrases})
-            yield _error_row(f"{corpus.name}, phrases", ours, self._run_rival(corpus, listed=True))
+            rival = self._run_rival(corpus, listed=True)
+            trusting, wary = (
+                evaluate(self._recognizer, corpus.utterances, {"phrases": corpus.phrases} | extra)
+                for extra in ({"reject": False}, {})
+            )
+            yield _error_row(f"{corpus.name}, no rejection", trusting, rival)
+            yield _error_row(f"{corpus.name}, with rejection", wary, None)
+            yield from _cpu_rows(f"{corpus.name}, with rejection", wary, rival, times_less=2)
 
     def cpu(self) -> Iterator[Row]:
-        label, ours = "CPU per second of audio", self._served.cpu_per_second
-        if self._rival_files is None:
-            yield Row(label, f"{ours:.3f}")
-            return
-        rival = self._rival_files.cpu_per_second
-        yield Row(label, f"{ours:.3f}", f"{rival:.3f}")
-        yield Row("CPU, as a ratio", f"{ours / rival:.2f}", "1", "at most 1/3", 3 * ours <= rival)
+        yield from _cpu_rows("dictation, served", self._served, self._rival_files, times_less=8)
 
     def throughput(self) -> Iterator[Row]:
         with serving() as server:
@@ -130,6 +130,16 @@ def _error_row(label: str, ours: Report, rival: Report | None, allowance: float 
     )
 
 
+def _cpu_rows(label: str, ours: Report, rival: Report | None, times_less: int) -> Iterator[Row]:
+    row = Row(f"CPU per second, {label}", f"{ours.cpu_per_second:.3f}")
+    if rival is None:
+        yield row
+        return
+    ratio = ours.cpu_per_second / rival.cpu_per_second
+    yield row._replace(rival=f"{rival.cpu_per_second:.3f}")
+    yield Row("As a ratio", f"{ratio:.2f}", "1", f"at most 1/{times_less}", ratio <= 1 / times_less)
+
+
 def _percent(rate: float) -> str:
     return f"{100 * rate:.1f}%"
 
@@ -171,7 +181,7 @@ def main() -> None:
         print(f"{corpus.name}: {len(corpus.utterances)} utterances")
     print()
     benchmark = Benchmark(dictation, phrase_sets, arguments.rival)
-    table = Table({"Measure": 36, "voxfit": 8, "PocketSphinx": 12, "Target": 14, "Met": 3})
+    table = Table({"Measure": 46, "voxfit": 8, "PocketSphinx": 12, "Target": 14, "Met": 3})
     for measure in arguments.measures:
         for row in getattr(benchmark, measure)():
             table.add(row.cells())
