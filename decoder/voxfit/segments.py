@@ -28,6 +28,7 @@ PHRASE_THRESHOLD = 0.25
 _WINDOW = 1000  # frames examined at a time, which bounds a session's memory
 _SYLLABLE = 15  # frames
 _CERTAINLY_SPEECH = 10.0  # a speechiness that needs no voice to confirm it
+_VERIFIED_CREDIT = 4.5  # the speechiness that a phrase earns by a confidence of 1
 _OUTSIDE = "the speech is not one of the phrases, or not in the grammar"
 
 
@@ -61,11 +62,13 @@ class Reporter:
         if not arcs:
             is_stray = self.listens_for_strays and len(speech)
             return self._stray(lattice, heard, speech[0], speech[-1] + 1) if is_stray else None
-        is_certain = speechiness.max(initial=0) > _CERTAINLY_SPEECH
+        segment = self._accepted(lattice, arcs, heard)
+        # The vowel of a clipped "up" is too short to show a voice, but the word verifies well.
+        credit = 0.0 if self._task.grammar is None else _VERIFIED_CREDIT * segment.confidence
+        is_certain = speechiness.max(initial=0) + credit > _CERTAINLY_SPEECH
         if not is_certain and voicing(heard.samples, heard.sample_rate) < VOICED:
             return None
 
-        segment = self._accepted(lattice, arcs, heard)
         if not self._options.reject:
             return segment
         threshold = self._options.threshold

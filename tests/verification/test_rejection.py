@@ -62,7 +62,7 @@ def test_sounds_that_are_not_speech_give_no_words(recognizer, name, options):
 
 def test_real_commands_are_told_from_other_words(recognizer, corpus):
     listed, unlisted = [], []
-    for utterance in read_corpus(corpus("commands-test"))[::11]:
+    for utterance in read_corpus(corpus("commands-test"))[::5]:
         text = recognizer.recognize(utterance.read(), COMMANDS).text
         if utterance.text in COMMANDS["phrases"]:
             listed.append(text == utterance.text)
@@ -107,3 +107,15 @@ def test_a_profile_that_is_loaded_afresh_each_time_does_not_hang_a_stream(recogn
 def test_names_that_only_a_server_knows_are_errors(recognizer, name):
     with pytest.raises(OptionsError, match=name):
         recognizer.session({name: "stored"})
+
+
+def test_a_phrase_too_short_to_show_a_voice_is_kept_if_it_verifies(recognizer, corpus, monkeypatch):
+    ups = [u.read() for u in read_corpus(corpus("commands-tune")) if u.text == "up"][::2]
+    options = COMMANDS | {"reject": False}
+
+    def silent():
+        return sum(not recognizer.recognize(audio, options).text for audio in ups)
+
+    with_credit = silent()
+    monkeypatch.setattr("voxfit.segments._VERIFIED_CREDIT", 0.0)
+    assert with_credit <= 1 < silent()

@@ -1,11 +1,12 @@
 import tracemalloc
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from tests.support.samples import SAMPLES
-from voxfit import Audio, OptionsError, Profile, TextError
+from voxfit import Audio, OptionsError, Profile, Recognizer, TextError
 from voxfit.training.calibration import estimate_calibration
 from voxfit.training.corpus import read_corpus
 from voxfit.training.trials import TrialMaker
@@ -165,3 +166,11 @@ def test_a_calibration_is_estimated_from_a_corpus(model, corpus, tmp_path, monke
     assert fitted.claim({"odds": 4.0, "tempered_odds": np.arcsinh(4), "terms": 0.0}) > 2
     assert not np.array_equal(fitted.word.first, default.word.first)
     assert np.array_equal(fitted.dictation.first, default.dictation.first)
+
+
+def test_a_model_without_a_calibration_says_so(recognizer, model, tmp_path):
+    bare = Recognizer(replace(model, _part_folders=(tmp_path,)))
+    for check in (Recognizer.verify, Recognizer.align):
+        (warning,) = check(bare, LIGHTS.path, LIGHTS.text).warnings
+        assert "voxfit model estimate" in warning
+        assert check(recognizer, LIGHTS.path, LIGHTS.text).warnings == []

@@ -23,6 +23,7 @@ _JUDGED_RECORDINGS = 350  # of each corpus, counting a lone word as half
 _DICTATED_RECORDINGS = 120
 _ENOUGH = 50  # examples of each outcome, below which a judge is left as it was
 _BESIDE_FAULT = 0.3  # weight of the places next to a fault, which it disturbs
+_EMPHASIS = {"extra": 2.0}  # by kind of trial; a gap's faults are the hardest to learn
 
 
 def estimate_calibration(
@@ -75,11 +76,15 @@ def fit_calibration(seen: Observations, fallback: Calibration) -> Calibration:
     fitted = fallback
     is_true = np.array([claimed.trial.kind == "true" for claimed in seen.claimed])
     if _is_enough(is_true):
-        claims = Examples([], is_true, np.array([claimed.weight for claimed in seen.claimed]))
-        word, gap = fit_places(*_places(seen.claimed), claims)
+        lessons = [
+            c._replace(weight=c.weight * _EMPHASIS.get(c.trial.kind, 1)) for c in seen.claimed
+        ]
+        claims = Examples([], is_true, np.array([claimed.weight for claimed in lessons]))
+        word, gap = fit_places(*_places(lessons), claims)
         fitted = replace(fitted, word=word, gap=gap)
         rows = [claim_columns(*fitted.of_places(claimed.evidence)) for claimed in seen.claimed]
-        fitted = replace(fitted, claim=fit_judge(claims._replace(rows=rows)))
+        weight = np.array([claimed.weight for claimed in seen.claimed])
+        fitted = replace(fitted, claim=fit_judge(Examples(rows, is_true, weight)))
 
     is_right = np.array([chosen.is_right for chosen in seen.chosen])
     if _is_enough(is_right):

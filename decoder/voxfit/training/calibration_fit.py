@@ -71,7 +71,7 @@ def fit_judge(examples: Examples, units: int = 0, decay: float = 0.1) -> Judge:
 
 
 def fit_places(
-    words: Examples, gaps: Examples, claims: Examples, units: int = 16, decay: float = 2.0
+    words: Examples, gaps: Examples, claims: Examples, units: int = 16, decay: float = 10.0
 ) -> list[Judge]:
     """Judges of words and of gaps, each right in its own place and together right about claims.
 

@@ -10,7 +10,7 @@ from voxfit.errors import TextError
 from voxfit.language.normalise import Token
 from voxfit.models.model import Model
 from voxfit.search.vocabulary import Vocabulary
-from voxfit.verification.calibration import Calibration
+from voxfit.verification.calibration import PART, Calibration
 from voxfit.verification.claim import Term, build_claim
 from voxfit.verification.evidence import Evidence, gather_evidence
 from voxfit.verification.placement import Fit, fit_claim, settled_part
@@ -62,6 +62,16 @@ class Examiner:
     @cached_property
     def calibration(self) -> Calibration:
         return Calibration.of(self.model)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """For every result whose confidences a caller may act on."""
+        if self.model.part(PART):
+            return ()
+        return (
+            f"the model {self.model.name!r} has no calibration, so its confidences may be far too "
+            "high: fit one with `voxfit model estimate`",
+        )
 
     @cached_property
     def _rivals(self) -> Rivals:

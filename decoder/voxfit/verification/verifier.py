@@ -98,7 +98,7 @@ class Hearing:
             duration=audio.duration,
             profile=self._voice.version,
             reason=reason,
-            warnings=list(audio.warnings),
+            warnings=[*audio.warnings, *self._examiner.warnings],
         )
 
 
