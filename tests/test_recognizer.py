@@ -160,3 +160,9 @@ def test_real_speech(recognizer, corpus):
     options = {"phrases": sorted({clip.text for clip in clips})}
     assert evaluate(recognizer, clips, options, streamed=True).error_rate < 0.2
     assert evaluate(recognizer, read_corpus(corpus("read-adapt"))[::60]).error_rate < 0.55
+
+
+def test_alternatives_never_run_past_a_forced_cut(recognizer):
+    options = {"endpointing": {"max_duration": 1.5}, "alternatives": 3}
+    first, *rest = stream(recognizer, WEATHER.samples, **options)
+    assert rest and first.alternatives == []

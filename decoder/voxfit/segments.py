@@ -107,6 +107,8 @@ class Reporter:
             for (text, first, last), own in zip(task.spell(spoken), confidences, strict=True)
         ]
         text, count = " ".join(word.word for word in words), self._options.alternatives
+        if count and np.count_nonzero(lattice.words[lattice.best_path()[0]] >= 0) > len(arcs):
+            count = 0  # after a forced cut, the lattice runs on into the next segment
         return Segment(
             text=text,
             accepted=True,

@@ -106,7 +106,8 @@ def _fit(learners: list[_Learner], loss: Loss, decay: float) -> list[Judge]:
         gradient = np.concatenate(
             [one.backward(s) for one, s in zip(learners, slopes, strict=True)]
         )
-        return value + decay * float(parameters @ parameters) / 2, gradient + decay * parameters
+        penalty = decay * (parameters @ parameters) / 2
+        return float(value + penalty), gradient + decay * parameters
 
     start = np.random.default_rng(0).normal(0, 0.1, ends[-1])
     found = minimize(
