@@ -17,7 +17,7 @@ from voxfit.evaluation import Report, evaluate
 PRESETS = ("fast", "balanced", "accurate")
 
 # Each of PocketSphinx's beams is its default to this power.
-RIVAL_WIDTHS = (0.5, 0.7, 1.0)
+RIVAL_WIDTHS = (0.7, 0.85, 1.0)
 RIVAL_BEAMS = {
     "beam": 1e-48,
     "pbeam": 1e-48,

@@ -166,3 +166,11 @@ def test_alternatives_never_run_past_a_forced_cut(recognizer):
     options = {"endpointing": {"max_duration": 1.5}, "alternatives": 3}
     first, *rest = stream(recognizer, WEATHER.samples, **options)
     assert rest and first.alternatives == []
+
+
+def test_the_fast_preset_takes_the_cheapest_scorer_unless_told(recognizer):
+    fast, raw, regression = (
+        recognizer.recognize(WEATHER.path, {"preset": "fast", "scorer": scorer})
+        for scorer in (None, "raw", "regression")
+    )
+    assert fast == raw != regression

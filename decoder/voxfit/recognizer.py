@@ -19,7 +19,7 @@ from voxfit.models.default import default_model
 from voxfit.models.model import Model
 from voxfit.options import Options
 from voxfit.results import Alignment, Transcript, Verification
-from voxfit.scoring.registry import Scorers
+from voxfit.scoring.registry import RAW, Scorers
 from voxfit.search.presets import with_preset
 from voxfit.search.tasks import Tasks
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
@@ -230,10 +230,12 @@ class Recognizer:
                 "itself, or --profile FILE"
             )
 
+        name = options.scorer or (RAW if options.preset == "fast" else None)
+
         @lru_cache(1)
         def voice_of(current: Profile | None) -> Voice:
             scorers = scorers_for(current, self.model, self._scorers) if current else self._scorers
-            scorer = with_preset(scorers.get(options.scorer, purpose), options.preset)
+            scorer = with_preset(scorers.get(name, purpose), options.preset)
             if current is None:
                 return Voice(scorer)
             return Voice(scorer, current.version, current.mean and current.mean.carried_over())

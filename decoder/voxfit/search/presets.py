@@ -5,7 +5,7 @@ from dataclasses import replace
 from voxfit.scoring.scorer import Scorer
 
 # Factors for the beams and for the number of active HMMs.
-_PRESETS = {"fast": (0.8, 0.4), "balanced": (1.0, 1.0), "accurate": (1.25, 3.0)}
+_PRESETS = {"fast": (0.92, 0.6), "balanced": (1.0, 1.0), "accurate": (1.25, 3.0)}
 
 
 def with_preset(scorer: Scorer, preset: str) -> Scorer:
