@@ -2,7 +2,7 @@
 
 python -m benchmarks.training methods CORPORA/an4-train CORPORA/an4-test --out FOLDER
 python -m benchmarks.training adaptation CORPORA/an4-test FOLDER/ml FOLDER/mce
-python -m benchmarks.training models CORPORA en-us MODEL...
+python -m benchmarks.training models CORPORA en-us en-us-read MODEL...
 """
 
 import argparse
@@ -105,7 +105,7 @@ def _errors(recognizer: Recognizer, recordings: list[Recording], profile: Profil
 def compare_models(corpora: Path, models: Sequence[str], sets: Sequence[str], every: int) -> None:
     table = Table({"Model": 12, "Set": 14, "Word errors": 20, "CPU s per s": 11})
     for model in models:
-        recognizer = Recognizer(None if model == "en-us" else model)
+        recognizer = Recognizer(model)
         for name in sets:
             corpus = Corpus.read(corpora / name, every)
             task = {"phrases": corpus.phrases} if (corpus.folder / "phrases.txt").exists() else {}

@@ -1,28 +1,35 @@
-"""Trains US English acoustics on read speech, for the default model's dictionary and trigram.
+"""Trains `en-us-read`: acoustics for the default model's dictionary and trigram.
 
-python recipes/english.py CORPORA/read-train OUT
+python recipes/english.py CORPORA/read-train OUT --ship decoder/voxfit/data/en-us-read
 """
 
 import argparse
+import shutil
 from pathlib import Path
 
+from voxfit import storage
 from voxfit.models.default import default_model
 from voxfit.training.settings import Settings
 from voxfit.training.train import train
 from voxfit_server.cli.train import reporting
 
-SETTINGS = Settings(copies=1, noise=0.3, telephone=0.1, mce=False)
+# No regression tables, which would make the package too large.
+SETTINGS = Settings(
+    copies=1, noise=0.3, telephone=0.1, mce_share=0.3, scorers=("raw",), tuning_minutes=25
+)
+SHIPPED_PARTS = "front_end", "acoustic", "scorers"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("out", type=Path)
+    parser.add_argument("--ship", type=Path, help="gets the parts that go into the package")
     parser.add_argument("--jobs", type=int)
     arguments = parser.parse_args()
     imported = default_model(print)
     with reporting(arguments.jobs) as workers:
-        train(
+        model = train(
             arguments.corpus,
             imported.lexicon,
             arguments.out,
@@ -32,6 +39,10 @@ def main() -> None:
             keep_work=True,
             workers=workers,
         )
+    if arguments.ship:
+        for part in SHIPPED_PARTS:
+            with storage.staged(arguments.ship / part) as staging:
+                shutil.copytree(model.folder / part, staging, dirs_exist_ok=True)
 
 
 if __name__ == "__main__":

@@ -15,8 +15,8 @@ from voxfit.errors import OptionsError, TextError
 from voxfit.language.automaton import DEFAULT_LIMITS, GrammarLimits
 from voxfit.language.custom import Kind, LanguageModel, compile_language_model
 from voxfit.language.limits import LanguageModelLimits
-from voxfit.models.default import default_model
 from voxfit.models.model import Model
+from voxfit.models.named import open_model
 from voxfit.options import Options
 from voxfit.results import Alignment, Transcript, Verification
 from voxfit.scoring.registry import RAW, Scorers
@@ -37,7 +37,8 @@ AnyProfile = Profile | Callable[[], Profile | None] | None
 class Recognizer:
     """A model ready for use. Constant, so any number of threads may share it.
 
-    `model` is a model's folder, or None for US English. `progress` hears of slow first-time work.
+    `model` is a model's folder, a built-in model's name, or None for US English. `progress` hears
+    of slow first-time work.
     """
 
     def __init__(
@@ -47,9 +48,7 @@ class Recognizer:
         *,
         grammar_limits: GrammarLimits = DEFAULT_LIMITS,
     ) -> None:
-        if model is None:
-            model = default_model(progress)
-        self.model = model if isinstance(model, Model) else Model.load(model)
+        self.model = model if isinstance(model, Model) else open_model(model, progress)
         self._progress = progress or (lambda _: None)
         self._scorers = Scorers(self.model)
         self._tasks = Tasks(self.model, grammar_limits)

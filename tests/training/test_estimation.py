@@ -10,7 +10,7 @@ from voxfit.acoustic.model import Position
 from voxfit.language.graph import WordGraph
 from voxfit.scoring.scorer import Tuning
 from voxfit.training import ldp
-from voxfit.training.mce import find_contests, mce_steps
+from voxfit.training.mce import find_contests, mce_steps, part_way
 from voxfit.training.mixtures import reestimate, split
 from voxfit.training.mnle import Rule, corrections_of, mnle_steps
 from voxfit.training.monophones import baum_welch, flat_start
@@ -171,3 +171,5 @@ def test_mce_mends_a_mean_that_causes_errors(as_data):
     assert losses[-1] < losses[0]
     before, after = (np.linalg.norm(m.means[3:6] - truth.means[3:6]) for m in (wrong, models[-1]))
     assert after < 0.95 * before
+    halfway = part_way(wrong, models[-1], 0.5).means
+    np.testing.assert_allclose(halfway, (wrong.means + models[-1].means) / 2, atol=1e-5)

@@ -73,6 +73,13 @@ def descend(
     return replace(acoustic, means=(acoustic.means + step).astype(np.float32))
 
 
+def part_way(before: AcousticModel, after: AcousticModel, share: float) -> AcousticModel:
+    """The model whose means have made only `share` of their move."""
+    if share == 1:
+        return after
+    return replace(after, means=before.means + np.float32(share) * (after.means - before.means))
+
+
 def _pull(
     acoustic: AcousticModel, criterion: Criterion, contest: Contest
 ) -> tuple[float, Occupancy]:

@@ -14,7 +14,7 @@ from voxfit.scoring.scorer import Tuning
 from voxfit.training.check import Item, Speller
 from voxfit.training.data import Data
 from voxfit.training.finishing import STARTING_TUNING, Draft, finish
-from voxfit.training.mce import find_contests, mce_steps
+from voxfit.training.mce import find_contests, mce_steps, part_way
 from voxfit.training.mixtures import reestimate, with_prior
 from voxfit.training.mnle import Rule, mnle_steps
 from voxfit.training.preparation import as_projection, checked_items, divide
@@ -118,7 +118,8 @@ def discriminate(
     if settings.mnle:
         acoustic = space.stage("MNLE", key, by_mnle).acoustic
     if settings.mce:
-        acoustic = space.stage("MCE", (key, settings.mnle), by_mce).acoustic
+        moved = space.stage("MCE", (key, settings.mnle), by_mce).acoustic
+        acoustic = part_way(acoustic, moved, settings.mce_share)
     return acoustic
 
 

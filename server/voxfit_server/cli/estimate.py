@@ -27,15 +27,14 @@ def estimate(
 ) -> None:
     """Fit a model's scorers and confidences to a transcribed corpus, in the model's folder."""
     from voxfit.errors import ModelError
-    from voxfit.models.default import default_model
-    from voxfit.models.model import Model
+    from voxfit.models.named import open_model
     from voxfit.scoring.tables import PART
     from voxfit.training.calibration import estimate_calibration
     from voxfit.training.corpus import read_corpus
     from voxfit.training.scorer_tables import estimate_scorers
 
     utterances = read_corpus(corpus)
-    opened = Model.load(model) if model else default_model(note)
+    opened = open_model(model, note)
     if not os.access(opened.folder, os.W_OK):
         raise ModelError(f"cannot write in {opened.folder}: give --model a copy of it")
     out = opened.folder / PART

@@ -38,14 +38,13 @@ def command(
     from voxfit.language.custom import new_words, with_general
     from voxfit.language.kneser_ney import estimate
     from voxfit.language.mixing import check_mix
-    from voxfit.models.default import default_model
-    from voxfit.models.model import Model
+    from voxfit.models.named import open_model
 
     check_mix(mix)
     paths = [path.resolve() for path in (*texts, dictionary) if path]
     if out.resolve() in paths or (dictionary and paths[-1] in paths[:-1]):
         raise typer.BadParameter("--out and --dictionary each need a file of their own")
-    opened = Model.load(model) if model else default_model(note)
+    opened = open_model(model, note)
     spoken = _read(texts, opened)
     own = estimate(spoken.sentences, order, variants=spoken.variants)
     note(f"Read {len(spoken.sentences):,} sentences, {sum(map(len, spoken.sentences)):,} words")

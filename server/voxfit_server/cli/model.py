@@ -122,10 +122,9 @@ def refine(
 
 
 def _open(folder: Path | None) -> "Model":
-    from voxfit.models.default import default_model
-    from voxfit.models.model import Model
+    from voxfit.models.named import open_model
 
-    return Model.load(folder) if folder else default_model(note)
+    return open_model(folder, note)
 
 
 def _facts(model: "Model") -> dict[str, Any]:
