@@ -7,6 +7,7 @@ import argparse
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from benchmarks.rival import Rival
 from benchmarks.support.speech import Corpus, score
@@ -38,6 +39,9 @@ def plot(curves: dict[str, dict[str, Report]], title: str, path: Path) -> None:
         for label, point in zip(reports, points, strict=True):
             axes.annotate(label, point, (4, 5), textcoords="offset points", fontsize=8)
     axes.set(xscale="log", xlabel="CPU seconds per second of audio", ylabel="Word errors, %")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("")
     axes.set_title(title, fontsize=10)
     axes.margins(0.15)
     axes.grid(alpha=0.3, which="both")

@@ -39,7 +39,7 @@ def room(door, workload):
     return count
 
 
-@pytest.mark.parametrize(("cost", "streams"), [(0.095, 14), (0.02, 56), (5.0, 1)])
+@pytest.mark.parametrize(("cost", "streams"), [(0.09, 14), (0.015, 56), (5.0, 1)])
 def test_as_many_streams_get_in_as_their_measured_cost_allows(cost, streams):
     door = Admission(Settings(threads=2, max_load=0.71))
     others = room(door, DICTATION._replace(preset="fast"))
@@ -70,7 +70,7 @@ def test_lag_shuts_the_door_until_it_has_passed(clock):
 
 
 def test_a_burst_is_cut_down_before_any_audio_has_come(recognizer):
-    with running_server(recognizer, threads=1, max_load=0.06) as server, ExitStack() as held:
+    with running_server(recognizer, threads=1, max_load=0.08) as server, ExitStack() as held:
         sockets = [held.enter_context(open_socket(server)) for _ in range(6)]
         for socket in sockets:
             send(socket, start(phrases=["yes", "no"]))

@@ -73,6 +73,11 @@ def descend(
     return replace(acoustic, means=(acoustic.means + step).astype(np.float32))
 
 
+def safe_share(frames: int) -> float:
+    """MCE sees an hour of speech at most. A model trained on far more is hurt by its full step."""
+    return 1.0 if frames <= 2 * _MOST_FRAMES else 0.3
+
+
 def part_way(before: AcousticModel, after: AcousticModel, share: float) -> AcousticModel:
     """The model whose means have made only `share` of their move."""
     if share == 1:

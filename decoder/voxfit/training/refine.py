@@ -14,7 +14,7 @@ from voxfit.scoring.scorer import Tuning
 from voxfit.training.check import Item, Speller
 from voxfit.training.data import Data
 from voxfit.training.finishing import STARTING_TUNING, Draft, finish
-from voxfit.training.mce import find_contests, mce_steps, part_way
+from voxfit.training.mce import find_contests, mce_steps, part_way, safe_share
 from voxfit.training.mixtures import reestimate, with_prior
 from voxfit.training.mnle import Rule, mnle_steps
 from voxfit.training.preparation import as_projection, checked_items, divide
@@ -119,7 +119,8 @@ def discriminate(
         acoustic = space.stage("MNLE", key, by_mnle).acoustic
     if settings.mce:
         moved = space.stage("MCE", (key, settings.mnle), by_mce).acoustic
-        acoustic = part_way(acoustic, moved, settings.mce_share)
+        share = safe_share(data.frames) if settings.mce_share is None else settings.mce_share
+        acoustic = part_way(acoustic, moved, share)
     return acoustic
 
 
