@@ -52,6 +52,8 @@ def _delays(server: ServerProcess, scripts: list[Script], options: dict) -> list
     delays = np.array(final_delays(server.stream_url, scripts, options))
     share, slow = np.mean(delays <= PROMPT_SECONDS), np.quantile(delays, 0.95, method="higher")
     figure = f"{share:.1%} of {len(delays)} finals in time; 95% within {1000 * slow:.0f} ms"
+    if refused := np.isinf(delays).sum():
+        figure += f"; {refused} lost to refused streams"
     return [figure, "95% within 300 ms"]
 
 
