@@ -118,7 +118,7 @@ def test_a_bad_message_closes_with_a_reason(server, message, problem):
     with open_vosk(server) as socket:
         send(socket, message)
         if problem != "bad_message":
-            socket.send(b"")
+            send(socket, b"")
         assert drain(socket) == ([], 1008)
         assert socket.close_reason.startswith(f"{problem}: ")
 

@@ -1,7 +1,6 @@
 """Whatever a client sends, the service answers in its own terms and goes on."""
 
 import json
-from contextlib import suppress
 
 import httpx
 import pytest
@@ -11,7 +10,6 @@ from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import response_schema_conformance
-from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
 from tests.support.mutations import damage_json, damage_text
@@ -67,8 +65,7 @@ def test_websocket_messages(fuzz, service, path):
                 messages[0] = json.dumps(damage_json(rng, opening))
         address = service.url.replace("http", "ws", 1) + path
         with connect(address, max_queue=None, proxy=None) as socket:
-            with suppress(ConnectionClosed):
-                send(socket, *messages, closing)
+            send(socket, *messages, closing)
             replies, code = drain(socket)
         assert code in (1000, 1003, 1007, 1008, 1009), (code, messages[0], replies[-1:])
         if code != 1000:

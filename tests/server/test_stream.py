@@ -9,6 +9,7 @@ import soundfile
 import soxr
 
 from tests.support.samples import SAMPLES, chunks
+from tests.support.server import wait_until
 from tests.support.sockets import (
     END,
     FLUSH,
@@ -143,3 +144,13 @@ def test_another_sessions_fault_goes_unnoticed(server):
         assert converse(server, START, "nonsense")[1] == 1008
         send(socket, second, END)
         assert heard(drain(socket)[0]) == [LIGHTS.text]
+
+
+def test_a_refusal_can_be_read_by_a_client_that_went_on_sending(server):
+    with open_socket(server) as socket:
+        send(socket, start(scorer="no-such"))
+        wait_until(lambda: socket.close_code is not None)
+        send(socket, YES.pcm, END)
+        (reply,), code = drain(socket)
+    assert "no-such" in reply["error"]["message"]
+    assert code == 1008

@@ -1,6 +1,7 @@
 """Talks to /v1/stream with the websockets package alone, so the protocol is tested as written."""
 
 import json
+from contextlib import suppress
 
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
@@ -19,8 +20,10 @@ def open_socket(server):
 
 
 def send(socket, *messages):
-    for message in messages:
-        socket.send(json.dumps(message) if isinstance(message, dict) else message)
+    """Stops early if the server has closed: a refusal may overtake us, and is still to be read."""
+    with suppress(ConnectionClosed):
+        for message in messages:
+            socket.send(json.dumps(message) if isinstance(message, dict) else message)
 
 
 def receive(socket):
