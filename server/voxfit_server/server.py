@@ -19,6 +19,9 @@ from voxfit_server.engine import Engine
 log = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.05
+# Longer than clients and balancers keep a connection, so that it is they who close it. If both
+# sides gave up at once, as uvicorn and httpx do by default, a request could cross the close.
+KEEP_ALIVE_SECONDS = 130
 
 
 class _Uvicorn(uvicorn.Server):
@@ -74,6 +77,7 @@ class Server:
                 # Below this level uvicorn logs URLs, headers and frames: tokens, keys and speech.
                 log_level="warning",
                 access_log=False,
+                timeout_keep_alive=KEEP_ALIVE_SECONDS,
                 ws="websockets-sansio",
                 ws_max_size=settings.max_frame_bytes,
                 # Audio hardly compresses, and trying costs more than a phrase list's decoding.

@@ -23,6 +23,7 @@ const POLL_MS = 1000;
 /** Who is enrolling: `{name, path, prompts, last}`. `last` is the upload that can be redone. */
 let current = null;
 let poll;
+let refreshes = 0;
 
 function showSpeaker(speaker, job) {
   const { utterances = 0, duration = 0, profile = null } = speaker ?? {};
@@ -49,10 +50,11 @@ function ifKnown(path, query) {
 /** Show what the server holds, and go on doing so while a job is under way. */
 async function refresh() {
   const asked = current;
+  const turn = ++refreshes; // An answer that a later one has overtaken is not shown.
   // The job first: if it has published, the speaker that is read next shows the profile.
   const job = (await ifKnown("/v1/jobs", { speaker: asked.name, limit: 1 }))?.items[0];
   const speaker = await ifKnown(asked.path);
-  if (asked !== current) return;
+  if (asked !== current || turn !== refreshes) return;
   showSpeaker(speaker, job);
   clearTimeout(poll);
   if (isActive(job)) poll = setTimeout(() => refresh().catch(showProblem), POLL_MS);

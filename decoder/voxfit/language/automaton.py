@@ -45,13 +45,14 @@ DEFAULT_LIMITS = GrammarLimits()
 @contextmanager
 def collector_paused() -> Iterator[None]:
     """Compiling makes many tuples and no cycles, and the search for cycles only slows it."""
-    was_enabled = gc.isenabled()
+    if not gc.isenabled():  # Perhaps by another thread, which may enable it at any moment.
+        yield
+        return
     gc.disable()
     try:
         yield
     finally:
-        if was_enabled:
-            gc.enable()
+        gc.enable()
 
 
 class Budget:

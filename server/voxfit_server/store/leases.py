@@ -91,7 +91,8 @@ def _next_due() -> Select[Any]:
         other.c.state == "running",
         other.c.id != jobs.c.id,
     )
-    return select(jobs).where(IS_OPEN, jobs.c.due <= NOW, ~is_held_up).order_by(jobs.c.due).limit(1)
+    due = select(jobs).where(IS_OPEN, jobs.c.due <= NOW, ~is_held_up)
+    return due.order_by(jobs.c.due, jobs.c.number).limit(1)  # SQLite's clock has ties.
 
 
 def _take(connection: Connection, key: str, seconds: float, max_attempts: int) -> Lease | None:
