@@ -5,8 +5,8 @@ import subprocess
 import pytest
 
 from tests.support import needs
-from voxfit.language.arpa import read_arpa
 from voxfit.language.lexicon import read_lexicon
+from voxfit.language.ngram_files import read_ngram
 
 TEXT = "Turn on the kitchen light. Turn off the zorplight!\r\nSet it to 42.\r\n"
 
@@ -24,7 +24,7 @@ def test_text_becomes_arpa_and_a_dictionary_of_guesses(voxfit, model, text, tmp_
     assert (outcome.status, outcome.out) == (0, f"{out}\n")
     assert "zorplight\tZ AO R P L AY T" in outcome.err
     assert out.read_bytes().startswith(b"\x1f\x8b")
-    ngram = read_arpa(out)
+    ngram = read_ngram(out)
     assert ngram.order == 2
     assert ngram.logp("two", ["forty"]) > ngram.logp("light", ["forty"])
     assert list(read_lexicon(dictionary, model.acoustic.phones)) == ["zorplight"]
@@ -36,7 +36,7 @@ def test_sphinx_reads_the_same_probabilities(voxfit, text, tmp_path):
     command = [needs.program("sphinx_lm_eval"), "-lm", out, "-text", f"<s> {sentence} </s>"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     score = int(printed.split("lm score:")[1].split()[0]) * 1e-4  # its logs are to base 1.0001
-    assert score == pytest.approx(read_arpa(out).score(sentence.split()), abs=0.01)
+    assert score == pytest.approx(read_ngram(out).score(sentence.split()), abs=0.01)
 
 
 def test_recognition_keeps_to_the_written_model(voxfit, recognizer, text, tmp_path, pytestconfig):

@@ -1,5 +1,6 @@
 """Phrase lists and JSGF, against languages enumerated by brute force."""
 
+import gc
 import itertools
 import math
 import random
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 
 from voxfit.errors import GrammarError, LimitError, TextError, VoxfitError
 from voxfit.language import reduction
-from voxfit.language.automaton import GrammarLimits
+from voxfit.language.automaton import GrammarLimits, collector_paused
 from voxfit.language.jsgf import compile_jsgf
 from voxfit.language.phrases import compile_phrases
 from voxfit.language.textfile import read_text
@@ -167,16 +168,19 @@ def test_a_long_chain_of_rules_is_not_nesting():
     assert jsgf(f"public {chain} <r600> = b;").graph.score("a" * 600 + "b") == 0
 
 
-@pytest.mark.parametrize("loop", [False, True])
-def test_random_phrase_lists(loop):
+def loop_over(phrases):
+    return jsgf(f"public <s> = ({' | '.join(phrases)})+;")
+
+
+def test_random_phrase_lists_and_loops_over_them():
     rng = random.Random(0)
     for _ in range(40):
         phrases = rng.sample(SENTENCES[1:], rng.randint(1, 40))
         expected = dict.fromkeys(phrases, 1 / len(phrases))
-        if loop:
-            expected = followed(expected, any_number(expected))
-        grammar = compile_phrases([*map(" ".join, phrases + phrases[:1]), " "], (), loop=loop)
+        grammar = compile_phrases([*map(" ".join, phrases + phrases[:1]), " "], ())
         assert language(grammar) == pytest.approx(expected, rel=1e-4)
+        repeated = followed(expected, any_number(expected))
+        assert language(loop_over(map(" ".join, phrases))) == pytest.approx(repeated, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -195,9 +199,9 @@ def test_long_lists_are_not_copied_for_each_word(option, around, arcs_per_option
 
 
 def test_phrase_graphs_are_small():
-    loop = compile_phrases(MANY, (), loop=True).graph
+    loop = loop_over(MANY).graph
     assert (len(loop.final_logp), len(loop.arc_word)) == (2, 2 * len(MANY))
-    nested = compile_phrases(MANY + [f"{word} {word}" for word in MANY], (), loop=True).graph
+    nested = loop_over(MANY + [f"{word} {word}" for word in MANY]).graph
     assert len(nested.arc_word) <= 5 * len(MANY)
     shared = compile_phrases([f"Please call {word} now" for word in MANY], ()).graph
     assert (len(shared.final_logp), len(shared.arc_word)) == (5, len(MANY) + 3)
@@ -222,6 +226,20 @@ def test_spelling_in_a_long_loop():
     grammar = jsgf("public <s> = (1 | 21 | Go)+;")
     tokens = grammar.spell(["go", "twenty", "one", "one"] * 500)
     assert [token.text for token in tokens] == ["Go", "21", "1"] * 500
+
+
+def test_the_collector_runs_again_when_two_threads_pauses_overlap(monkeypatch):
+    other = collector_paused()
+    other.__enter__()
+
+    def ask_just_before_the_other_ends():
+        monkeypatch.undo()
+        other.__exit__(None, None, None)
+        return False
+
+    monkeypatch.setattr(gc, "isenabled", ask_just_before_the_other_ends)
+    compile_phrases(["yes"], ())
+    assert gc.isenabled()
 
 
 def test_phrase_faults():
@@ -255,6 +273,6 @@ def test_any_jsgf_compiles_or_is_explained(text):
 
 
 @FUZZ
-@given(st.lists(TYPED, max_size=2), st.sampled_from(["en", "de", "ja", "xx"]), st.booleans())
-def test_any_phrases_compile_or_are_explained(phrases, language, loop):
-    compiles_or_explains(lambda: compile_phrases(phrases, {"a"}, loop=loop, language=language))
+@given(st.lists(TYPED, max_size=2), st.sampled_from(["en", "de", "ja", "xx"]))
+def test_any_phrases_compile_or_are_explained(phrases, language):
+    compiles_or_explains(lambda: compile_phrases(phrases, {"a"}, language=language))

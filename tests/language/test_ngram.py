@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from voxfit.errors import ModelError
-from voxfit.language.arpa import parse_arpa, read_arpa, write_arpa
+from voxfit.language.arpa import parse_arpa, write_arpa
 from voxfit.language.ngram import NGram
+from voxfit.language.ngram_files import read_ngram
 from voxfit.language.ngram_levels import Table
 
 SPOKEN = ["a", "b", "c", "d"]
@@ -88,7 +89,7 @@ def test_round_trips(tmp_path, name):
     ngram = random_model(4, 1)[1]
     write_arpa(ngram, tmp_path / name)
     ngram.save(tmp_path / "stored")
-    for copy in (read_arpa(tmp_path / name), NGram.load(tmp_path / "stored")):
+    for copy in (read_ngram(tmp_path / name), NGram.load(tmp_path / "stored")):
         assert (copy.words, copy.counts) == (ngram.words, ngram.counts)
         for level, original in zip(copy.levels, ngram.levels, strict=True):
             np.testing.assert_allclose(level, original, atol=1e-5)

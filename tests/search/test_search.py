@@ -9,8 +9,8 @@ import pytest
 
 from tests.support.toy import PHONES, random_acoustic
 from voxfit.acoustic.model import Position
-from voxfit.language.arpa import read_arpa
 from voxfit.language.graph import WordGraph
+from voxfit.language.ngram_files import read_ngram
 from voxfit.scoring.scorer import Scorer, Tuning
 from voxfit.search.alignment import align_word
 from voxfit.search.decode import decode
@@ -65,7 +65,7 @@ def random_trigram(rng, words, folder):
             backoff = f"{-rng.random():.3f}" if n < 3 else ""
             lines.append(f"{-1.5 * rng.random():.3f} {' '.join(gram)} {backoff}")
     (folder / "lm.arpa").write_text("\n".join([*lines, "\\end\\"]))
-    return read_arpa(folder / "lm.arpa").to_graph()
+    return read_ngram(folder / "lm.arpa").to_graph()
 
 
 def random_grammar(rng, words):

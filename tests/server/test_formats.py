@@ -6,7 +6,8 @@ import av
 import pytest
 
 from voxfit.results import Segment, Transcript, Word
-from voxfit_server.formats import CUE_CHARACTERS, CUE_SECONDS, to_ctm, to_srt, to_vtt
+from voxfit_server.formats.subtitles import CUE_CHARACTERS, CUE_SECONDS, to_srt, to_vtt
+from voxfit_server.formats.timings import to_ctm, transcript_intervals
 
 
 def transcript(*timed, accepted=True):
@@ -50,11 +51,15 @@ def test_vtt_escapes_markup():
 
 
 def test_ctm_has_six_fields_whatever_the_names():
-    assert to_ctm(transcript(("New York", 1.5, 2.25)), "my talk") == (
-        "my_talk 1 1.50 0.75 New_York 0.50\n"
-    )
+    words = transcript_intervals(transcript(("New York", 1.5, 2.25)))
+    assert to_ctm(words, "my talk") == "my_talk 1 1.50 0.75 New_York 0.50\n"
+    assert to_ctm(words, "caf\udce9").encode().startswith(b"caf? 1 ")
 
 
 def test_rejected_speech_is_left_out():
     rejected = transcript(("no", 0, 1), accepted=False)
-    assert (to_srt(rejected), to_vtt(rejected), to_ctm(rejected, "a")) == ("", "WEBVTT\n\n", "")
+    assert (to_srt(rejected), to_vtt(rejected), transcript_intervals(rejected)) == (
+        "",
+        "WEBVTT\n\n",
+        [],
+    )

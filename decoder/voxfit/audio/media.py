@@ -113,9 +113,8 @@ class _Pipe:
                 self.sample_rate = reader.sample_rate
                 self.decoded.append(block)
                 self._samples_from_chunk += len(block)
-                if self._samples_from_chunk > _MOST_SECONDS_PER_CHUNK * min(
-                    self.sample_rate, 48000
-                ):
+                most = _MOST_SECONDS_PER_CHUNK * min(self.sample_rate, 48000)
+                if self._samples_from_chunk > most:
                     raise LimitError("one chunk holds minutes of audio: send smaller chunks")
         except VoxfitError as error:
             self.error = error

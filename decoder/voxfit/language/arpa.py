@@ -15,7 +15,7 @@ from voxfit.errors import ModelError
 from voxfit.language.limits import NO_LIMITS, LanguageModelLimits
 from voxfit.language.ngram import NGram
 from voxfit.language.ngram_levels import BEGIN, END, UNKNOWN, Table
-from voxfit.language.textfile import numbered_lines, read_text
+from voxfit.language.textfile import numbered_lines
 
 log = logging.getLogger(__name__)
 
@@ -28,11 +28,6 @@ _COUNT = re.compile(r"ngram\s*(\d{1,9})\s*=\s*(\d{1,18})")
 _SECTION = re.compile(r"\\(\d{1,9})-grams:")
 
 _Lines = Iterator[tuple[int, str]]
-
-
-def read_arpa(path: Path) -> NGram:
-    """Read an ARPA file, plain or gzip."""
-    return parse_arpa(read_text(path, ModelError), str(path))
 
 
 def parse_arpa(text: str, name: str, limits: LanguageModelLimits = NO_LIMITS) -> NGram:

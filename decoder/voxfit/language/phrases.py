@@ -7,7 +7,6 @@ from voxfit.errors import GrammarError
 from voxfit.language.automaton import (
     DEFAULT_LIMITS,
     END,
-    HALF,
     Automaton,
     Budget,
     GrammarLimits,
@@ -22,14 +21,10 @@ def compile_phrases(
     phrases: Iterable[str],
     lexicon: Container[str],
     *,
-    loop: bool = False,
     language: str = "en",
     limits: GrammarLimits = DEFAULT_LIMITS,
 ) -> Grammar:
-    """Accept one of `phrases`, all equally likely, or with `loop` one or more in any order.
-
-    Blank and repeated phrases are ignored.
-    """
+    """Accept one of `phrases`, all equally likely. Blank and repeated ones are ignored."""
     if isinstance(phrases, str):
         raise GrammarError("phrases must be a list of texts: put the one phrase in a list")
     texts = [phrase for phrase in phrases if phrase.strip()]
@@ -39,15 +34,12 @@ def compile_phrases(
 
     tokeniser = Tokeniser(lexicon, language, Budget(limits.arcs).spend)
     automaton = Automaton(limits)
-    after = automaton.reserve() if loop else END
     entries: dict[int, None] = {}
     for text in texts:
-        state = after
+        state = END
         for token in reversed(tokeniser.sentence(text)):
             state = automaton.say(token, state)
         entries[state] = None
     logp = -math.log(len(entries))
     start = automaton.choose((entry, logp) for entry in entries)
-    if loop:
-        automaton.define(after, ((END, HALF), (start, HALF)))
     return Grammar(automaton, start)

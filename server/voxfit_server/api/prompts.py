@@ -20,7 +20,7 @@ class Prompt(BaseModel):
 
 @cache
 def _prompts() -> list[Prompt]:
-    lines = (files("voxfit_server") / "prompts.txt").read_text("utf-8").splitlines()
+    lines = (files("voxfit_server.api") / "prompts.txt").read_text("utf-8").splitlines()
     return [Prompt(id=number, text=line) for number, line in enumerate(lines, 1)]
 
 

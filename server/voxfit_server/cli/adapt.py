@@ -13,17 +13,15 @@ from voxfit_server.cli.flags import (
     load_stored,
     with_options,
 )
+from voxfit_server.cli.inputs import text_of
 from voxfit_server.cli.output import progress
+from voxfit_server.methods import Method
 
 if TYPE_CHECKING:
     from voxfit.adaptation.adapt import Recording, Report
 
 NOT_PUBLISHED = 3
 """The exit status when the work went well, but gave nothing better."""
-
-Method = Literal[
-    "auto", "mllr", "fmllr", "map", "mrl-fst", "mrl-mst", "mcelr-gpd", "mcelr-quickprop"
-]
 
 
 @with_options
@@ -109,11 +107,8 @@ def _corpus(folder: Path, speaker: str | None) -> list["Recording"]:
 def _file(path: Path, text: str | None) -> "Recording":
     from voxfit.adaptation.adapt import Recording
     from voxfit.audio.files import read_audio
-    from voxfit.language.textfile import read_text
 
-    if text is None and (beside := path.with_suffix(".txt")).is_file():
-        text = read_text(beside)
-    return Recording(str(path), lambda: read_audio(path), text)
+    return Recording(str(path), lambda: read_audio(path), text_of(path, text))
 
 
 def _as_text(report: "Report", out: Path) -> str:

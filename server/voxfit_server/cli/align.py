@@ -12,8 +12,8 @@ from voxfit_server.cli.flags import (
     load_recognizer,
     with_options,
 )
-from voxfit_server.cli.output import note
-from voxfit_server.cli.verify import AudioFile, Text, TextFile, read_claim, read_source
+from voxfit_server.cli.inputs import AudioFile, Text, TextFile, file_or_input, read_claim
+from voxfit_server.cli.output import warn
 
 if TYPE_CHECKING:
     from voxfit import Alignment
@@ -38,10 +38,9 @@ def command(
     if claim is None:
         raise typer.BadParameter("give TEXT or --text-file")
     alignment = load_recognizer(model).align(
-        read_source(file), claim, options, profile=load_profile(profile)
+        file_or_input(file), claim, options, profile=load_profile(profile)
     )
-    for warning in alignment.warnings:
-        note(f"warning: {file}: {warning}")
+    warn(file, alignment.warnings)
     result = _render(alignment, file.stem, form)
     if out:
         out.write_text(result, "utf-8")
@@ -50,12 +49,11 @@ def command(
 
 
 def _render(alignment: "Alignment", recording: str, form: Format) -> str:
-    from voxfit_server.alignments import phone_intervals, to_textgrid, word_intervals
-    from voxfit_server.formats import ctm_line
+    from voxfit_server.formats.timings import phone_intervals, to_ctm, to_textgrid, word_intervals
 
     if form == "json":
         return alignment.model_dump_json() + "\n"
     if form == "textgrid":
         return to_textgrid(alignment)
     intervals = word_intervals(alignment) if form == "ctm" else phone_intervals(alignment)
-    return "".join(ctm_line(recording, *interval) for interval in intervals)
+    return to_ctm(intervals, recording)

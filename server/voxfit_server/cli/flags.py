@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from voxfit_server.cli.inputs import read_text
 from voxfit_server.cli.output import note
 
 if TYPE_CHECKING:
@@ -132,7 +133,7 @@ def _options(
     """The options as JSON values. Whoever recognises, here or on a server, validates them."""
     flags = {
         "phrases": [*_lines(phrases), *(phrase or [])] if phrases or phrase else None,
-        "grammar": _read(grammar) if grammar else None,
+        "grammar": read_text(grammar) if grammar else None,
         "scorer": scorer,
         "language_model": language_model,
         "speaker": speaker,
@@ -147,14 +148,8 @@ def _options(
     return _json_object(options_json or "{}") | given
 
 
-def _read(path: Path) -> str:
-    from voxfit.language.textfile import read_text
-
-    return read_text(path)
-
-
 def _lines(path: Path | None) -> list[str]:
-    return [line.strip() for line in _read(path).splitlines() if line.strip()] if path else []
+    return [line.strip() for line in read_text(path).splitlines() if line.strip()] if path else []
 
 
 def _dictionary(path: Path | None) -> dict[str, list[str]]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from voxfit_server.cli.flags import ModelFolder
+from voxfit_server.cli.inputs import file_or_input, read_text
 from voxfit_server.cli.output import note
 
 if TYPE_CHECKING:
@@ -59,11 +60,10 @@ def _read(paths: Sequence[Path], model: "Model") -> "Spoken":
     from voxfit.errors import TextError
     from voxfit.language.custom import detect_kind
     from voxfit.language.sentences import Spoken, speak
-    from voxfit.language.textfile import read_text
 
     whole = Spoken()
     for path in paths:
-        text = read_text(typer.get_binary_stream("stdin").read() if str(path) == "-" else path)
+        text = read_text(file_or_input(path))
         if (kind := detect_kind(text)) != "text":
             raise TextError(f"{path} is {kind}, not plain text: use it as it is, with --lm")
         try:

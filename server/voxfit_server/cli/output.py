@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 LOG_INTERVAL_SECONDS = 10
@@ -10,6 +10,11 @@ LOG_INTERVAL_SECONDS = 10
 
 def note(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def warn(subject: object, warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        note(f"warning: {subject}: {warning}")
 
 
 def expected_errors() -> tuple[type[Exception], ...]:

@@ -36,6 +36,10 @@ def connect(url: str | None, key: str | None) -> "Client":
     return Client(url or DEFAULT_URL, key=key)
 
 
+def on_model(options: dict[str, Any], model: str | None) -> dict[str, Any]:
+    return options | {"model": model} if model else options
+
+
 def show(items: Iterable["BaseModel"], form: str, columns: str) -> None:
     """Print items whole as JSON, or as a table of the named fields."""
     if form == "json":

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from voxfit.errors import AudioError
-from voxfit_server.cli.output import note
+from voxfit_server.cli.output import note, warn
 
 CHUNK_SECONDS = 0.1
 PIPE_BYTES = 64 * 1024
@@ -25,8 +25,7 @@ def from_file(path: Path, *, realtime: bool) -> Source:
     from voxfit.audio.files import read_audio
 
     audio = read_audio(path)
-    for warning in audio.warnings:
-        note(f"warning: {path}: {warning}")
+    warn(path, audio.warnings)
     size = round(CHUNK_SECONDS * audio.sample_rate)
 
     def chunks() -> Iterator[bytes]:

@@ -6,8 +6,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from voxfit_server.cli.flags import with_options
-from voxfit_server.cli.output import complain, note
-from voxfit_server.cli.remote import Form, Key, ModelName, Out, Url, connect, follow, save, show
+from voxfit_server.cli.inputs import text_of
+from voxfit_server.cli.output import complain, note, warn
+from voxfit_server.cli.remote import (
+    Form,
+    Key,
+    ModelName,
+    Out,
+    Url,
+    connect,
+    follow,
+    on_model,
+    save,
+    show,
+)
+from voxfit_server.methods import Method
 
 if TYPE_CHECKING:
     from voxfit_client import Client, Receipt
@@ -59,9 +72,9 @@ def upload(
 
     if text is not None and len(files) > 1:
         raise typer.BadParameter(
-            "it is for one recording; put a .txt beside each", None, None, "--text"
+            "it is for one recording; put a .txt beside each", param_hint="--text"
         )
-    fields = options | {"adapt": adapt} | ({"model": model} if model else {})
+    fields = on_model(options, model) | {"adapt": adapt}
     receipts: list[Receipt] = []
     failed = False
     with connect(url, key) as client:
@@ -81,18 +94,13 @@ def upload(
 def _send(
     client: "Client", speaker: str, file: Path, text: str | None, fields: dict[str, Any]
 ) -> list["Receipt"]:
-    from voxfit.language.textfile import read_text
-
     if file.suffix.lower() in _ARCHIVE_SUFFIXES:
         answer = client.upload_archive(speaker, file, **fields)
         for skipped in answer.skipped:
             note(f"warning: {file}: skipped {skipped.file}: {skipped.error.message}")
         return answer.items
-    if text is None and (beside := file.with_suffix(".txt")).is_file():
-        text = read_text(beside)
-    receipt = client.upload(speaker, file, text, **fields)
-    for warning in receipt.warnings:
-        note(f"warning: {file}: {warning}")
+    receipt = client.upload(speaker, file, text_of(file, text), **fields)
+    warn(file, receipt.warnings)
     return [receipt]
 
 
@@ -101,7 +109,7 @@ def _send(
 def adapt(
     name: Speaker,
     options: dict[str, Any],
-    method: Annotated[str, typer.Option(help="As for `voxfit adapt`.")] = "auto",
+    method: Annotated[Method, typer.Option(help="As for `voxfit adapt`.")] = "auto",
     wait: Wait = False,
     model: ModelName = None,
     url: Url = None,
@@ -110,7 +118,7 @@ def adapt(
 ) -> None:
     """Queue an adaptation job now, and print its id."""
     with connect(url, key) as client:
-        job = client.adapt(name, method, **options | ({"model": model} if model else {}))
+        job = client.adapt(name, method, **on_model(options, model))
         if wait:
             follow(client, job.id, form)
         else:

@@ -14,7 +14,7 @@ import typer
 
 from voxfit_server.cli.flags import with_options
 from voxfit_server.cli.output import note
-from voxfit_server.cli.remote import Key, ModelName, Url, connect
+from voxfit_server.cli.remote import Key, ModelName, Url, connect, on_model
 
 if TYPE_CHECKING:
     from voxfit_client import Final, Partial
@@ -55,9 +55,8 @@ def command(
         source = sources.from_standard_input(sample_rate, encoding)
     else:
         source = sources.from_file(file, realtime=realtime)
-    start = options | {"sample_rate": source.sample_rate, "encoding": source.encoding}
-    if model:
-        start["model"] = model
+    start = on_model(options, model)
+    start |= {"sample_rate": source.sample_rate, "encoding": source.encoding}
     with (
         connect(url, key) as client,
         client.stream(**start) as stream,

@@ -1,7 +1,6 @@
 """`voxfit transcribe`."""
 
 import json
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -16,7 +15,8 @@ from voxfit_server.cli.flags import (
     load_stored,
     with_options,
 )
-from voxfit_server.cli.output import complain, expected_errors, note, progress
+from voxfit_server.cli.inputs import file_or_input
+from voxfit_server.cli.output import complain, expected_errors, note, progress, warn
 
 if TYPE_CHECKING:
     from voxfit import Recognizer, Transcript
@@ -81,11 +81,10 @@ def _recognize(
 ) -> "Transcript":
     from voxfit.audio.files import read_audio
 
-    audio = read_audio(sys.stdin.buffer.read() if str(file) == "-" else file)
+    audio = read_audio(file_or_input(file))
     with progress(file.name, audio.duration) as report:
         transcript = recognizer.recognize(audio, options, progress=report, **stored)
-    for warning in transcript.warnings:
-        note(f"warning: {file}: {warning}")
+    warn(file, transcript.warnings)
     for segment in transcript.segments:
         if not segment.accepted:
             note(f"{file}: at {segment.start:.1f} s (rejected: {segment.reason})")
@@ -93,7 +92,7 @@ def _recognize(
 
 
 def _render(transcript: "Transcript", file: Path, form: Format) -> str:
-    from voxfit_server import formats
+    from voxfit_server.formats import subtitles, timings
 
     match form:
         case "text":
@@ -101,8 +100,8 @@ def _render(transcript: "Transcript", file: Path, form: Format) -> str:
         case "json":
             return json.dumps({"file": str(file), **transcript.model_dump(mode="json")}) + "\n"
         case "srt":
-            return formats.to_srt(transcript)
+            return subtitles.to_srt(transcript)
         case "vtt":
-            return formats.to_vtt(transcript)
+            return subtitles.to_vtt(transcript)
         case "ctm":
-            return formats.to_ctm(transcript, file.stem.encode(errors="replace").decode())
+            return timings.to_ctm(timings.transcript_intervals(transcript), file.stem)

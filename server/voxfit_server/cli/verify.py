@@ -1,7 +1,5 @@
 """`voxfit verify`."""
 
-import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
@@ -13,20 +11,13 @@ from voxfit_server.cli.flags import (
     load_recognizer,
     with_options,
 )
-from voxfit_server.cli.output import note
+from voxfit_server.cli.inputs import AudioFile, Text, TextFile, file_or_input, read_claim
+from voxfit_server.cli.output import warn
 
 if TYPE_CHECKING:
     from voxfit import Verification
 
 REJECTED = 3  # 1 and 2 are errors
-
-AudioFile = Annotated[
-    Path, typer.Argument(metavar="FILE", help="A recording; - is standard input.")
-]
-Text = Annotated[str | None, typer.Argument(metavar="[TEXT]", help="What it should say.")]
-TextFile = Annotated[
-    Path | None, typer.Option("--text-file", metavar="FILE", help="Read the text from here.")
-]
 
 
 @with_options
@@ -41,24 +32,11 @@ def command(
 ) -> None:
     claim = read_claim(text, text_file)
     verification = load_recognizer(model).verify(
-        read_source(file), claim, options, profile=load_profile(profile)
+        file_or_input(file), claim, options, profile=load_profile(profile)
     )
-    for warning in verification.warnings:
-        note(f"warning: {file}: {warning}")
+    warn(file, verification.warnings)
     print(verification.model_dump_json() if form == "json" else _describe(verification))
     raise typer.Exit(0 if verification.accepted else REJECTED)
-
-
-def read_source(file: Path) -> Path | bytes:
-    return sys.stdin.buffer.read() if str(file) == "-" else file
-
-
-def read_claim(text: str | None, text_file: Path | None) -> str | None:
-    from voxfit.language.textfile import read_text
-
-    if text is not None and text_file is not None:
-        raise typer.BadParameter("give TEXT or --text-file, not both")
-    return read_text(text_file) if text_file else text
 
 
 def _describe(verification: "Verification") -> str:

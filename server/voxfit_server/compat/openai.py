@@ -19,7 +19,8 @@ from voxfit import Options, Segment, Transcript
 from voxfit_server.compat.choices import choose_model, standing_options
 from voxfit_server.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.errors import Problem, RequestError, body_fault, describe_faults
-from voxfit_server.formats import to_srt, to_vtt
+from voxfit_server.formats import spoken
+from voxfit_server.formats.subtitles import to_srt, to_vtt
 
 Granularity = Literal["word", "segment"]
 
@@ -126,7 +127,7 @@ def _brief(transcript: Transcript) -> dict[str, Any]:
 
 
 def _verbose(transcript: Transcript, language: str, wanted: list[Granularity]) -> dict[str, Any]:
-    segments = _spoken(transcript)
+    segments = spoken(transcript)
     body = _brief(transcript) | {
         "task": "transcribe",
         # OpenAI gives the language's name, not its code.
@@ -162,11 +163,7 @@ def _segment(number: int, segment: Segment) -> dict[str, Any]:
 def _events(transcript: Transcript) -> str:
     events = [
         {"type": "transcript.text.delta", "delta": (" " if number else "") + segment.text}
-        for number, segment in enumerate(_spoken(transcript))
+        for number, segment in enumerate(spoken(transcript))
     ]
     events.append({"type": "transcript.text.done", "text": transcript.text})
     return "".join(f"data: {json.dumps(event)}\n\n" for event in events)
-
-
-def _spoken(transcript: Transcript) -> list[Segment]:
-    return [segment for segment in transcript.segments if segment.accepted and segment.words]

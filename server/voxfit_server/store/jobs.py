@@ -8,11 +8,12 @@ from uuid import uuid4
 from sqlalchemy import Connection, Row, Select, func, select
 
 from voxfit_server.errors import ConflictError, NotFoundError, QueueFullError
+from voxfit_server.methods import Method
 from voxfit_server.store.clock import NOW
 from voxfit_server.store.database import Repository
 from voxfit_server.store.names import checked
 from voxfit_server.store.paging import Paging, read_page
-from voxfit_server.store.records import Job, JobState, Method, Page
+from voxfit_server.store.records import Job, JobState, Page
 from voxfit_server.store.speakers import find_speaker
 from voxfit_server.store.tables import jobs, speakers
 

@@ -6,11 +6,9 @@ from typing import Any, Generic, Literal, TypeVar
 from pydantic import BaseModel, Field
 
 from voxfit_server.errors import Problem
+from voxfit_server.methods import Method
 
 T = TypeVar("T")
-Method = Literal[
-    "auto", "mllr", "fmllr", "map", "mrl-fst", "mrl-mst", "mcelr-gpd", "mcelr-quickprop"
-]
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 

@@ -43,9 +43,8 @@ class Adapter:
             **holdings.resolve(lease.tenant, options, model, live=False),
         )
         profile = storable(adaptation.profile) if adaptation.profile else None
-        report = json.loads(
-            adaptation.report.model_dump_json()
-        )  # No NaN, which PostgreSQL refuses.
+        # By way of JSON, which leaves no NaN for PostgreSQL to refuse.
+        report = json.loads(adaptation.report.model_dump_json())
         report["set_aside"] = [
             {"id": e.id, "reason": e.reason} for e in adaptation.report.set_aside
         ]

@@ -1,4 +1,4 @@
-"""Run by Alembic, inside the transaction of `Database.migrate`."""
+"""Run by Alembic, inside the transaction of `Database.migrated`."""
 
 from alembic import context
 

@@ -1,9 +1,11 @@
 """Word and phone times as CTM and as Praat's TextGrid."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from voxfit.results import Alignment, CheckedWord
+from voxfit.results import Alignment, CheckedWord, Transcript
+from voxfit_server.formats import spoken
 
 INSERTED = "<unk>"
 
@@ -15,12 +17,26 @@ class Interval(NamedTuple):
     confidence: float = 1.0
 
 
+def transcript_intervals(transcript: Transcript) -> list[Interval]:
+    words = (word for segment in spoken(transcript) for word in segment.words)
+    return [Interval(w.start, w.end, w.word, w.confidence) for w in words]
+
+
 def word_intervals(alignment: Alignment) -> list[Interval]:
     return [Interval(w.start, w.end, w.word or INSERTED, w.confidence) for w in _said(alignment)]
 
 
 def phone_intervals(alignment: Alignment) -> list[Interval]:
     return [Interval(p.start, p.end, p.phone, p.score) for w in _said(alignment) for p in w.phones]
+
+
+def to_ctm(intervals: Iterable[Interval], recording: str) -> str:
+    """NIST's CTM: recording, channel, start, duration, word and confidence."""
+    name = _one_field(recording.encode(errors="replace").decode())  # A file's name is any bytes.
+    return "".join(
+        f"{name} 1 {start:.2f} {end - start:.2f} {_one_field(label)} {confidence:.2f}\n"
+        for start, end, label, confidence in intervals
+    )
 
 
 def to_textgrid(alignment: Alignment) -> str:
@@ -39,6 +55,10 @@ def to_textgrid(alignment: Alignment) -> str:
             fields += [f"    xmin = {start}", f"    xmax = {stop}", f'    text = "{quoted}"']
         lines += [f"    item [{number}]:", *(f"        {field}" for field in fields)]
     return "\n".join(lines) + "\n"
+
+
+def _one_field(text: str) -> str:
+    return re.sub(r"\s+", "_", text)
 
 
 def _said(alignment: Alignment) -> list[CheckedWord]:

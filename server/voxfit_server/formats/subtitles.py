@@ -1,10 +1,10 @@
-"""Transcripts as subtitles and as time-marked words."""
+"""Transcripts as SRT and WebVTT subtitles."""
 
 import html
-import re
 from collections.abc import Iterator
 
 from voxfit.results import Transcript, Word
+from voxfit_server.formats import spoken
 
 CUE_SECONDS = 7.0
 CUE_CHARACTERS = 84
@@ -24,27 +24,9 @@ def to_vtt(transcript: Transcript) -> str:
     )
 
 
-def to_ctm(transcript: Transcript, recording: str) -> str:
-    return "".join(
-        ctm_line(recording, word.start, word.end, word.word, word.confidence)
-        for words in _utterances(transcript)
-        for word in words
-    )
-
-
-def ctm_line(recording: str, start: float, end: float, label: str, confidence: float) -> str:
-    """NIST's CTM: recording, channel, start, duration, word and confidence."""
-    times = f"{start:.2f} {end - start:.2f}"
-    return f"{_one_field(recording)} 1 {times} {_one_field(label)} {confidence:.2f}\n"
-
-
-def _utterances(transcript: Transcript) -> list[list[Word]]:
-    return [segment.words for segment in transcript.segments if segment.accepted and segment.words]
-
-
 def _cues(transcript: Transcript) -> Iterator[list[Word]]:
-    for words in _utterances(transcript):
-        yield from _split(words)
+    for segment in spoken(transcript):
+        yield from _split(segment.words)
 
 
 def _split(words: list[Word]) -> Iterator[list[Word]]:
@@ -75,7 +57,3 @@ def _clock(time: float, decimal_mark: str) -> str:
     minutes, seconds = divmod(seconds, 60)
     hours, minutes = divmod(minutes, 60)
     return f"{hours:02}:{minutes:02}:{seconds:02}{decimal_mark}{milliseconds:03}"
-
-
-def _one_field(text: str) -> str:
-    return re.sub(r"\s+", "_", text)
