@@ -16,7 +16,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.support.fleet import STALLING_METHOD, Fleet, serve
-from benchmarks.support.services import Postgres, Redis, postgres_programs, wait_for
+from benchmarks.support.patience import wait_for
+from benchmarks.support.services import Postgres, Redis, postgres_programs
 from benchmarks.support.table import Table
 from benchmarks.support.uploads import SPEAKERS, Audit, Ledger
 from voxfit import Profile

@@ -38,6 +38,16 @@ def server(recognizer):
         yield running
 
 
+@pytest.fixture(autouse=True)
+def _start_with_no_sessions(request):
+    """The shared server notices only later that an earlier test's client has gone."""
+    if "server" in request.fixturenames:
+        from tests.support.server import wait_until
+
+        engine = request.getfixturevalue("server").engine
+        wait_until(lambda: engine.open_sessions == 0)
+
+
 @pytest.fixture(scope="session")
 def corpus():
     """`corpus("read-test")` is that corpus's folder, or skips the test."""

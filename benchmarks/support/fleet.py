@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any, NamedTuple, Self
 
-from benchmarks.support.services import PATIENCE_SECONDS
+from benchmarks.support.patience import PATIENCE, UNHURRIED
 from voxfit import Profile, Recognizer
 from voxfit_server.catalogue import Catalogue
 from voxfit_server.engine import Engine
@@ -22,15 +22,11 @@ from voxfit_server.settings import Settings
 from voxfit_server.store import Database, Store
 from voxfit_server.store.leases import Lease
 from voxfit_server.store.profiles import NewProfile
-from voxfit_server.worker import broker
 from voxfit_server.worker.process import run_until_ended
 from voxfit_server.worker.runner import Outcome, Progress, Worker
 
 STALLING_METHOD = "map"
 """The first attempt at such a job never ends, and shows its worker's process id as its stage."""
-
-UNHURRIED = {"max_load": 1000, "max_lag": 1000}
-"""Settings with which a server refuses nothing merely because the machine is busy."""
 
 _JOB_SECONDS = 0.05
 _forks = multiprocessing.get_context("forkserver")
@@ -64,7 +60,7 @@ class Fleet:
         replicas = []
         for process, (receiver, sender) in zip(processes, pipes, strict=True):
             sender.close()
-            if not receiver.poll(PATIENCE_SECONDS):
+            if not receiver.poll(PATIENCE):
                 raise TimeoutError("a server did not start")
             replicas.append(Replica(process, receiver.recv()))
         return replicas
@@ -107,9 +103,3 @@ def _work(settings: Settings, profile: NewProfile) -> None:
         return Outcome({"reason": "scripted", "method": lease.method}, profile)
 
     run_until_ended(Worker(store, settings, perform), settings)
-
-
-def relay_calls(settings: Settings, to: Connection) -> None:
-    """A worker that never looks for jobs, and only passes on the broker's calls."""
-    logging.disable(logging.ERROR)
-    broker.listener(settings, lambda: to.send("called"))()

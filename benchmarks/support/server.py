@@ -18,7 +18,7 @@ from voxfit_client.client import Client
 from voxfit_client.errors import ServerError
 from voxfit_client.results import Final
 
-_VOXFIT = [sys.executable, "-c", "from voxfit_server.cli import main; main()"]
+_VOXFIT = [sys.executable, "-m", "voxfit_server"]
 _READY = re.compile(r"Ready on (http://127\.0\.0\.1:\d+)")
 _START_SECONDS = 600  # The first start converts the model and compiles the kernels.
 _POLL_SECONDS = 0.5

@@ -6,24 +6,11 @@ import signal
 import socket
 import subprocess
 import tempfile
-import time
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
-T = TypeVar("T")
-
-PATIENCE_SECONDS = 180  # Only turns a hang into a failure.
-
-
-def wait_for(condition: Callable[[], T | None], what: str) -> T:
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while not (found := condition()):
-        if time.monotonic() > deadline:
-            raise TimeoutError(f"gave up waiting for {what}")
-        time.sleep(0.05)
-    return found
+from benchmarks.support.patience import wait_for
 
 
 def postgres_programs() -> Path | None:
@@ -41,8 +28,12 @@ class _Service:
         self._folder = Path(tempfile.mkdtemp(prefix="voxfit-"))
         self._account: dict[str, Any] = {}
         self._process: subprocess.Popen[bytes] | None = None
-        with socket.create_server(("127.0.0.1", 0)) as listener:
-            self.port = listener.getsockname()[1]
+        # Bound but not listening: the service can bind it too, and the system gives it to nobody
+        # else, even between a crash and the next start.
+        self._reservation = socket.socket()
+        self._reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        self._reservation.bind(("127.0.0.1", 0))
+        self.port = self._reservation.getsockname()[1]
 
     def _command(self) -> list[str]:
         raise NotImplementedError
@@ -72,6 +63,7 @@ class _Service:
 
     def __exit__(self, *_: object) -> None:
         self.crash()
+        self._reservation.close()
         shutil.rmtree(self._folder)
 
 

@@ -6,14 +6,14 @@ import random
 import threading
 import time
 import wave
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from benchmarks.support.services import wait_for
-from voxfit_client import Client, ServerError, TransportError
+from benchmarks.support.patience import wait_for
+from voxfit_client import Client, Job, ProfileInfo, ServerError, TransportError
+from voxfit_server.store.profiles import KEPT_VERSIONS
 
 SPEAKERS = "ann", "bob", "cyd"
 _PAUSE_SECONDS = 0.02
@@ -102,13 +102,23 @@ class Ledger:
             for speaker, id_, text in self.uploads
         )
         jobs = list(client.every(client.jobs))
-        made = Counter(p.job for s in speakers for p in client.every(client.profiles, s))
+        profiles = {speaker: list(client.every(client.profiles, speaker)) for speaker in speakers}
         return Audit(
             acknowledged=len(self.uploads),
             lost=lost,
             jobs=len(jobs),
             jobs_lost=len(self.jobs - {job.id for job in jobs if job.state == "succeeded"}),
             retried=sum(job.attempts > 1 for job in jobs),
-            published=made.total(),
-            mispublished=sum(made[j.id] != bool(j.result and j.result.published) for j in jobs),
+            published=sum(bool(job.result and job.result.published) for job in jobs),
+            mispublished=sum(
+                not _is_as_reported(job, profiles.get(job.speaker, [])) for job in jobs
+            ),
         )
+
+
+def _is_as_reported(job: Job, profiles: Sequence[ProfileInfo]) -> bool:
+    """`profiles` are its speaker's, newest first. A long run outlasts the oldest versions."""
+    version = job.result.profile if job.result else None
+    is_dropped = version and profiles and version <= profiles[0].version - KEPT_VERSIONS
+    expected = [version] if version and not is_dropped else []
+    return [profile.version for profile in profiles if profile.job == job.id] == expected

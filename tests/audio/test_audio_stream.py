@@ -6,6 +6,7 @@ import pytest
 import soundfile
 from scipy import signal
 
+from benchmarks.support.patience import PATIENCE
 from tests.support.samples import SAMPLES, chunks
 from voxfit.audio.files import read_audio
 from voxfit.audio.samples import Resampler
@@ -72,12 +73,12 @@ def test_a_recorder_is_decoded_as_it_arrives(encode, name, flags):
 def test_an_abandoned_recording_leaves_no_thread(encode, closed):
     before, decoder = set(threading.enumerate()), StreamDecoder()
     decoder.feed(encode("a.webm", piped=True)[:3000])
-    (thread,) = set(threading.enumerate()) - before
+    (thread,) = (new for new in set(threading.enumerate()) - before if new.name == "voxfit-media")
     if closed:
         decoder.close()
         assert decoder.finish().ndim == 1
     del decoder
-    thread.join(30)
+    thread.join(PATIENCE)
     assert not thread.is_alive()
 
 

@@ -4,7 +4,8 @@ import io
 import json
 import signal
 import sys
-from functools import cache
+import threading
+from functools import cache, partial
 from types import SimpleNamespace
 
 import pytest
@@ -102,7 +103,8 @@ def test_stream_a_file(voxfit, server):
 
 
 def test_ctrl_c_at_the_microphone_keeps_the_last_words(voxfit, server, monkeypatch):
-    interrupt_once = cache(lambda: signal.raise_signal(signal.SIGINT))
+    # To the main thread, as the system sends it. On another, it would not wake this one.
+    interrupt_once = cache(partial(signal.pthread_kill, threading.get_ident(), signal.SIGINT))
 
     class Microphone(io.BytesIO):
         samplerate = 16000.0

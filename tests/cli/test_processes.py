@@ -8,6 +8,7 @@ import sys
 
 import pytest
 
+from benchmarks.support.patience import PATIENCE
 from tests.support.samples import SAMPLES
 
 VOXFIT = [sys.executable, "-m", "voxfit_server"]
@@ -15,7 +16,7 @@ READY = r"Ready on (\S+);"
 
 
 def run(*arguments, **keywords):
-    return subprocess.run(arguments, capture_output=True, timeout=600, check=False, **keywords)
+    return subprocess.run(arguments, capture_output=True, timeout=PATIENCE, check=False, **keywords)
 
 
 @pytest.mark.parametrize(

@@ -2,11 +2,10 @@
 
 import pytest
 import soxr
-from websockets.sync.client import connect
 
 from tests.support.samples import SAMPLES, chunks
 from tests.support.server import running_server, wait_until
-from tests.support.sockets import drain, receive, send
+from tests.support.sockets import dial, drain, receive, send
 
 EOF = '{"eof" : 1}'
 DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
@@ -14,8 +13,7 @@ SILENCE = bytes(64000)
 
 
 def open_vosk(server, query="", **more):
-    url = server.url.replace("http", "ws", 1) + "/" + query
-    return connect(url, max_queue=None, proxy=None, **more)
+    return dial(f"{server.url}/{query}", **more)
 
 
 def converse(server, *messages, query=""):

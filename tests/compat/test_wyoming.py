@@ -11,9 +11,9 @@ from wyoming.event import read_event, write_event
 from wyoming.info import Describe, Info, SelectProgram
 from wyoming.ping import Ping, Pong
 
+from benchmarks.support.patience import PATIENCE
 from tests.support.samples import SAMPLES, chunks
 from tests.support.server import running_server, wait_until
-from tests.support.sockets import PATIENCE
 
 START = AudioStart(16000, 2, 1)
 YES = [AudioChunk(16000, 2, 1, chunk) for chunk in chunks(SAMPLES["yes"].pcm, 2048)]

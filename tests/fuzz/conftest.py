@@ -9,9 +9,8 @@ from collections import Counter
 
 import pytest
 
+from benchmarks.support.patience import PATIENCE
 from voxfit.errors import VoxfitError
-
-PATIENCE = 300  # only turns a hang, even one in compiled code, into a failure
 
 
 @pytest.fixture(scope="session")
@@ -26,6 +25,7 @@ def fuzz(effort):
     def fuzz(trial, rounds):
         outcomes, crashes = Counter(), {}
         for seed in range(rounds * effort):
+            # A hang, even one in compiled code, ends the run.
             faulthandler.dump_traceback_later(PATIENCE, exit=True, file=sys.__stderr__)
             try:
                 trial(random.Random(seed))

@@ -2,7 +2,6 @@
 
 import json
 
-import httpx
 import pytest
 import requests
 import schemathesis
@@ -10,12 +9,13 @@ from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import response_schema_conformance
-from websockets.sync.client import connect
 
+from benchmarks.support.patience import PATIENCE
+from tests.support.http import http_client
 from tests.support.mutations import damage_json, damage_text
 from tests.support.samples import SAMPLES
 from tests.support.server import running_server, wait_until
-from tests.support.sockets import END, FLUSH, PATIENCE, drain, send, start
+from tests.support.sockets import END, FLUSH, dial, drain, send, start
 from voxfit.errors import OptionsError
 
 YES = SAMPLES["yes"]
@@ -63,8 +63,7 @@ def test_websocket_messages(fuzz, service, path):
                 messages[0] = damage_text(rng, json.dumps(opening).encode()).decode("latin-1")
             case _:
                 messages[0] = json.dumps(damage_json(rng, opening))
-        address = service.url.replace("http", "ws", 1) + path
-        with connect(address, max_queue=None, proxy=None) as socket:
+        with dial(service.url + path) as socket:
             send(socket, *messages, closing)
             replies, code = drain(socket)
         assert code in (1000, 1003, 1007, 1008, 1009), (code, messages[0], replies[-1:])
@@ -77,7 +76,7 @@ def test_websocket_messages(fuzz, service, path):
 
 def test_every_route_of_the_openapi_document(service, effort):
     """Half of the cases name what exists and carry real audio, to get past the first checks."""
-    schema = schemathesis.openapi.from_url(f"{service.url}/openapi.json")
+    schema = schemathesis.openapi.from_url(f"{service.url}/openapi.json", timeout=PATIENCE)
     audio = YES.path.read_bytes()
 
     def known_names():
@@ -109,7 +108,7 @@ def test_every_route_of_the_openapi_document(service, effort):
 
         check()
 
-    with httpx.Client(base_url=service.url) as http, requests.Session() as session:
+    with http_client(service) as http, requests.Session() as session:
         wait_until(lambda: http.get("/readyz").is_success)
         operations = [found.ok() for found in schema.get_all_operations()]
         assert len(operations) > 20

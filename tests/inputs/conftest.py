@@ -4,11 +4,11 @@ import json
 from itertools import count
 from typing import NamedTuple
 
-import httpx
 import pytest
 
 from tests.audio.conftest import encode  # noqa: F401
 from tests.cli.conftest import voxfit  # noqa: F401
+from tests.support.http import http_client
 from tests.support.samples import chunks
 from tests.support.sockets import END, converse, of_type, start
 
@@ -30,7 +30,7 @@ class Answer(NamedTuple):
 
 @pytest.fixture(scope="session")
 def http(server):
-    with httpx.Client(base_url=server.url, timeout=120) as client:
+    with http_client(server) as client:
         yield client
 
 

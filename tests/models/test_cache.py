@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from benchmarks.support.patience import PATIENCE
 from voxfit.errors import ModelError
 from voxfit.models.cache import cached, digest_files
 
@@ -33,12 +34,12 @@ def test_a_latecomer_waits_for_the_builder():
 
     def build(folder):
         building.set()
-        assert waiting.wait(60)
+        assert waiting.wait(PATIENCE)
         writing("first")(folder)
 
     with ThreadPoolExecutor() as pool:
         first = pool.submit(cached, "thing", build, read)
-        assert building.wait(60)
+        assert building.wait(PATIENCE)
         assert cached("thing", writing("second"), read, lambda _: waiting.set()) == "first"
         assert first.result() == "first"
 

@@ -5,15 +5,14 @@ import logging
 import re
 import time
 
-import httpx
 import openai
 import pytest
 from websockets.exceptions import InvalidStatus
-from websockets.sync.client import connect
 
+from tests.support.http import http, http_client
 from tests.support.samples import SAMPLES
 from tests.support.server import running_server, wait_until
-from tests.support.sockets import END, drain, heard, send, start
+from tests.support.sockets import END, dial, drain, heard, send, start
 from voxfit.errors import OptionsError
 from voxfit_client import Client, ServerError
 from voxfit_server import cli, keys, logs
@@ -37,12 +36,12 @@ def bearer(key):
 
 
 def token_of(server, key):
-    return httpx.post(f"{server.url}/v1/tokens", headers=bearer(key)).json()["token"]
+    return http.post(f"{server.url}/v1/tokens", headers=bearer(key)).json()["token"]
 
 
 def handshake(url, **headers):
     try:
-        with connect(url, additional_headers=headers, proxy=None):
+        with dial(url, additional_headers=headers):
             return 101
     except InvalidStatus as refusal:
         return refusal.response.status_code
@@ -55,15 +54,15 @@ def error_of(call, *arguments, **keywords):
 
 
 def test_every_route_but_the_health_checks_needs_a_key(keyed):
-    with httpx.Client(base_url=keyed.url) as http:
-        paths = http.get("/openapi.json").json()["paths"]
+    with http_client(keyed) as client:
+        paths = client.get("/openapi.json").json()["paths"]
         answers = {
-            (method, path): http.request(method, re.sub(r"{\w+}", "1", path), headers=headers)
+            (method, path): client.request(method, re.sub(r"{\w+}", "1", path), headers=headers)
             for path, methods in paths.items()
             for method in methods
             for headers in [bearer(ACME[:-1]) if method == "get" else {}]
         }
-        assert http.get("/").status_code == http.get("/web/voxfit.js").status_code == 200
+        assert client.get("/").status_code == client.get("/web/voxfit.js").status_code == 200
     assert len(answers) > 25
     assert {path for (_, path), a in answers.items() if a.status_code != 401} == {
         "/healthz",
@@ -118,7 +117,7 @@ def test_a_tenant_sees_only_its_own(keyed):
         assert acme.recognize(YES.path, speaker="ann", language_model="answers").text == "yes"
 
     def listen(key):
-        with connect(f"{keyed.stream_url}?token={token_of(keyed, key)}", proxy=None) as socket:
+        with dial(f"{keyed.stream_url}?token={token_of(keyed, key)}") as socket:
             send(socket, start(language_model="answers"), YES.pcm, END)
             return drain(socket)[0]
 
@@ -131,8 +130,8 @@ def test_a_token_serves_any_replica_with_that_key_and_only_for_sockets(keyed, re
     with running_server(recognizer, api_keys=KEYS[:1]) as replica:
         assert handshake(f"{replica.stream_url}?token={ours}") == 101
         assert handshake(f"{replica.stream_url}?token={theirs}") == 401
-    assert httpx.get(f"{keyed.url}/v1/speakers?token={ours}").status_code == 401
-    assert httpx.post(f"{keyed.url}/v1/tokens", headers=bearer(ours)).status_code == 401
+    assert http.get(f"{keyed.url}/v1/speakers?token={ours}").status_code == 401
+    assert http.post(f"{keyed.url}/v1/tokens", headers=bearer(ours)).status_code == 401
 
 
 def test_a_token_expires_and_cannot_be_altered(keyed):
@@ -164,17 +163,19 @@ def test_the_log_has_request_ids_and_nothing_private(keyed, caplog):
     caplog.set_level(logging.DEBUG, "uvicorn")
     caplog.set_level(logging.DEBUG, "voxfit_server")
     token = token_of(keyed, ACME)
-    with connect(f"{keyed.stream_url}?token={token}", proxy=None) as socket:
+    with dial(f"{keyed.stream_url}?token={token}") as socket:
         send(socket, start(phrases=[LIGHTS.text]), LIGHTS.pcm, END)
         assert heard(drain(socket)[0]) == [LIGHTS.text]
     headers = bearer(ACME) | {"X-Request-ID": "abc-1"}
-    answer = httpx.get(f"{keyed.url}/v1/speakers/margaret", headers=headers)
+    answer = http.get(f"{keyed.url}/v1/speakers/margaret", headers=headers)
     assert answer.headers["X-Request-ID"] == "abc-1"
-    wait_until(lambda: "abc-1" in caplog.text and "WS /v1/stream" in caplog.text)
+    socket_id = socket.response.headers["X-Request-ID"]
+    wait_until(lambda: "abc-1" in caplog.text and socket_id in caplog.text)
 
-    lines = {line["message"]: line for line in map(json.loads, caplog.text.splitlines())}
-    assert lines["WS /v1/stream"]["request_id"] == socket.response.headers["X-Request-ID"]
-    line = lines["GET /v1/speakers/{speaker}"]
+    lines = {line.get("request_id"): line for line in map(json.loads, caplog.text.splitlines())}
+    assert lines[socket_id]["message"] == "WS /v1/stream"
+    line = lines["abc-1"]
+    assert line["message"] == "GET /v1/speakers/{speaker}"
     assert (line["status"], line["error"], line["tenant"]) == (404, "unknown_speaker", "acme")
     assert not [word for word in (ACME, token, "kitchen", "margaret") if word in caplog.text]
 
@@ -194,7 +195,7 @@ def test_the_log_has_request_ids_and_nothing_private(keyed, caplog):
     ],
 )
 def test_other_sites_cannot_reach_a_server_without_keys(server, headers, status):
-    assert httpx.get(f"{server.url}/v1/speakers", headers=headers).status_code == status
+    assert http.get(f"{server.url}/v1/speakers", headers=headers).status_code == status
 
 
 def test_nor_can_they_open_its_sockets(server):
@@ -207,12 +208,12 @@ def test_allowed_origins_and_hosts_get_through(recognizer):
         url = f"{server.url}/v1/speakers"
         asking = {"Origin": PAGE, "Access-Control-Request-Method": "DELETE"}
         asking["Access-Control-Request-Headers"] = "authorization"
-        for answer in httpx.options(url, headers=asking), httpx.get(url, headers={"Origin": PAGE}):
+        for answer in http.options(url, headers=asking), http.get(url, headers={"Origin": PAGE}):
             assert answer.is_success
             assert answer.headers["Access-Control-Allow-Origin"] == PAGE
         assert handshake(server.stream_url, Origin=PAGE) == 101
-        assert httpx.get(url, headers={"Origin": f"{PAGE}.org"}).status_code == 403
-        assert httpx.get(url, headers={"Host": "voxfit:8000"}).status_code == 200
+        assert http.get(url, headers={"Origin": f"{PAGE}.org"}).status_code == 403
+        assert http.get(url, headers={"Host": "voxfit:8000"}).status_code == 200
 
 
 def test_the_network_is_served_only_with_keys_or_when_asked():

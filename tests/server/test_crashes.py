@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 
 import psutil
 
+from benchmarks.support.patience import UNHURRIED
 from tests.support.samples import SAMPLES
 from tests.support.server import wait_until
 from voxfit import Profile
@@ -33,15 +34,17 @@ def started(*arguments, log=None):
 
 @contextmanager
 def serving(folder, *flags):
+    flags += tuple(f"--{name.replace('_', '-')}={value}" for name, value in UNHURRIED.items())
     with started("serve", "--port=0", "--data-dir", folder, *flags, log=subprocess.PIPE) as server:
         lines = (re.search(r"Listening on (http\S+)", line) for line in server.stderr)
         with Client(next(filter(None, lines))[1]) as client:
-            threading.Thread(target=_drain, args=[server.stderr.fileno()], daemon=True).start()
+            log = os.dup(server.stderr.fileno())
+            threading.Thread(target=_drain, args=[log], daemon=True).start()
             yield server, client
 
 
 def _drain(descriptor):
-    with os.fdopen(os.dup(descriptor)) as log:
+    with os.fdopen(descriptor) as log:
         sys.stderr.writelines(log)
 
 
@@ -66,7 +69,7 @@ def test_nothing_acknowledged_is_lost_and_the_job_ends(corpus, model, tmp_path):
         uploading.start()
         wait_until(lambda: len(receipts) >= 10)
         (orphan,) = server.children()
-        assert orphan.nice() > server.nice() or orphan.nice() == 19
+        wait_until(lambda: orphan.nice() > server.nice() or orphan.nice() == 19)
         server.kill()
         uploading.join()
         wait_until(lambda: is_gone(orphan))

@@ -7,6 +7,7 @@ import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.support.http import http
 from tests.support.samples import SAMPLES
 from tests.support.server import running_server
 from voxfit import Recognizer
@@ -21,11 +22,10 @@ YES_OR_NO = {"phrases": ["yes", "no"]}
 
 def post(server, audio, options=None):
     options = json.dumps(options) if isinstance(options, dict) else options
-    return httpx.post(
+    return http.post(
         f"{server.url}/v1/recognize",
         files={"audio": ("misnamed.mp3", audio, "text/plain")},
         data={"options": options} if options else {},
-        timeout=120,
     )
 
 
@@ -71,7 +71,7 @@ def test_bad_input_is_a_422_with_a_code(server, audio, options, code):
     ],
 )
 def test_the_frameworks_errors_have_our_shape(server, method, path, status, cause):
-    response = httpx.request(method, server.url + path)
+    response = http.request(method, server.url + path)
     assert response.status_code == status
     assert response.json()["error"].keys() == {"code", "message"}
     assert cause in response.json()["error"]["message"]
@@ -89,7 +89,7 @@ def test_models_are_chosen_by_name(recognizer, model, tmp_path):
     }
     bare = Recognizer(write_model(tmp_path / "bare", name="bare", **parts))
     with running_server(recognizer, bare) as server:
-        listed = httpx.get(f"{server.url}/v1/models").json()["items"]
+        listed = http.get(f"{server.url}/v1/models").json()["items"]
         assert post(server, WAV, YES_OR_NO | {"model": "bare"}).json()["text"] == "yes"
         assert post(server, WAV, {"model": "bare"}).status_code == 422
     assert [(m["name"], m["default"], m["dictation"]) for m in listed] == [
@@ -104,7 +104,7 @@ def test_metrics_count_audio_and_errors(recognizer):
     with running_server(recognizer) as server:
         post(server, WAV, YES_OR_NO)
         post(server, b"")
-        families = text_string_to_metric_families(httpx.get(f"{server.url}/metrics").text)
+        families = text_string_to_metric_families(http.get(f"{server.url}/metrics").text)
     values = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
     assert values["voxfit_audio_seconds_total", "file"] == pytest.approx(YES.duration)
     assert values["voxfit_errors_total", "bad_audio"] == 1
@@ -112,12 +112,12 @@ def test_metrics_count_audio_and_errors(recognizer):
 
 
 def test_openapi_is_typed_and_complete(server):
-    response = httpx.get(f"{server.url}/openapi.json")
+    response = http.get(f"{server.url}/openapi.json")
     schemas = response.json()["components"]["schemas"]
     assert set(re.findall(r'#/components/schemas/(\w+)"', response.text)) <= schemas.keys()
     assert {"Options", "StartMessage", "FinalMessage", "Transcript"} <= schemas.keys()
     assert "HTTPValidationError" not in schemas
-    assert httpx.get(f"{server.url}/docs").status_code == 200
+    assert http.get(f"{server.url}/docs").status_code == 200
 
 
 def test_nothing_that_a_caller_sent_is_silently_ignored(server):
@@ -128,9 +128,14 @@ def test_nothing_that_a_caller_sent_is_silently_ignored(server):
         ({"files": [audio, audio]}, "more than once"),
         ({"data": {"audio": "yes.wav"}}, "=@FILE"),
     ]:
-        answer = httpx.post(f"{server.url}/v1/recognize", **request)
+        answer = http.post(f"{server.url}/v1/recognize", **request)
         assert (answer.status_code, cause in answer.json()["error"]["message"]) == (422, True)
 
 
 def test_monitors_may_ask_with_head(server):
-    assert {httpx.head(server.url + path).status_code for path in ("/", "/healthz")} == {200}
+    assert {http.head(server.url + path).status_code for path in ("/", "/healthz")} == {200}
+
+
+def test_it_is_the_client_that_closes_an_idle_connection(server):
+    """If the server gave up at the same moment, it could do so with a request on its way."""
+    assert server._uvicorn.config.timeout_keep_alive > 2 * httpx.Limits().keepalive_expiry

@@ -1,7 +1,6 @@
 """Each limit, set low on a real server: what is at it passes, and what is past it is refused."""
 
 import errno
-import http.client
 import io
 import json
 import tarfile
@@ -9,13 +8,15 @@ import tempfile
 import tracemalloc
 import zipfile
 from contextlib import ExitStack, closing
+from http.client import HTTPConnection
 
-import httpx
 import numpy as np
 import pytest
 import soundfile
 from starlette.formparsers import MultiPartParser
 
+from benchmarks.support.patience import PATIENCE
+from tests.support.http import http
 from tests.support.samples import SAMPLES
 from tests.support.server import running_server, wait_until
 from tests.support.sockets import converse, open_socket, start
@@ -65,7 +66,7 @@ def refusal(call, *arguments, **keywords):
 
 
 def begin_upload(server, declared, sent=b""):
-    connection = http.client.HTTPConnection(server.url.removeprefix("http://"), timeout=120)
+    connection = HTTPConnection(server.url.removeprefix("http://"), timeout=PATIENCE)
     connection.request("POST", "/v1/recognize", sent, FORM | {"Content-Length": str(declared)})
     return closing(connection)
 
@@ -84,7 +85,7 @@ def test_a_body_declared_too_large_is_refused_before_any_of_it_is_sent(strict):
 @pytest.mark.parametrize("route", ["recognize", "audio/transcriptions", "speakers/a/profiles"])
 def test_a_body_of_undeclared_length_is_cut_off(strict, route):
     body = iter([FORM_START, *[bytes(50_000)] * 5])
-    answer = httpx.post(f"{strict.url}/v1/{route}", content=body, headers=FORM)
+    answer = http.post(f"{strict.url}/v1/{route}", content=body, headers=FORM)
     assert (answer.status_code, answer.json()["error"]["code"]) == (413, "too_large")
     wait_until(lambda: pending_bytes(strict) == 0)
 
@@ -143,7 +144,7 @@ def test_options_are_bounded_wherever_they_go(strict, client, options, setting):
 @pytest.mark.parametrize(("fields", "status"), [(100, 422), (103, 413)])
 def test_many_unknown_fields_get_a_short_answer(strict, route, fields, status):
     body = {f"x{n}": 0 for n in range(fields)}
-    answer = httpx.post(f"{strict.url}/v1/speakers/ann/{route}", json=body)
+    answer = http.post(f"{strict.url}/v1/speakers/ann/{route}", json=body)
     assert (answer.status_code, len(answer.text) < 400) == (status, True)
 
 

@@ -5,19 +5,29 @@ import socket as tcp
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-import httpx
 import numpy as np
 import pytest
 import soxr
 from prometheus_client.parser import text_string_to_metric_families
-from websockets.sync.client import connect
 from wyoming.audio import AudioChunk
 from wyoming.event import read_event, write_event
 from wyoming.ping import Ping
 
+from benchmarks.support.patience import PATIENCE
+from tests.support.http import http
 from tests.support.samples import SAMPLES, chunks
 from tests.support.server import running_server, wait_until
-from tests.support.sockets import END, converse, drain, heard, open_socket, receive, send, start
+from tests.support.sockets import (
+    END,
+    converse,
+    dial,
+    drain,
+    heard,
+    open_socket,
+    receive,
+    send,
+    start,
+)
 from voxfit import Options
 from voxfit_client import Client
 from voxfit_server.errors import StorageError
@@ -28,7 +38,7 @@ START = start(phrases=["yes", "no"], endpointing=False)
 
 
 def metrics(server):
-    families = text_string_to_metric_families(httpx.get(f"{server.url}/metrics").text)
+    families = text_string_to_metric_families(http.get(f"{server.url}/metrics").text)
     samples = (sample for family in families for sample in family.samples)
     return {(each.name, *each.labels.values()): each.value for each in samples}
 
@@ -38,8 +48,8 @@ def test_a_stop_gives_the_streams_of_every_protocol_their_finals(recognizer):
         running_server(recognizer, wyoming_port=0, compat_language_model="answers") as server,
         open_socket(server) as own,
         open_socket(server) as unstarted,
-        connect(server.url.replace("http", "ws"), proxy=None) as vosk,
-        tcp.create_connection(("127.0.0.1", server.wyoming_port)) as connection,
+        dial(server.url) as vosk,
+        tcp.create_connection(("127.0.0.1", server.wyoming_port), PATIENCE) as connection,
         connection.makefile("rwb") as wyoming,
     ):
         Client(server.url).put_language_model("answers", ["yes", "no"])
@@ -64,27 +74,31 @@ def test_a_stop_gives_the_streams_of_every_protocol_their_finals(recognizer):
 
 
 def test_while_draining_old_streams_go_on_and_new_ones_are_refused(recognizer):
-    with running_server(recognizer, drain_seconds=120) as server, open_socket(server) as socket:
+    with (
+        running_server(recognizer, drain_seconds=PATIENCE) as server,
+        open_socket(server) as socket,
+    ):
         send(socket, START)
         assert receive(socket) == {"type": "ready"}
         server.stop()
-        wait_until(lambda: httpx.get(f"{server.url}/readyz").status_code == 503)
+        wait_until(lambda: http.get(f"{server.url}/readyz").status_code == 503)
         assert converse(server, START)[1] == 1012
         send(socket, YES.pcm, END)
         replies, code = drain(socket)
         assert (heard(replies), code) == (["yes"], 1000)
 
 
-def test_metrics_tell_of_latency_requests_and_jobs(recognizer):
+def test_metrics_tell_of_latency_requests_and_jobs(recognizer, monkeypatch):
+    monkeypatch.setattr("voxfit_server.engine.CENSUS_SECONDS", PATIENCE)
     with running_server(recognizer) as server, Client(server.url) as client:
         converse(server, START, YES.pcm, END)
         client.upload("ann", YES.path, adapt=False)
         client.cancel_job(client.adapt("ann").id)
         client.adapt("ann")
-        httpx.request("PATCH", f"{server.url}/v1/jobs")
+        http.request("PATCH", f"{server.url}/v1/jobs")
+        wait_until(lambda: metrics(server)["voxfit_job_wait_seconds",] > 0)
         values = metrics(server)
     assert values["voxfit_jobs", "queued"] == values["voxfit_jobs", "cancelled"] == 1
-    assert values["voxfit_job_wait_seconds",] > 0
     assert values["voxfit_final_latency_seconds_count",] == values["voxfit_storage_up",] == 1
     assert values["voxfit_lag_seconds_count",] >= 1
     assert values["voxfit_requests_total", "POST /v1/speakers/{speaker}/adaptations", "202"] == 2
@@ -102,11 +116,11 @@ def test_sessions_that_need_no_storage_outlast_a_database_that_hangs(recognizer,
 
     with running_server(recognizer, threads=1) as server, ThreadPoolExecutor() as pool:
         monkeypatch.setattr(server.engine.store.database, "reading", hang)
-        form = {"files": {"audio": YES.path.read_bytes()}, "timeout": None}
+        form = {"files": {"audio": YES.path.read_bytes()}}
         stuck = [
-            pool.submit(httpx.post, f"{server.url}/v1/speakers/ann/utterances", **form),
+            pool.submit(http.post, f"{server.url}/v1/speakers/ann/utterances", **form),
             pool.submit(
-                httpx.post,
+                http.post,
                 f"{server.url}/v1/recognize",
                 data={"options": json.dumps({"speaker": "ann"})},
                 **form,
@@ -116,7 +130,7 @@ def test_sessions_that_need_no_storage_outlast_a_database_that_hangs(recognizer,
             wait_until(lambda: len(waiting) == 2)
             assert heard(converse(server, START, YES.pcm, END)[0]) == ["yes"]
             assert Client(server.url).recognize(YES.path, phrases=["yes", "no"]).text == "yes"
-            assert httpx.get(f"{server.url}/readyz").status_code == 200
+            assert http.get(f"{server.url}/readyz").status_code == 200
         finally:
             release.set()
         for answer in (each.result() for each in stuck):
@@ -127,7 +141,7 @@ def test_sessions_that_need_no_storage_outlast_a_database_that_hangs(recognizer,
 
 def test_a_bug_is_a_500_with_the_id_that_the_log_has(server, monkeypatch):
     monkeypatch.setattr(server.engine.store.speakers, "page", None)
-    answer = httpx.get(f"{server.url}/v1/speakers", headers={"X-Request-ID": "not an id"})
+    answer = http.get(f"{server.url}/v1/speakers", headers={"X-Request-ID": "not an id"})
     assert (answer.status_code, answer.json()["error"]["code"]) == (500, "internal")
     assert int(answer.headers["X-Request-ID"], 16)
 

@@ -5,16 +5,17 @@ import socket as tcp
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-import httpx
 import pytest
-from websockets.sync.client import connect
 
+from benchmarks.support.patience import PATIENCE
+from tests.support.http import http
 from tests.support.samples import SAMPLES
 from tests.support.server import running_server, wait_until
 from tests.support.sockets import (
     END,
     FLUSH,
     converse,
+    dial,
     drain,
     heard,
     open_socket,
@@ -42,13 +43,13 @@ def test_health_answers_while_loading_and_work_waits(recognizer):
 
     with running_server(load=load) as server, open_socket(server) as socket:
         send(socket, START, YES.pcm, END)
-        assert httpx.get(f"{server.url}/healthz").status_code == 200
-        waiting = httpx.get(f"{server.url}/readyz")
+        assert http.get(f"{server.url}/healthz").status_code == 200
+        waiting = http.get(f"{server.url}/readyz")
         assert (waiting.status_code, waiting.json()["error"]["code"]) == (503, "not_ready")
         assert not Client(server.url).ready()
         loaded.set()
         assert heard(drain(socket)[0]) == ["yes"]
-        assert httpx.get(f"{server.url}/readyz").status_code == 200
+        assert http.get(f"{server.url}/readyz").status_code == 200
 
 
 def test_work_is_refused_if_loading_takes_too_long():
@@ -64,7 +65,7 @@ def test_a_full_server_refuses_until_a_client_vanishes(recognizer):
 
         replies, code = converse(server, START)
         assert (replies[-1]["error"]["code"], code) == ("busy", 1013)
-        refused = httpx.post(f"{server.url}/v1/recognize", files={"audio": YES.path.read_bytes()})
+        refused = http.post(f"{server.url}/v1/recognize", files={"audio": YES.path.read_bytes()})
         assert (refused.status_code, refused.headers["Retry-After"]) == (503, "2")
 
         holder.socket.shutdown(tcp.SHUT_RDWR)
@@ -72,24 +73,44 @@ def test_a_full_server_refuses_until_a_client_vanishes(recognizer):
         assert heard(converse(server, START, YES.pcm, END)[0]) == ["yes"]
 
 
-def test_an_idle_client_gets_its_words_and_then_an_error(recognizer):
-    with running_server(recognizer, idle_timeout=1) as server:
-        replies, code = converse(server, START, YES.pcm)
+@pytest.fixture
+def send_in_time(monkeypatch):
+    """Sends messages, all of which arrive before the server starts to wait for any."""
+    arrived, take = threading.Event(), Inbox.take
+
+    async def take_once_arrived(inbox):
+        await asyncio.to_thread(arrived.wait, PATIENCE)
+        return await take(inbox)
+
+    def send_in_time(socket, *messages):
+        send(socket, *messages)
+        assert socket.ping().wait(PATIENCE)
+        arrived.set()
+
+    monkeypatch.setattr(Inbox, "take", take_once_arrived)
+    return send_in_time
+
+
+def test_an_idle_client_gets_its_words_and_then_an_error(recognizer, send_in_time):
+    with running_server(recognizer, idle_timeout=0.1) as server, open_socket(server) as socket:
+        send_in_time(socket, START, YES.pcm)
+        replies, code = drain(socket)
         assert server.engine.open_sessions == 0
     assert heard(replies) == ["yes"]
     assert (replies[-1]["error"]["code"], code) == ("idle_timeout", 1008)
 
 
-def test_a_client_that_reads_nothing_loses_its_slot(recognizer, monkeypatch):
+def test_a_client_that_reads_nothing_loses_its_slot(recognizer, monkeypatch, send_in_time):
     # Finals so large that a few of them fill the buffers between the two ends.
     large = Segment(text="x" * 2**22, accepted=True, confidence=1, start=0, end=0, words=[])
     monkeypatch.setattr(Pipeline, "flush", lambda _: [large])
+    monkeypatch.setattr("voxfit_server.api.stream.FAREWELL_SECONDS", PATIENCE)
     with (
         running_server(recognizer, idle_timeout=0.5) as server,
-        connect(server.stream_url, max_queue=1, max_size=None) as socket,
+        dial(server.stream_url, max_queue=1, max_size=None) as socket,
     ):
-        send(socket, START, *[FLUSH] * 100)
-        wait_until(lambda: 'code="idle_timeout"' in httpx.get(f"{server.url}/metrics").text)
+        send_in_time(socket, START, *[FLUSH] * 100)
+        wait_until(lambda: 'code="idle_timeout"' in http.get(f"{server.url}/metrics").text)
         assert server.engine.open_sessions == 0
         replies, _ = drain(socket)
     assert "no result was read" in replies[-1]["error"]["message"]
@@ -115,7 +136,7 @@ def test_long_files_hold_up_neither_streams_nor_health(recognizer, monkeypatch):
         try:
             upload = pool.submit(Client(server.url).recognize, YES.path, phrases=PHRASES)
             wait_until(entered.is_set)
-            assert httpx.get(f"{server.url}/healthz").status_code == 200
+            assert http.get(f"{server.url}/healthz").status_code == 200
             assert heard(converse(server, START, YES.pcm, END)[0]) == ["yes"]
         finally:
             release.set()

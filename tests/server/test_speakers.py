@@ -5,15 +5,17 @@ import io
 import tarfile
 import zipfile
 
-import httpx
 import pytest
 import soundfile
 
+from benchmarks.support.patience import PATIENCE
+from tests.support.http import http
 from tests.support.samples import SAMPLES
 from tests.support.server import running_server
 from voxfit import Profile
 from voxfit_client import AsyncClient, Client, ClientError, ServerError
 from voxfit_server.errors import StorageError
+from voxfit_server.store.impatience import Impatience
 
 YES, LIGHTS, DIGITS = (SAMPLES[name] for name in ("yes", "lights", "digits"))
 PHRASES = [YES.text, LIGHTS.text]
@@ -142,6 +144,7 @@ def test_a_stream_follows_its_speakers_profile(client, own_server, profile, monk
     def outage(*_):
         raise StorageError("down")
 
+    monkeypatch.setattr(own_server.engine.holdings, "_impatience", Impatience(PATIENCE))
     client.upload("ann", YES.path, adapt=False)
     with client.stream(speaker="ann", phrases=PHRASES, partials=False) as stream:
         finals = iter(stream)
@@ -195,8 +198,8 @@ def test_a_stored_language_model_is_chosen_by_name(client, kind, source):
 def test_a_language_model_outlives_its_server_and_a_faulty_replacement(recognizer, tmp_path):
     with running_server(recognizer, data_dir=tmp_path) as first, Client(first.url) as client:
         url = f"{first.url}/v1/language-models/home"
-        assert [httpx.put(url, json=PHRASES).status_code for _ in range(2)] == [201, 200]
-        assert httpx.put(url, json={"phrases": PHRASES}).status_code == 422
+        assert [http.put(url, json=PHRASES).status_code for _ in range(2)] == [201, 200]
+        assert http.put(url, json={"phrases": PHRASES}).status_code == 422
         faulty = b"#JSGF V1.0; grammar g; public <a> = <b>;"
         assert refusal(client.put_language_model, "home", faulty) == (422, "bad_grammar")
     with running_server(recognizer, data_dir=tmp_path) as second, Client(second.url) as client:

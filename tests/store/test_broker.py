@@ -5,7 +5,8 @@ from contextlib import closing
 
 import pytest
 
-from benchmarks.support.fleet import Fleet, relay_calls
+from benchmarks.support.fleet import Fleet
+from tests.support.jobs import relay_calls
 from tests.support.samples import SAMPLES
 from tests.support.server import running_server, wait_until
 from voxfit.errors import OptionsError
@@ -50,7 +51,7 @@ def test_the_worker_command_runs_a_replicas_job_and_ends_cleanly(recognizer, pos
         try:
             client.upload("ann", SAMPLES["yes"].path, "yes", adapt=False)
             job = client.adapt("ann", "map").id
-            wait_until(lambda: worker.poll() is not None or client.job(job).done, patience=300)
+            wait_until(lambda: worker.poll() is not None or client.job(job).done)
         finally:
             worker.terminate()
         assert (client.job(job).state, worker.wait()) == ("succeeded", 0)

@@ -79,9 +79,9 @@ def unpack(dump, folder):
 
 
 def voxfit_data(*arguments, on):
-    flags = ["--data-dir", on.data_dir] + ["--database-url", on.database_url] * bool(
-        on.database_url
-    )
+    flags = ["--data-dir", on.data_dir]
+    if on.database_url:
+        flags += ["--database-url", on.database_url]
     with pytest.raises(SystemExit) as ending:
         run(["data", *map(str, [*arguments, *flags])])
     return ending.value.code

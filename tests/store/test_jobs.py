@@ -14,7 +14,7 @@ from voxfit_server.errors import ConflictError, QueueFullError
 from voxfit_server.store.jobs import Schedule
 from voxfit_server.store.paging import Paging
 from voxfit_server.store.tables import jobs
-from voxfit_server.worker.runner import Worker
+from voxfit_server.worker.runner import LeaseLostError, Worker
 
 
 @pytest.fixture
@@ -52,6 +52,14 @@ def test_a_speakers_jobs_run_one_at_a_time_and_hold_up_nobody_else(store, job):
     store.leases.finish(first, {}, PROFILE)
     following = store.leases.take(60, 3)
     assert (following.method, following.profile) == ("map", 1)
+
+
+def test_jobs_that_fell_due_together_are_taken_in_the_order_of_asking(store, job):
+    later = store.jobs.add(TENANT, "ann", "map", {})
+    with store.database.writing() as connection:
+        for each in (later, job()):  # PostgreSQL finds rows in the order of their last change.
+            connection.execute(jobs.update().where(jobs.c.id == each.id).values(due=0))
+    assert store.leases.take(60, 3).job == job().id
 
 
 def test_a_job_does_not_replace_a_profile_that_it_was_never_compared_with(store, job):
@@ -116,10 +124,13 @@ def test_progress_shows_and_cancelling_interrupts(store, settings, job):
         wait_until(lambda: job().stage == "listening")
         steps.append(job().progress)
         store.jobs.cancel(TENANT, lease.job)
-        wait_until(lambda: progress(0.5, "going on"), patience=30)
+        with pytest.raises(LeaseLostError) as interruption:
+            wait_until(lambda: progress(0.5, "going on"))
+        steps.append("interrupted")
+        raise interruption.value
 
     Worker(store, settings.model_copy(update={"lease_seconds": 0.1}), work).run_one()
-    assert (steps, job().state, versions(store)) == ([0.25], "cancelled", [])
+    assert (steps, job().state, versions(store)) == ([0.25, "interrupted"], "cancelled", [])
 
 
 def test_a_stopping_worker_hands_its_job_back(store, settings, job):

@@ -10,8 +10,8 @@ from contextlib import closing, contextmanager
 import pytest
 
 from benchmarks import durability
-from benchmarks.support.fleet import UNHURRIED, Fleet
-from benchmarks.support.uploads import Ledger
+from benchmarks.support.fleet import Fleet
+from benchmarks.support.uploads import SPEAKERS, Ledger
 from tests.support.jobs import PROFILE, TENANT, upload
 from tests.support.samples import SAMPLES
 from tests.support.server import running_server, wait_until
@@ -57,6 +57,21 @@ def test_a_cluster_outlives_a_worker_redis_and_postgres(recognizer, postgres, re
     assert set(findings.refusals) == {UNAVAILABLE}
 
 
+def test_the_audit_misses_no_profile_but_those_that_are_too_old_to_keep(recognizer, monkeypatch):
+    for module in ("voxfit_server.store.profiles", "benchmarks.support.uploads"):
+        monkeypatch.setattr(f"{module}.KEPT_VERSIONS", 2)
+    ledger = Ledger(seed=4)
+    with running_server(recognizer, adapt_delay=0) as server, Client(server.url) as client:
+        store = server.engine.store
+        for _ in range(3 * len(SPEAKERS)):
+            ledger.upload(client)
+            store.leases.finish(store.leases.take(600, 1), {}, PROFILE._replace(data=b""))
+        assert ledger.audit(client).mispublished == 0
+        with store.database.writing() as connection:
+            connection.exec_driver_sql("DELETE FROM profiles WHERE version = 2")
+        assert ledger.audit(client).mispublished == len(SPEAKERS)
+
+
 def test_a_full_disk_refuses_uploads_until_there_is_room(model, tmp_path):
     ledger = Ledger(seed=2)
     with Fleet(data_dir=tmp_path, adapt_delay=0) as fleet:
@@ -81,7 +96,7 @@ def test_a_full_disk_refuses_uploads_until_there_is_room(model, tmp_path):
 def test_a_deleted_data_directory_takes_no_more_uploads(recognizer, tmp_path):
     ledger = Ledger(seed=3)
     with (
-        running_server(recognizer, data_dir=tmp_path / "data", **UNHURRIED) as server,
+        running_server(recognizer, data_dir=tmp_path / "data") as server,
         Client(server.url) as client,
     ):
         assert ledger.upload(client)
@@ -95,7 +110,7 @@ def test_streams_go_on_without_postgres_and_then_follow_it_again(recognizer, mod
     profile = Profile(model.name, model.fingerprint, "map").to_bytes()
     with (
         running_server(recognizer, database_url=postgres.url) as one,
-        running_server(recognizer, database_url=postgres.url, **UNHURRIED) as other,
+        running_server(recognizer, database_url=postgres.url) as other,
         Client(one.url) as writer,
         Client(other.url) as listener,
     ):
@@ -132,6 +147,7 @@ def test_live_audio_waits_once_for_a_database_that_hangs():
             return False
 
     assert [succeeds() for _ in range(5)] == [False] * 5
+    wait_until(lambda: asked)
     assert len(asked) == 1
     answered.set()
     wait_until(succeeds)

@@ -1,5 +1,6 @@
 """Jobs whose work is scripted. As a program, a real worker that kills itself at a chosen point."""
 
+import logging
 import os
 import signal
 import sys
@@ -10,6 +11,7 @@ from voxfit_server.settings import Settings
 from voxfit_server.store import Database, Store
 from voxfit_server.store.profiles import NewProfile
 from voxfit_server.store.utterances import Upload
+from voxfit_server.worker import broker
 from voxfit_server.worker.runner import Outcome, Worker
 
 TENANT = "default"
@@ -23,6 +25,12 @@ def upload(name, text=None, audio=b"audio"):
 
 def succeed(lease, progress):
     return Outcome({"reason": "better"}, PROFILE)
+
+
+def relay_calls(settings, to):
+    """A worker that never looks for jobs, and only passes on the broker's calls."""
+    logging.disable(logging.ERROR)
+    broker.listener(settings, lambda: to.send("called"))()
 
 
 def _die(*_):

@@ -2,9 +2,9 @@
 
 import tempfile
 import threading
-import time
 from contextlib import contextmanager
 
+from benchmarks.support.patience import UNHURRIED, wait_for
 from voxfit_server.catalogue import Catalogue
 from voxfit_server.engine import Engine
 from voxfit_server.server import Server
@@ -20,10 +20,11 @@ class RunningServer(Server):
 @contextmanager
 def running_server(*recognizers, load=None, **settings):
     """Serve the recognisers, or whatever catalogue `load` returns. Jobs need `workers=1`."""
-    scratch = tempfile.TemporaryDirectory()
+    scratch = tempfile.TemporaryDirectory(
+        ignore_cleanup_errors=True
+    )  # A query may still be running.
     defaults = {"host": "127.0.0.1", "port": 0, "data_dir": scratch.name, "workers": 0}
-    defaults["max_lag"] = 3600  # A busy machine must not fail a test.
-    settings = Settings(**defaults | settings)
+    settings = Settings(**defaults | UNHURRIED | settings)
     server = RunningServer(Engine(settings, load or (lambda: Catalogue(recognizers))))
     thread = threading.Thread(target=server.run, daemon=True)
     thread.start()
@@ -35,9 +36,5 @@ def running_server(*recognizers, load=None, **settings):
         scratch.cleanup()
 
 
-def wait_until(condition, patience=120):
-    """Wait for another thread or process. The patience only turns a hang into a failure."""
-    deadline = time.monotonic() + patience
-    while not condition():
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.01)
+def wait_until(condition):
+    wait_for(condition, "a condition to come true")

@@ -6,7 +6,8 @@ from contextlib import suppress
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
-PATIENCE = 120
+from benchmarks.support.patience import PATIENCE
+
 FLUSH = {"type": "flush"}
 END = {"type": "end"}
 
@@ -15,8 +16,14 @@ def start(**fields):
     return {"type": "start", **fields}
 
 
+def dial(url, **settings):
+    """No ping: a server that is busy reads none, and the client would take it for dead."""
+    patient = {"open_timeout": PATIENCE, "ping_interval": None, "max_queue": None, "proxy": None}
+    return connect(url.replace("http", "ws", 1), **patient | settings)
+
+
 def open_socket(server):
-    return connect(server.stream_url, max_queue=None, proxy=None)
+    return dial(server.stream_url)
 
 
 def send(socket, *messages):

@@ -5,9 +5,9 @@ import wave
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from benchmarks.support.patience import PATIENCE
 from tests.support import needs
 from tests.support.samples import SAMPLES
-from tests.support.sockets import PATIENCE
 
 OFFLINE = [
     "--disable-background-networking",

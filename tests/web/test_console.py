@@ -2,9 +2,9 @@
 
 import re
 
-import httpx
 from playwright.sync_api import expect
 
+from tests.support.http import http
 from tests.support.needs import ROOT
 from tests.support.samples import SAMPLES
 from tests.support.server import running_server
@@ -13,6 +13,13 @@ from voxfit.adaptation.report import Figures, Report
 
 LIGHTS, WEATHER = SAMPLES["lights"], SAMPLES["weather"]
 MARKUP = "<img src=x onerror=alert(1)>"
+# Each level that the button shows is of another 50 ms of sound.
+HALF_A_SECOND_OF_SPEECH = """() => {
+  const level = +document.querySelector(".live")?.style.getPropertyValue("--level");
+  window.levels ??= new Set();
+  if (level > 0.5) levels.add(level);
+  return levels.size > 10;
+}"""
 
 
 def press(page, name):
@@ -45,7 +52,8 @@ def test_listening_to_the_microphone_the_sample_and_files(page, server):
     finals = page.get_by_role("log")
     page.get_by_label("Phrase list").fill(f"{LIGHTS.text}\n\nopen the door")
     press(page, "Start listening")
-    expect(page.locator("#partial")).to_contain_text("turn")
+    # Looked for in every frame: `expect` looks once a second, and a partial may be gone by then.
+    page.wait_for_function("() => document.querySelector('#partial').textContent.includes('turn')")
     expect(finals.locator(".sure, .unsure, .doubtful")).to_contain_text(LIGHTS.text.split())
     press(page, "Stop")
     expect(page.locator("#partial")).to_be_hidden()
@@ -89,12 +97,10 @@ def test_enrolling_rolling_back_and_deleting(page, recognizer):
         press(page, "Continue")
         press(page, "Record")
         prompt = page.locator("#prompt").inner_text()
-        page.wait_for_function(
-            "() => +document.querySelector('.live')?.style.cssText.match(/0\\.[5-9]/)"
-        )
+        page.wait_for_function(HALF_A_SECOND_OF_SPEECH)
         press(page, "Stop")
         expect(page.locator("#prompt")).not_to_have_text(prompt)
-        (stored,) = httpx.get(f"{speaker}/utterances").json()["items"]
+        (stored,) = http.get(f"{speaker}/utterances").json()["items"]
         assert stored["text"] == prompt and stored["duration"] > 0.5
 
         press(page, "Redo the last")
@@ -103,13 +109,11 @@ def test_enrolling_rolling_back_and_deleting(page, recognizer):
         expect(page.locator("#amount-text")).to_contain_text("2 recordings")
         press(page, "Adapt now")
         expect(page.locator("#job-state")).to_contain_text("Nothing was changed")
-        jobs = httpx.get(f"{server.url}/v1/jobs").json()["items"]
+        jobs = http.get(f"{server.url}/v1/jobs").json()["items"]
         assert [job["state"] for job in jobs] == ["succeeded"]
 
         unchanged = Profile(recognizer.model.name, recognizer.model.fingerprint, "mllr")
-        httpx.post(
-            f"{speaker}/profiles", files={"profile": unchanged.to_bytes()}
-        ).raise_for_status()
+        http.post(f"{speaker}/profiles", files={"profile": unchanged.to_bytes()}).raise_for_status()
         show_a_job_that_published(page)
         press(page, "Continue")
         expect(page.locator(".figure")).to_have_text(["Errors before25.0%", "Errors after12.5%"])
@@ -121,7 +125,7 @@ def test_enrolling_rolling_back_and_deleting(page, recognizer):
         expect(page.get_by_role("dialog")).to_contain_text(MARKUP)
         press(page, "Erase")
         expect(page.locator("#reading")).to_be_hidden()
-        assert httpx.get(speaker).status_code == 404
+        assert http.get(speaker).status_code == 404
 
 
 def test_a_key_is_asked_for_after_a_401_and_stays_out_of_urls(page, recognizer):
@@ -135,7 +139,7 @@ def test_a_key_is_asked_for_after_a_401_and_stays_out_of_urls(page, recognizer):
         expect(page.locator("#connection")).to_have_text("Ready")
         with page.expect_websocket() as opening:
             press(page, "Try the sample")
-        assert "ready" in opening.value.wait_for_event("framereceived")
+        expect(page.get_by_role("log")).to_contain_text(WEATHER.text)
         assert "?token=" in opening.value.url
         assert right not in opening.value.url
 
