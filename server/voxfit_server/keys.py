@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from voxfit.errors import OptionsError
+from voxfit.language.textfile import read_text
 from voxfit_server.errors import UnauthorizedError
 from voxfit_server.settings import Settings
 
@@ -91,12 +92,7 @@ def _entries(settings: Settings) -> Iterator[tuple[str, str]]:
         yield f"entry {number} of --api-keys", entry
     if (file := settings.api_keys_file) is None:
         return
-    try:
-        lines = enumerate(map(str.strip, file.read_text("utf-8-sig", "replace").splitlines()), 1)
-    except OSError as error:
-        raise OptionsError(
-            f"cannot read {file} ({error.strerror}); check --api-keys-file"
-        ) from None
+    lines = enumerate(map(str.strip, read_text(file, OptionsError).splitlines()), 1)
     entries = [(f"line {n} of {file}", line) for n, line in lines if line and line[0] != "#"]
     if not entries:  # An empty secret, mounted by mistake, must not open the server.
         raise OptionsError(f"{file} holds no key; give one TENANT:KEY a line")

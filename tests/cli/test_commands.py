@@ -62,6 +62,8 @@ def test_phrases_grammars_and_pronunciations(voxfit, tmp_path):
     (tmp_path / "phrases").write_text("No\r\n\r\nYes\r\n", "utf-16")
     (tmp_path / "grammar").write_text("#JSGF V1.0; grammar g; public <a> = no | oui;")
     assert voxfit("transcribe", YES.path, "--phrases", tmp_path / "phrases").out == "Yes\n"
+    (tmp_path / "phrases").write_text('["No", "Yes"]')
+    assert voxfit("transcribe", YES.path, "--phrases", tmp_path / "phrases").out == "Yes\n"
     french = ("--grammar", tmp_path / "grammar", "--pronounce", "oui=Y EH S")
     assert voxfit("transcribe", YES.path, *french).out == "oui\n"
 

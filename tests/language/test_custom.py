@@ -137,3 +137,9 @@ def test_gzip_is_not_expanded_beyond_the_limit():
 def test_a_grammar_is_read_in_the_encoding_it_declares(encoding, word):
     content = f"#JSGF V1.0 {encoding}; grammar a; public <a> = {word};;".encode(encoding)
     assert compile_language_model(content, None, {word}).words == (word,)
+
+
+@pytest.mark.parametrize("above", ["// The menu", "# The menu\n", "```json"])
+def test_a_json_list_below_a_comment_is_not_taken_for_text(above):
+    with pytest.raises(GrammarError, match="not valid JSON"):
+        compile_language_model(f'{above}\n["yes", "no"]\n'.encode(), None, ())

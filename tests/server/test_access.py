@@ -230,7 +230,7 @@ def test_the_network_is_served_only_with_keys_or_when_asked():
 
 def test_keys_come_from_a_variable_and_a_file_and_are_never_shown(tmp_path, monkeypatch):
     file = tmp_path / "keys"
-    file.write_text(f"# Ours\n\n{ACME}\n")
+    file.write_text(f"# Ours\n\n{ACME}\n", "utf-16")  # As PowerShell writes it.
     monkeypatch.setenv("VOXFIT_API_KEYS", f"beta:{BETA}, beta:{BETA}2")
     settings = Settings(api_keys_file=file)
     ring = keys.Keyring(settings)

@@ -1,13 +1,12 @@
 """A user's own language model: a phrase list, a grammar, an n-gram, or text to learn one from."""
 
-import json
 import re
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, get_args
 
-from voxfit.errors import GrammarError, OptionsError, TextError
+from voxfit.errors import OptionsError, TextError
 from voxfit.language.arpa import parse_arpa
 from voxfit.language.grammar import Grammar
 from voxfit.language.graph import WordGraph
@@ -17,7 +16,7 @@ from voxfit.language.limits import NO_LIMITS, UPLOAD_LIMITS, LanguageModelLimits
 from voxfit.language.mixing import check_mix, interpolate
 from voxfit.language.ngram import NGram
 from voxfit.language.ngram_levels import BEGIN, END, UNKNOWN
-from voxfit.language.phrases import compile_phrases
+from voxfit.language.phrases import JSON_LIST, compile_phrases, read_phrases
 from voxfit.language.sentences import speak
 from voxfit.language.textfile import decode_text, decompress, read_bytes
 
@@ -26,7 +25,7 @@ Kind = Literal["phrases", "jsgf", "arpa", "text"]
 _SIGNS: dict[Kind, re.Pattern[str]] = {
     "arpa": re.compile(r"^[ \t]*+\\data\\[ \t]*$", re.MULTILINE | re.IGNORECASE),
     "jsgf": re.compile(r"\A\s*+#JSGF|(?:^|;)[ \t]*+(?:public\s*+)?<[^<>\s]++>\s*+=", re.MULTILINE),
-    "phrases": re.compile(r'\A\s*+\[\s*+["\]]'),
+    "phrases": JSON_LIST,
 }
 
 
@@ -123,16 +122,4 @@ def _compile_grammar(
     limits.grammar.check_length(len(text))
     if kind == "jsgf":
         return compile_jsgf(text, lexicon, language=language, limits=limits.grammar)
-    return compile_phrases(_phrases(text), lexicon, language=language, limits=limits.grammar)
-
-
-def _phrases(text: str) -> list[str]:
-    if not _SIGNS["phrases"].search(text):
-        return [line.strip() for line in text.split("\n")]
-    try:
-        phrases: list[str] = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise GrammarError(f"the phrase list is not valid JSON ({error}): correct it") from None
-    if not all(isinstance(phrase, str) for phrase in phrases):
-        raise GrammarError("a phrase is not text: put each one in double quotes")
-    return phrases
+    return compile_phrases(read_phrases(text), lexicon, language=language, limits=limits.grammar)

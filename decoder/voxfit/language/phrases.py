@@ -1,6 +1,8 @@
 """A list of phrases as a grammar."""
 
+import json
 import math
+import re
 from collections.abc import Container, Iterable
 
 from voxfit.errors import GrammarError
@@ -14,6 +16,9 @@ from voxfit.language.automaton import (
 )
 from voxfit.language.grammar import Grammar
 from voxfit.language.normalise import Tokeniser
+
+# Also below comments or a Markdown fence, so that such a list is refused and not taken for text.
+JSON_LIST = re.compile(r'\A(?:\s*+(?://|#|```).*+)*+\s*+\[\s*+["\]]')
 
 
 @collector_paused()
@@ -43,3 +48,16 @@ def compile_phrases(
     logp = -math.log(len(entries))
     start = automaton.choose((entry, logp) for entry in entries)
     return Grammar(automaton, start)
+
+
+def read_phrases(text: str) -> list[str]:
+    """The phrases of a file: a JSON list, or else one a line."""
+    if not JSON_LIST.search(text):
+        return [line.strip() for line in text.split("\n") if line.strip()]
+    try:
+        phrases: list[str] = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise GrammarError(f"the phrase list is not valid JSON ({error}): correct it") from None
+    if not all(isinstance(phrase, str) for phrase in phrases):
+        raise GrammarError("a phrase is not text: put each one in double quotes")
+    return phrases

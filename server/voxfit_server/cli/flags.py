@@ -84,7 +84,7 @@ def declare(command: Command, parameters: list[inspect.Parameter]) -> Command:
 
 def _options(
     phrases: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="What may be said, one phrase a line.")
+        Path | None, typer.Option(metavar="FILE", help="What may be said: lines, or a JSON list.")
     ] = None,
     phrase: Annotated[
         list[str] | None, typer.Option(metavar="TEXT", help="One such phrase. May be repeated.")
@@ -132,7 +132,7 @@ def _options(
 ) -> dict[str, Any]:
     """The options as JSON values. Whoever recognises, here or on a server, validates them."""
     flags = {
-        "phrases": [*_lines(phrases), *(phrase or [])] if phrases or phrase else None,
+        "phrases": [*_phrases(phrases), *(phrase or [])] if phrases or phrase else None,
         "grammar": read_text(grammar) if grammar else None,
         "scorer": scorer,
         "language_model": language_model,
@@ -148,8 +148,12 @@ def _options(
     return _json_object(options_json or "{}") | given
 
 
-def _lines(path: Path | None) -> list[str]:
-    return [line.strip() for line in read_text(path).splitlines() if line.strip()] if path else []
+def _phrases(path: Path | None) -> list[str]:
+    if path is None:
+        return []
+    from voxfit.language.phrases import read_phrases
+
+    return read_phrases(read_text(path))
 
 
 def _dictionary(path: Path | None) -> dict[str, list[str]]:
