@@ -17,12 +17,10 @@ PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs"
 PRINTED = {
     "README.md": f"{SAMPLES['lights'].text}\nFalse ['bathroom']",
     "adaptation.md": "",
-    "audio.md": "16000",
-    "grammars.md": "",
-    "language-models.md": "",
+    "language.md": "",
     "verification.md": "True [('Turn', 'ok')",
 }
-TESTED_ELSEWHERE = {"client.md", "openai.md", "scorers.md", "vosk.md", "wyoming.md"}
+TESTED_ELSEWHERE = {"clients.md", "openai.md", "scorers.md", "vosk.md", "wyoming.md"}
 
 
 def blocks(name, language):

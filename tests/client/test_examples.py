@@ -8,7 +8,7 @@ from tests.support.samples import SAMPLES
 
 def test_the_examples_print_what_was_said(server, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
-    page = (ROOT / "docs" / "client.md").read_text()
+    page = (ROOT / "docs" / "clients.md").read_text()
     for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         redirected, clients = re.subn(r"Client\([^)]*\)", f"Client({server.url!r})", example)
         assert clients == 1

@@ -163,7 +163,7 @@ def test_the_api_explorer_needs_no_other_site(page, server):
 
 
 def test_the_documented_page(page, server):
-    manual = (ROOT / "docs" / "console.md").read_text()
+    manual = (ROOT / "docs" / "clients.md").read_text()
     (example,) = re.findall(r"```html\n(.*?)```", manual, re.DOTALL)
     page.goto(f"{server.url}/healthz")  # Any page of that origin will do.
     page.set_content(example)
