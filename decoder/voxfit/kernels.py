@@ -14,13 +14,19 @@ import numpy as np
 from numba import njit
 
 _LEAN: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
-_INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
+_INTERNAL: dict[str, Any] = {"no_cpython_wrapper": True, **_LEAN}
 
 kernel: Any = njit(cache=True, nogil=True, **_LEAN)
 """An entry point, called from Python."""
 
-step: Any = njit(**_INLINED, **_LEAN)
+brief_kernel: Any = njit(cache=True, **_LEAN)
+"""An entry point that keeps the GIL, as winning it back would take longer than its work does."""
+
+step: Any = njit(forceinline=True, **_INTERNAL)
 """A named part of a kernel, inlined into it."""
+
+routine: Any = njit(**_INTERNAL)
+"""A part that is called from many places. Inlining it would only slow the compiler."""
 
 Record = Any
 """One element of a structured array. Inside a kernel it is a reference, not a copy."""

@@ -9,7 +9,10 @@ from scipy.stats import norm
 from tests.support.samples import SAMPLES
 from tests.support.toy import random_acoustic
 from voxfit import Audio
+from voxfit.scoring.mixtures import tile_mixtures
 from voxfit.scoring.raw import GaussianSource
+
+PAIR_ERROR = 2 * 2**-8  # both factors are rounded to eight bits
 
 
 def textbook_scores(acoustic, frames):
@@ -31,12 +34,14 @@ def textbook_scores(acoustic, frames):
         {"streams": (3, 6, 1, 2), "codebooks": 1, "gaussians": 33},
     ],
 )
-def test_every_model_shape_scores_by_the_formula(shape):
+@pytest.mark.parametrize("paired", [False, True])
+def test_every_model_shape_scores_by_the_formula(shape, paired):
     rng = np.random.default_rng(1)
     acoustic = random_acoustic(rng, **shape)
     frames = rng.normal(0, 2, (21, sum(shape["streams"]))).astype(np.float32)
-    scores = GaussianSource(acoustic).score(frames)
-    np.testing.assert_allclose(scores, textbook_scores(acoustic, frames), atol=2e-4)
+    scores = GaussianSource(acoustic, tile_mixtures(acoustic, paired)).score(frames)
+    tolerance = len(shape["streams"]) * PAIR_ERROR if paired else 2e-4
+    np.testing.assert_allclose(scores, textbook_scores(acoustic, frames), atol=tolerance)
 
 
 def test_unused_gaussians_do_not_count():
@@ -55,9 +60,11 @@ def speech(model):
 
 
 def test_the_default_model_scores_by_the_formula(model, speech):
-    frames = speech[::40]
-    scores = GaussianSource(model.acoustic).score(frames)
-    np.testing.assert_allclose(scores, textbook_scores(model.acoustic, frames), atol=2e-3)
+    acoustic, frames = model.acoustic, speech[::40]
+    expected = textbook_scores(acoustic, frames)
+    for paired, tolerance in ((False, 2e-3), (True, 3 * PAIR_ERROR)):
+        scores = GaussianSource(acoustic, tile_mixtures(acoustic, paired)).score(frames)
+        np.testing.assert_allclose(scores, expected, atol=tolerance)
 
 
 def test_a_frame_scores_the_same_in_any_block(model, speech):

@@ -7,7 +7,8 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from tests.support.toy import random_acoustic
-from voxfit.scoring.regression import RegressionSource, expected_predictors
+from voxfit.scoring.regression import RegressionSource
+from voxfit.scoring.residuals import expected_predictors
 from voxfit.training.scorer_regressions import Recipe, fit_regressions
 from voxfit.training.scorer_speech import Aligned
 
@@ -68,6 +69,17 @@ def test_every_model_shape_scores_by_the_formula(shape):
     np.testing.assert_allclose(
         RegressionSource(acoustic, fitted).score(frames), expected, atol=2e-3
     )
+
+
+def test_a_later_streams_gaussian_expects_the_mean_of_the_states_that_use_it():
+    acoustic = random_acoustic(np.random.default_rng(5), **SHAPES[2])
+    centres = expected_predictors(acoustic, 2)
+    np.testing.assert_array_equal(centres[:, :, 0], acoustic.means[..., :2])
+    for codebook, k, stream in [(0, 0, 1), (3, 5, 2), (4, 7, 1)]:
+        weights = acoustic.weights[acoustic.codebook_of == codebook]
+        state_means = weights[:, 0] @ acoustic.means[codebook, :, :2]
+        expected = np.average(state_means, axis=0, weights=weights[:, stream, k])
+        np.testing.assert_allclose(centres[codebook, k, stream], expected, atol=1e-5)
 
 
 def test_least_squares_finds_the_process_and_unseen_states_borrow_it():

@@ -6,7 +6,9 @@ starts no threads, and a frame's result does not depend on its neighbours in the
 """
 
 import operator
+import threading
 from collections.abc import Callable
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -28,8 +30,9 @@ Lanes = Any
 
 intrinsic: Any = extending.intrinsic  # its callers leave out the first argument
 
-_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
-_INTS = ir.VectorType(ir.IntType(32), WIDTH)
+FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
+INTS = ir.VectorType(ir.IntType(32), WIDTH)
+_BYTES = ir.VectorType(ir.IntType(8), WIDTH)
 
 
 class _LanesType(types.Type):
@@ -37,24 +40,23 @@ class _LanesType(types.Type):
         super().__init__(name="Lanes")
 
 
-_lanes = _LanesType()
+LANES = _LanesType()
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _FLOATS)
+        super().__init__(manager, numba_type, FLOATS)
 
 
-def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.gep(data, [args[1]])
+def pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
 
 
 def _row_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     first = builder.mul(args[1], args[1].type(WIDTH))
-    address = _pointer(context, builder, signature, (args[0], first))
-    return builder.bitcast(address, _FLOATS.as_pointer())
+    address = pointer(context, builder, signature.args[0], args[0], first)
+    return builder.bitcast(address, FLOATS.as_pointer())
 
 
 @intrinsic
@@ -64,7 +66,7 @@ def load(_: Any, array: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_row_pointer(context, builder, signature, args), align=4)
 
-    return _lanes(array, types.intp), emit
+    return LANES(array, types.intp), emit
 
 
 @intrinsic
@@ -72,10 +74,10 @@ def load_at(_: Any, array: Any, index: Any) -> Any:
     """The `WIDTH` floats from `array.flat[index]` on."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _pointer(context, builder, signature, args)
-        return builder.load(builder.bitcast(address, _FLOATS.as_pointer()), align=4)
+        address = pointer(context, builder, signature.args[0], *args[:2])
+        return builder.load(builder.bitcast(address, FLOATS.as_pointer()), align=4)
 
-    return _lanes(array, types.intp), emit
+    return LANES(array, types.intp), emit
 
 
 @intrinsic
@@ -83,11 +85,11 @@ def widen_at(_: Any, array: Any, index: Any) -> Any:
     """The `WIDTH` int8 values from `array.flat[index]` on, as floats."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _pointer(context, builder, signature, args)
-        pointer = ir.VectorType(ir.IntType(8), WIDTH).as_pointer()
-        return builder.sitofp(builder.load(builder.bitcast(address, pointer), align=1), _FLOATS)
+        address = pointer(context, builder, signature.args[0], *args[:2])
+        values = builder.load(builder.bitcast(address, _BYTES.as_pointer()), align=1)
+        return builder.sitofp(values, FLOATS)
 
-    return _lanes(array, types.intp), emit
+    return LANES(array, types.intp), emit
 
 
 @intrinsic
@@ -95,27 +97,48 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _row_pointer(context, builder, signature, args), align=4)
 
-    return types.void(array, types.intp, _lanes), emit
+    return types.void(array, types.intp, LANES), emit
 
 
-def _broadcast(builder: Any, number: Any) -> Any:
-    first = builder.insert_element(_FLOATS(ir.Undefined), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _INTS([0] * WIDTH))
+def broadcast(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(FLOATS(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, INTS([0] * WIDTH))
 
 
 @intrinsic
 def store_at(_: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _pointer(context, builder, signature, args)
-        builder.store(args[2], builder.bitcast(address, _FLOATS.as_pointer()), align=4)
+        address = pointer(context, builder, signature.args[0], *args[:2])
+        builder.store(args[2], builder.bitcast(address, FLOATS.as_pointer()), align=4)
 
-    return types.void(array, types.intp, _lanes), emit
+    return types.void(array, types.intp, LANES), emit
+
+
+@intrinsic
+def transposed(_: Any, array: Any, first_row: Any) -> Any:
+    """The `WIDTH` columns of the square of `array` (rows, WIDTH) that begins at `first_row`."""
+    square = types.UniTuple(LANES, WIDTH)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = _row_pointer(context, builder, signature, args)
+        rows = [builder.load(builder.gep(first, [args[1].type(i)]), align=4) for i in range(WIDTH)]
+        half = WIDTH // 2
+        riffles = [
+            INTS([start + lane // 2 + lane % 2 * WIDTH for lane in range(WIDTH)])
+            for start in (0, half)
+        ]
+        for _round in range(WIDTH.bit_length() - 1):
+            pairs = zip(rows[:half], rows[half:], strict=True)
+            rows = [builder.shuffle_vector(a, b, riffle) for a, b in pairs for riffle in riffles]
+        return context.make_tuple(builder, square, rows)
+
+    return square(array, types.intp), emit
 
 
 @intrinsic
 def splat(_: Any, number: Any) -> Any:
     """`number` in every lane."""
-    return _lanes(types.float32), lambda _c, builder, _s, args: _broadcast(builder, args[0])
+    return LANES(types.float32), lambda _c, builder, _s, args: broadcast(builder, args[0])
 
 
 @intrinsic
@@ -123,9 +146,11 @@ def splat_at(_: Any, array: Any, index: Any) -> Any:
     """`array.flat[index]` in every lane, without the test for a negative index."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _broadcast(builder, builder.load(_pointer(context, builder, signature, args)))
+        return broadcast(
+            builder, builder.load(pointer(context, builder, signature.args[0], *args[:2]))
+        )
 
-    return _lanes(array, types.intp), emit
+    return LANES(array, types.intp), emit
 
 
 @intrinsic
@@ -133,7 +158,9 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start fetching `array.flat[index]` into the cache. The index may be out of bounds."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = builder.bitcast(_pointer(context, builder, signature, args), cgutils.voidptr_t)
+        address = builder.bitcast(
+            pointer(context, builder, signature.args[0], *args[:2]), cgutils.voidptr_t
+        )
         shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
         for_reading, every_level, as_data = map(cgutils.int32_t, (0, 3, 1))
@@ -142,16 +169,15 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.void(array, types.intp), emit
 
 
+def multiply_add(builder: Any, *operands: Any) -> Any:
+    shape, name = ir.FunctionType(FLOATS, [FLOATS] * 3), f"llvm.fmuladd.v{WIDTH}f32"
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), operands)
+
+
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """`a * b + c`."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        shape = ir.FunctionType(_FLOATS, [_FLOATS] * 3)
-        name = f"llvm.fmuladd.v{WIDTH}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), args)
-
-    return _lanes(_lanes, _lanes, _lanes), emit
+    return LANES(LANES, LANES, LANES), lambda _c, builder, _s, args: multiply_add(builder, *args)
 
 
 @intrinsic
@@ -159,18 +185,18 @@ def largest(_: Any, value: Any) -> Any:
     """The largest of the lanes."""
 
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        shape = ir.FunctionType(ir.FloatType(), [_FLOATS])
+        shape = ir.FunctionType(ir.FloatType(), [FLOATS])
         name = f"llvm.vector.reduce.fmax.v{WIDTH}f32"
         function = cgutils.get_or_insert_function(builder.module, shape, name)
         return builder.call(function, args, fastmath=("nnan",))
 
-    return types.float32(_lanes), emit
+    return types.float32(LANES), emit
 
 
 def _lanewise(instruction: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def operation(_: Any, a: Any, b: Any) -> Any:
-        return _lanes(_lanes, _lanes), lambda _c, builder, _s, args: instruction(builder, *args)
+        return LANES(LANES, LANES), lambda _c, builder, _s, args: instruction(builder, *args)
 
     return operation
 
@@ -178,7 +204,7 @@ def _lanewise(instruction: Callable[[Any, Any, Any], Any]) -> Any:
 def _define(python_operator: Callable[..., Any], operation: Any) -> None:
     @overload(python_operator, jit_options={"forceinline": True})
     def _implementation(a, b):  # type: ignore[no-untyped-def]
-        return (lambda a, b: operation(a, b)) if a == _lanes and b == _lanes else None
+        return (lambda a, b: operation(a, b)) if a == LANES and b == LANES else None
 
 
 _define(operator.add, _lanewise(ir.IRBuilder.fadd))
@@ -187,25 +213,25 @@ _define(operator.mul, _lanewise(ir.IRBuilder.fmul))
 _define(operator.truediv, _lanewise(ir.IRBuilder.fdiv))
 maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
-_MANTISSA_BITS = _INTS([23] * WIDTH)
+_MANTISSA_BITS = INTS([23] * WIDTH)
 
 
 @intrinsic
 def _times_power_of_two(_: Any, value: Any, exponent: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        shift = builder.shl(builder.fptosi(args[1], _INTS), _MANTISSA_BITS)
-        return builder.bitcast(builder.add(builder.bitcast(args[0], _INTS), shift), _FLOATS)
+        shift = builder.shl(builder.fptosi(args[1], INTS), _MANTISSA_BITS)
+        return builder.bitcast(builder.add(builder.bitcast(args[0], INTS), shift), FLOATS)
 
-    return _lanes(_lanes, _lanes), emit
+    return LANES(LANES, LANES), emit
 
 
 @intrinsic
 def _binary_exponent(_: Any, value: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        biased = builder.lshr(builder.bitcast(args[0], _INTS), _MANTISSA_BITS)
-        return builder.sitofp(builder.sub(biased, _INTS([127] * WIDTH)), _FLOATS)
+        biased = builder.lshr(builder.bitcast(args[0], INTS), _MANTISSA_BITS)
+        return builder.sitofp(builder.sub(biased, INTS([127] * WIDTH)), FLOATS)
 
-    return _lanes(_lanes), emit
+    return LANES(LANES), emit
 
 
 _LN2 = 0.6931471805599453
@@ -241,3 +267,18 @@ def rows(count: int) -> Floats:
     spare = np.empty((count + 1) * WIDTH, np.float32)
     skip = -spare.ctypes.data % 64 // spare.itemsize
     return spare[skip : skip + count * WIDTH].reshape(count, WIDTH)
+
+
+class _Scratch(threading.local):
+    space = rows(0)
+
+
+_scratch = _Scratch()
+
+
+def scratch(*counts: int) -> list[Floats]:
+    """`rows` for the length of one call: the same thread's next request gets the same memory."""
+    bounds = [0, *accumulate(counts)]
+    if len(_scratch.space) < bounds[-1]:
+        _scratch.space = rows(bounds[-1])
+    return [_scratch.space[begin:end] for begin, end in pairwise(bounds)]

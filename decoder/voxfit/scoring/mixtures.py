@@ -8,113 +8,132 @@ from voxfit.acoustic.model import AcousticModel
 from voxfit.arrays import Floats, Ints
 from voxfit.kernels import kernel, step
 from voxfit.scoring.lanes import (
-    READ_AHEAD,
+    WIDTH,
     Lanes,
     exp,
-    fma,
     load,
     log,
     maximum,
-    prefetch,
     splat,
-    splat_at,
     store,
+    store_at,
+    transposed,
 )
+from voxfit.scoring.tiles import HAS_PAIRS, TILE, fill_column, pair_rows, rows_for, tile_sums
 
-TILE = 8
-"""States summed together: enough independent sums to keep the multipliers busy."""
+# Pairs pay where many states share a codebook, and their weights outgrow the cache.
+_MANY_STATES, _MANY_WEIGHTS = 16, 2**18
+_LEAST_PRODUCT = 1e-36
 
 
 class Mixtures(NamedTuple):
     """Mixture weights, regrouped into tiles of states that share a codebook."""
 
+    members: Ints  # (states,), in order of codebook
+    first_member: Ints  # (codebooks + 1,)
     first_tile: Ints  # (codebooks + 1,)
-    weights: Floats  # (streams, tiles, Gaussians, TILE)
-    row_of: Ints  # (states,): tile * TILE + place in the tile
     sizes: Ints  # (codebooks,): Gaussians in use
+    weights: Floats  # (tiles * streams, Gaussians or pairs of them, TILE): by codebook, then stream
+    paired: bool
+    most_places: int  # in the tiles of any one codebook
 
 
-def tile_mixtures(acoustic: AcousticModel) -> Mixtures:
+class Sums(NamedTuple):
+    """Working space, with a lane for each frame of a block."""
+
+    densities: Floats  # a row for each Gaussian of a codebook
+    products: Floats  # over the streams so far, a row for each place in a codebook's tiles
+
+
+def tile_mixtures(acoustic: AcousticModel, paired: bool | None = None) -> Mixtures:
+    """`paired` weights are rounded to bfloat16; by default, wherever that is faster."""
     states, streams, gaussians = acoustic.weights.shape
-    members = np.bincount(acoustic.codebook_of, minlength=len(acoustic.means))
-    first_tile = np.concatenate([[0], np.cumsum(-(-members // TILE))]).astype(np.int32)
-    order = np.argsort(acoustic.codebook_of, kind="stable")
-    padding_before = first_tile[:-1] * TILE - (np.cumsum(members) - members)
-    row_of = np.empty(states, np.int32)
-    row_of[order] = np.arange(states) + padding_before[acoustic.codebook_of[order]]
-
-    weights = np.zeros((streams, first_tile[-1], gaussians, TILE), np.float32)
-    sizes = np.zeros(len(members), np.int32)
-    _fill_tiles(acoustic.weights, acoustic.codebook_of, row_of, weights, sizes)
-    return Mixtures(first_tile, weights, row_of, sizes)
+    counts = np.bincount(acoustic.codebook_of, minlength=len(acoustic.means))
+    if paired is None:
+        is_large = states >= _MANY_STATES * len(counts) and acoustic.weights.size >= _MANY_WEIGHTS
+        paired = HAS_PAIRS and is_large
+    first_member, first_tile = (
+        np.append(0, np.cumsum(each)).astype(np.int32) for each in (counts, -(-counts // TILE))
+    )
+    mixtures = Mixtures(
+        np.argsort(acoustic.codebook_of, kind="stable").astype(np.int32),
+        first_member,
+        first_tile,
+        np.zeros(len(counts), np.int32),
+        np.zeros((first_tile[-1] * streams, rows_for(gaussians, paired), TILE), np.float32),
+        paired,
+        int(np.diff(first_tile).max()) * TILE,
+    )
+    _fill_tiles(acoustic.weights, mixtures)
+    return mixtures
 
 
 @kernel
-def _fill_tiles(
-    weights: Floats, codebook_of: Ints, row_of: Ints, tiled: Floats, sizes: Ints
-) -> None:
-    states, streams, gaussians = weights.shape
-    for state in range(states):
-        tile, place = divmod(row_of[state], TILE)
-        for stream in range(streams):
-            source, target = weights[state, stream], tiled[stream, tile, :, place]
-            for k in range(gaussians):
-                target[k] = source[k]
-            size = gaussians
-            while size and source[size - 1] == 0:
-                size -= 1
-            sizes[codebook_of[state]] = max(sizes[codebook_of[state]], size)
+def _fill_tiles(weights: Floats, mixtures: Mixtures) -> None:
+    _, streams, gaussians = weights.shape
+    for codebook in range(len(mixtures.sizes)):
+        first, end = mixtures.first_member[codebook], mixtures.first_member[codebook + 1]
+        for index, state in enumerate(mixtures.members[first:end]):
+            for stream in range(streams):
+                tile = _first_tile(mixtures, codebook, stream, streams) + index // TILE
+                source = weights[state, stream]
+                fill_column(source, mixtures.weights[tile, :, index % TILE], mixtures.paired)
+                size = gaussians
+                while size and source[size - 1] == 0:
+                    size -= 1
+                mixtures.sizes[codebook] = max(mixtures.sizes[codebook], size)
 
 
 @step
-def add_stream(
-    mixtures: Mixtures, codebook: int, stream: int, densities: Floats, totals: Floats
-) -> None:
-    """Add one stream's log-likelihoods to the rows of `totals` that belong to `codebook`.
+def _first_tile(mixtures: Mixtures, codebook: int, stream: int, streams: int) -> int:
+    first, end = mixtures.first_tile[codebook], mixtures.first_tile[codebook + 1]
+    return first * streams + stream * (end - first)
 
-    `densities` (Gaussians, WIDTH) holds log densities and is overwritten.
+
+@step
+def add_stream(mixtures: Mixtures, codebook: int, stream: int, streams: int, sums: Sums) -> Lanes:
+    """Multiply one stream's likelihoods into `sums.products`, less the log scale that is returned.
+
+    `sums.densities` holds log densities, and is overwritten.
     """
-    size = mixtures.sizes[codebook]
+    size, densities, weights = mixtures.sizes[codebook], sums.densities, mixtures.weights
     peak = splat(-np.inf)
     for k in range(size):
         peak = maximum(peak, load(densities, k))
     for k in range(size):
         store(densities, k, exp(load(densities, k) - peak))
+    rows = pair_rows(densities, size) if mixtures.paired else size
 
-    weights = mixtures.weights
-    _, tiles, gaussians, _ = weights.shape
-    for tile in range(mixtures.first_tile[codebook], mixtures.first_tile[codebook + 1]):
-        at = (stream * tiles + tile) * gaussians * TILE
-        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0.0)
-        for k in range(size):
-            prefetch(weights, at + READ_AHEAD)
-            density = load(densities, k)
-            s0 = fma(splat_at(weights, at), density, s0)
-            s1 = fma(splat_at(weights, at + 1), density, s1)
-            s2 = fma(splat_at(weights, at + 2), density, s2)
-            s3 = fma(splat_at(weights, at + 3), density, s3)
-            s4 = fma(splat_at(weights, at + 4), density, s4)
-            s5 = fma(splat_at(weights, at + 5), density, s5)
-            s6 = fma(splat_at(weights, at + 6), density, s6)
-            s7 = fma(splat_at(weights, at + 7), density, s7)
-            at += TILE
-        sums = (s0, s1, s2, s3, s4, s5, s6, s7)
+    first = _first_tile(mixtures, codebook, stream, streams)
+    for tile in range(mixtures.first_tile[codebook + 1] - mixtures.first_tile[codebook]):
+        at = (first + tile) * weights.shape[1] * TILE
+        likelihoods = tile_sums(weights, at, densities, rows, mixtures.paired)
         for place in range(TILE):
-            _accumulate(totals, tile * TILE + place, log(sums[place]) + peak, stream == 0)
+            row, product = tile * TILE + place, likelihoods[place]
+            if stream:
+                product = maximum(product * load(sums.products, row), splat(_LEAST_PRODUCT))
+            store(sums.products, row, product)
+    return peak
 
 
 @step
-def _accumulate(totals: Floats, row: int, value: Lanes, first: bool) -> None:
-    store(totals, row, value if first else value + load(totals, row))
-
-
-@step
-def unpack_totals(mixtures: Mixtures, totals: Floats, scores: Floats, first_frame: int) -> None:
-    """Copy a block's `totals` (rows, WIDTH) into `scores` (frames, states)."""
-    frames = min(totals.shape[1], len(scores) - first_frame)
-    states = len(mixtures.row_of)
-    # A strip at a time, so that its rows stay in the first-level cache.
-    for strip in range(0, states, 256):
-        for lane in range(frames):
-            for state in range(np.uint64(strip), np.uint64(min(strip + 256, states))):
-                scores[first_frame + lane, state] = totals[np.uint32(mixtures.row_of[state]), lane]
+def close_codebook(
+    mixtures: Mixtures, codebook: int, log_scale: Lanes, products: Floats, scores: Floats
+) -> None:
+    """Once all streams are in, write the codebook's states into a block of `scores` (T, states)."""
+    states = mixtures.members[mixtures.first_member[codebook] : mixtures.first_member[codebook + 1]]
+    for row in range(len(states)):
+        store(products, row, log(load(products, row)) + log_scale)
+    row, frames = 0, min(len(scores), WIDTH)
+    while row < len(states):
+        first = min(row, len(states) - WIDTH)
+        if first >= 0 and states[first + WIDTH - 1] - states[first] == WIDTH - 1:
+            by_frame = transposed(products, first)
+            for lane in range(WIDTH):
+                if lane < frames:
+                    store_at(scores, lane * scores.shape[1] + states[first], by_frame[lane])
+            row = first + WIDTH
+        else:
+            for lane in range(frames):
+                scores[lane, np.uint32(states[row])] = products[row, lane]
+            row += 1

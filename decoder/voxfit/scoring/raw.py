@@ -6,10 +6,16 @@ import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.arrays import Floats, Ints
-from voxfit.kernels import kernel, step
+from voxfit.kernels import f32, kernel, step
 from voxfit.scoring import lanes
 from voxfit.scoring.lanes import READ_AHEAD, WIDTH, fma, load, prefetch, splat, splat_at, store
-from voxfit.scoring.mixtures import TILE, Mixtures, add_stream, tile_mixtures, unpack_totals
+from voxfit.scoring.mixtures import (
+    Mixtures,
+    Sums,
+    add_stream,
+    close_codebook,
+    tile_mixtures,
+)
 
 GROUP = 4
 """Gaussians evaluated together."""
@@ -25,16 +31,48 @@ class Gaussians(NamedTuple):
 
 def group_gaussians(acoustic: AcousticModel) -> Gaussians:
     codebooks, count, dimensions = acoustic.means.shape
-    padding = ((0, 0), (0, -count % GROUP), (0, 0))
-    means, variances = (np.pad(a, padding, "edge") for a in (acoustic.means, acoustic.variances))
-    scale = np.sqrt(np.float32(0.5) / variances)
-    terms = np.empty((codebooks, means.shape[1] // GROUP, dimensions, GROUP, 2), np.float32)
-    for index, term in enumerate((scale, -means * scale)):
-        terms[..., index] = term.reshape(codebooks, -1, GROUP, dimensions).swapaxes(2, 3)
-    by_stream = np.split(terms, acoustic.stream_bounds[1:-1], axis=2)
-    flat = np.concatenate([part.ravel() for part in by_stream])
-    log_peak = np.add.reduceat(np.log(scale / np.pi**0.5), acoustic.stream_bounds[:-1], axis=2)
-    return Gaussians(acoustic.stream_bounds, flat, np.ascontiguousarray(log_peak.swapaxes(1, 2)))
+    bounds, padded = acoustic.stream_bounds, count + -count % GROUP
+    scales = np.sqrt(np.float32(0.5) / acoustic.variances)
+    gaussians = Gaussians(
+        bounds,
+        np.empty(2 * codebooks * padded * dimensions, np.float32),
+        np.empty((codebooks, len(bounds) - 1, padded), np.float32),
+    )
+    _interleave(acoustic.means, scales, np.log(scales / np.pi**0.5), gaussians)
+    return gaussians
+
+
+@kernel
+def _interleave(means: Floats, scales: Floats, log_peaks: Floats, gaussians: Gaussians) -> None:
+    """The last Gaussian is repeated to fill its group."""
+    codebooks, streams, padded = gaussians.log_peak.shape
+    for stream, codebook in np.ndindex(streams, codebooks):
+        begin, end = gaussians.stream_bounds[stream], gaussians.stream_bounds[stream + 1]
+        first = _first_term(gaussians, codebook, stream)
+        for place in range(padded):
+            at = first + 2 * (place // GROUP * GROUP * (end - begin) + place % GROUP)
+            k, log_peak = min(place, means.shape[1] - 1), f32(0)
+            for dimension in range(np.uint64(begin), np.uint64(end)):
+                scale = scales[codebook, k, dimension]
+                gaussians.terms[np.uint64(at)] = scale
+                gaussians.terms[np.uint64(at + 1)] = -means[codebook, k, dimension] * scale
+                log_peak += log_peaks[codebook, k, dimension]
+                at += 2 * GROUP
+            gaussians.log_peak[codebook, stream, place] = log_peak
+
+
+@step
+def _first_term(gaussians: Gaussians, codebook: int, stream: int) -> int:
+    codebooks, _, padded = gaussians.log_peak.shape
+    begin, end = gaussians.stream_bounds[stream], gaussians.stream_bounds[stream + 1]
+    return 2 * padded * (begin * codebooks + codebook * (end - begin))
+
+
+def check_frames(gaussians: Gaussians, frames: Floats) -> Floats:
+    dimensions = gaussians.stream_bounds[-1]
+    if frames.ndim != 2 or frames.shape[1] != dimensions:
+        raise ValueError(f"expected frames of shape (T, {dimensions}), got {frames.shape}")
+    return np.ascontiguousarray(frames, np.float32)
 
 
 class GaussianSource:
@@ -48,19 +86,12 @@ class GaussianSource:
 
     def score(self, frames: Floats) -> Floats:
         """Log-likelihoods (T, states) of `frames` (T, dimensions)."""
-        dimensions = self.gaussians.stream_bounds[-1]
-        if frames.ndim != 2 or frames.shape[1] != dimensions:
-            raise ValueError(f"expected frames of shape (T, {dimensions}), got {frames.shape}")
-        scores = np.empty((len(frames), len(self.mixtures.row_of)), np.float32)
-        _score(
-            self.gaussians,
-            self.mixtures,
-            np.ascontiguousarray(frames, np.float32),
-            lanes.rows(dimensions),
-            lanes.rows(self.gaussians.log_peak.shape[2]),
-            lanes.rows(self.mixtures.first_tile[-1] * TILE),
-            scores,
+        frames, mixtures = check_frames(self.gaussians, frames), self.mixtures
+        blocks, *sums = lanes.scratch(
+            packed_rows(frames), self.gaussians.log_peak.shape[2], mixtures.most_places
         )
+        scores = np.empty((len(frames), len(mixtures.members)), np.float32)
+        _score(self.gaussians, mixtures, frames, blocks, Sums(*sums), scores)
         return scores
 
 
@@ -69,18 +100,33 @@ def _score(
     gaussians: Gaussians,
     mixtures: Mixtures,
     frames: Floats,
-    block: Floats,
-    densities: Floats,
-    totals: Floats,
+    blocks: Floats,
+    sums: Sums,
     scores: Floats,
 ) -> None:
-    for first_frame in range(0, len(frames), WIDTH):
-        pack_block(frames, first_frame, block)
-        for stream in range(len(gaussians.stream_bounds) - 1):
-            for codebook, size in enumerate(mixtures.sizes):
-                log_densities(gaussians, codebook, stream, size, block, densities)
-                add_stream(mixtures, codebook, stream, densities, totals)
-        unpack_totals(mixtures, totals, scores, first_frame)
+    """A codebook at a time, so that it is fetched from memory once for all the blocks."""
+    dimensions, streams = frames.shape[1], len(gaussians.stream_bounds) - 1
+    pack_blocks(frames, blocks)
+    for codebook, size in enumerate(mixtures.sizes):
+        for first in range(0, len(frames), WIDTH):
+            block, log_scale = blocks[first // WIDTH * dimensions :], splat(0.0)
+            for stream in range(streams):
+                log_densities(gaussians, codebook, stream, size, block, sums.densities)
+                log_scale = log_scale + add_stream(mixtures, codebook, stream, streams, sums)
+            close_codebook(mixtures, codebook, log_scale, sums.products, scores[first:])
+
+
+def packed_rows(frames: Floats) -> int:
+    return -(-len(frames) // WIDTH) * frames.shape[1]
+
+
+@step
+def pack_blocks(frames: Floats, blocks: Floats) -> None:
+    """Fill `blocks` (`packed_rows`, WIDTH) with one block after another."""
+    dimensions = frames.shape[1]
+    for first in range(0, len(frames), WIDTH):
+        row = first // WIDTH * dimensions
+        pack_block(frames, first, blocks[row : row + dimensions])
 
 
 @step
@@ -97,10 +143,8 @@ def log_densities(
     gaussians: Gaussians, codebook: int, stream: int, size: int, block: Floats, densities: Floats
 ) -> None:
     """Fill `densities` (Gaussians, WIDTH) for the first `size` Gaussians of a codebook."""
-    terms = gaussians.terms
-    codebooks, _, padded = gaussians.log_peak.shape
+    terms, at = gaussians.terms, _first_term(gaussians, codebook, stream)
     begin, end = gaussians.stream_bounds[stream], gaussians.stream_bounds[stream + 1]
-    at = 2 * padded * (begin * codebooks + codebook * (end - begin))
     for group in range((size + GROUP - 1) // GROUP):
         d0 = d1 = d2 = d3 = splat(0.0)
         for dimension in range(begin, end):

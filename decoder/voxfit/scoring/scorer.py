@@ -9,7 +9,10 @@ from voxfit.arrays import Floats
 from voxfit.scoring.lanes import WIDTH
 
 BLOCK = WIDTH
-"""Frames scored and searched at a time."""
+"""Frames searched at a time."""
+
+BATCH = 8 * BLOCK
+"""Frames scored at a time, if they are there. Each call reads the whole model from memory."""
 
 
 class Source(Protocol):
@@ -55,11 +58,15 @@ class Scorer:
 
     def score(self, frames: Floats, start: int = 0, end: int | None = None) -> Floats:
         """Scores (end - start, states) of `frames[start:end]`, with the rest as their context."""
+        scores = self.likelihoods(frames, start, end)
+        return scores if self.transformation is None else self.transformation(scores)
+
+    def likelihoods(self, frames: Floats, start: int = 0, end: int | None = None) -> Floats:
+        """The same, before any transformation."""
         end = len(frames) if end is None else min(end, len(frames))
         context = self.source.context
         if context and end > start:
             window = frames.take(np.arange(start - context, end + context), axis=0, mode="clip")
         else:
             window = frames[start:end]
-        scores = self.source.score(window)
-        return scores if self.transformation is None else self.transformation(scores)
+        return self.source.score(window)

@@ -17,7 +17,7 @@ from voxfit.adaptation.statistics import Occupancy, Statistics, best_gaussians
 from voxfit.arrays import Floats, Ints
 from voxfit.kernels import kernel
 from voxfit.scoring.materials import phone_states
-from voxfit.scoring.regression import expected_predictors, in_groups
+from voxfit.scoring.residuals import expected_predictors, in_groups
 from voxfit.scoring.tables import Regressions
 from voxfit.training.mixtures import reestimate, with_prior
 from voxfit.training.scorer_speech import Aligned
