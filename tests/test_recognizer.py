@@ -7,6 +7,7 @@ import pytest
 from tests.support.samples import SAMPLES, chunks
 from voxfit import Audio, AudioError, OptionsError
 from voxfit.evaluation import count_errors, evaluate
+from voxfit.scoring.raw import GaussianSource
 from voxfit.training.corpus import read_corpus
 
 RATE = 16000
@@ -87,6 +88,53 @@ def test_speech_that_never_pauses_is_cut_between_words(recognizer):
     assert all(segment.end - segment.start <= 3.2 for segment in segments)
     heard = " ".join(segment.text for segment in segments)
     assert count_errors(uncut.text, heard) <= 3
+
+
+@pytest.fixture
+def scored(monkeypatch):
+    """The number of frames in each call of the `raw` source."""
+    counts, score = [], GaussianSource.score
+    monkeypatch.setattr(GaussianSource, "score", lambda s, x: counts.append(len(x)) or score(s, x))
+    return counts
+
+
+def test_a_steady_background_is_not_scored_and_the_clock_runs_on(recognizer, scored):
+    click = np.float32([0.5, -0.5] * 40)
+    samples = np.concatenate([hush(10), click, hush(10), LIGHTS.samples])
+    [alone] = stream(recognizer, np.append(hush(0.3), LIGHTS.samples), phrases=[LIGHTS.text])
+    scored.clear()
+    [late] = stream(recognizer, samples, phrases=[LIGHTS.text])
+    assert late.text == LIGHTS.text
+    assert (late.start - 20, late.end - 20) == pytest.approx(
+        (alone.start - 0.3, alone.end - 0.3), abs=0.05
+    )
+    assert sum(scored) < 100 * (LIGHTS.duration + 3)
+
+
+def test_speech_as_faint_as_its_background_is_still_scored(recognizer, scored):
+    speech = np.concatenate([np.zeros(3 * RATE), LIGHTS.samples, np.zeros(RATE)])
+    noise = np.random.default_rng(0).normal(0, LIGHTS.samples.std(), len(speech))
+    stream(recognizer, speech + noise, phrases=[LIGHTS.text])
+    assert sum(scored) > 100 * LIGHTS.duration
+
+
+def test_audio_that_can_be_spared_delays_no_final(recognizer):
+    samples = np.concatenate([hush(2), LIGHTS.samples, hush(1.5)] * 2)
+
+    def hear(sparing):
+        session, turns, finals = recognizer.session({"phrases": [LIGHTS.text]}), 0, []
+        while (taken := round(session.duration * RATE)) < len(samples):
+            seconds = session.seconds_wanted + sparing * session.seconds_to_spare
+            segments = session.accept(samples[taken : taken + max(round(seconds * RATE), 160)])
+            finals += [(segment, session.duration) for segment in segments]
+            turns += 1
+        return turns, *zip(*finals, strict=True)
+
+    (many, segments, times), (few, same_segments, later_times) = hear(False), hear(True)
+    assert [segment.text for segment in segments] == [LIGHTS.text] * 2
+    assert same_segments == segments
+    assert later_times == pytest.approx(times, abs=0.02)
+    assert few < 0.7 * many
 
 
 def test_memory_stays_flat(recognizer):

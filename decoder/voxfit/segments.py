@@ -1,13 +1,12 @@
 """From an utterance's lattice to the segment that a caller sees: its words, and their worth."""
 
-import math
 from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.special import expit, softmax
+from scipy.special import expit
 
 from voxfit.arrays import Floats
 from voxfit.options import Options
@@ -95,7 +94,7 @@ class Reporter:
             confidences = expit(self._examiner.calibration.dictation(columns)).tolist()
             confidence = fmean(confidences)
         else:
-            confidence, confidences = self._verify(lattice, spoken, heard)
+            confidence, confidences = self._verify(lattice, arcs, spoken, heard)
         words = [
             Word(
                 word=text,
@@ -120,7 +119,7 @@ class Reporter:
         )
 
     def _verify(
-        self, lattice: Lattice, spoken: Sequence[str], heard: Heard
+        self, lattice: Lattice, arcs: list[int], spoken: Sequence[str], heard: Heard
     ) -> tuple[float, list[float]]:
         """The probability of a grammar's sentence, and of each token: its share of the doubt."""
         examiner, calibration = self._examiner, self._examiner.calibration
@@ -130,9 +129,9 @@ class Reporter:
             words, gaps = calibration.of_places(piece.evidence)
             odds.append((words, gaps, -np.logaddexp.reduceat(-words, piece.token_starts)))
         word_odds, gap_odds, token_odds = map(np.concatenate, zip(*odds, strict=True))
-        posterior = math.fsum(share for _, share in lattice.sentences(1))
+        posterior = lattice.probability(lattice.words[arcs].tolist())
         whole = float(expit(calibration.phrase(phrase_columns(word_odds, gap_odds, posterior))))
-        shares = softmax(-np.concatenate((token_odds, gap_odds)))[: len(terms)]
+        shares = np.exp(-token_odds - np.logaddexp.reduce(-np.concatenate((token_odds, gap_odds))))
         return whole * lattice.complete, np.minimum(whole**shares, expit(token_odds)).clip(
             whole
         ).tolist()

@@ -8,6 +8,7 @@ import numpy as np
 from voxfit.arrays import Floats
 from voxfit.audio.files import Audio
 from voxfit.audio.samples import check_samples
+from voxfit.backlog import QUIET_FRAMES, Backlog
 from voxfit.errors import AudioError
 from voxfit.models.model import Model
 from voxfit.options import Options
@@ -23,7 +24,7 @@ from voxfit.verification.sheet import Tape
 
 _UNSETTLED_FRAMES = 30  # a word that ends this close to a forced cut may be part of a longer one
 _KEPT_FRAMES = 2000  # whose scores wait for verification, at a byte a state
-_VOICING_RATE = 8000
+_MOST_SPARE_BLOCKS = 2
 
 
 class Session:
@@ -46,24 +47,19 @@ class Session:
         self._examiner, self._task = examiner_of(model), task
         self._reporter = Reporter(self._examiner, task, options)
         self._voices, self._voice, self._voice_is_settled = voices, voices(), False
-        mean = self._voice.mean
-        if recording is not None:
-            mean = model.front_end.measure_mean([recording], mean)
-        self._stream = model.front_end.stream(sample_rate, mean)
+        front_end, mean = model.front_end, self._voice.mean
+        if recording is None:
+            stream = front_end.stream(sample_rate, mean)
+        else:
+            stream = front_end.replay(recording, mean)
+        self._backlog = Backlog(front_end, stream, sample_rate)
         self._search = Search(task.network, model.acoustic, self._voice.scorer.tuning)
         self._rules = rules_for(options.endpointing)
-        self._sample_rate, self._frame_rate = sample_rate, model.front_end.config.frame_rate
-        self._samples = 0
+        self._sample_rate, self._frame_rate = sample_rate, front_end.config.frame_rate
         self._look_ahead = (
-            len(model.front_end.weights) // 2 / self._frame_rate
-            + model.front_end.config.window_seconds
+            len(front_end.weights) // 2 / self._frame_rate + front_end.config.window_seconds
         )
-        self._first_frame = 0  # of the utterance, in the stream
-        self._features = _Rows(model.front_end.dimension)
         self._tape = self._new_tape()
-        # Every few samples of the utterance: enough to tell a voice from a breath.
-        self._sound, self._stride = _Rows(1), max(1, int(sample_rate) // _VOICING_RATE)
-        self._first_sound = 0
         self._standing = self._search.standing()
         self._partial: str | None = ""
         self._finished = False
@@ -71,14 +67,24 @@ class Session:
     @property
     def duration(self) -> float:
         """Seconds of audio accepted so far."""
-        return self._samples / self._sample_rate
+        return self._backlog.samples / self._sample_rate
 
     @property
     def seconds_wanted(self) -> float:
         """Less audio than this cannot change `partial` or complete an utterance."""
-        needed = self._search.scored + BLOCK + self._voice.scorer.source.context
-        last_frame = self._first_frame + needed - 1
+        last_frame = self._backlog.first_frame + self._frames_wanted - 1
         return max(0.0, last_frame / self._frame_rate + self._look_ahead - self.duration)
+
+    @property
+    def seconds_to_spare(self) -> float:
+        """So much more than `seconds_wanted` can be held back, seldom delaying an endpoint."""
+        has_words, silence = self._pause()
+        block, duration = BLOCK / self._frame_rate, self._search.frames / self._frame_rate
+        for spare in range(_MOST_SPARE_BLOCKS):
+            later = (spare + 1) * block
+            if is_endpoint(self._rules, has_words, silence + later, 0.0, duration + later):
+                return spare * block
+        return _MOST_SPARE_BLOCKS * block
 
     @property
     def partial(self) -> str:
@@ -94,18 +100,16 @@ class Session:
         samples = check_samples(samples)
         segments, one_second = [], int(self._sample_rate)
         for start in range(0, len(samples), one_second):
-            piece = samples[start : start + one_second]
-            self._features.append(self._stream.accept(piece))
-            self._sound.append(piece[-self._samples % self._stride :: self._stride, None])
-            self._samples += len(piece)
-            segments += self._search_whole_blocks()
+            self._backlog.accept(samples[start : start + one_second])
+            segments += self._search_whole_blocks(at_end=False)
         return segments
 
     def flush(self) -> list[Segment]:
         """End the utterance in progress now. The session goes on."""
-        self._features.append(self._stream.flush())
-        segments = self._search_whole_blocks()
-        self._advance(len(self._features))
+        self._backlog.flush()
+        segments = self._search_whole_blocks(at_end=True)
+        while self._search.scored < len(self._backlog):
+            self._advance(len(self._backlog))
         self._search.catch_up()
         return segments + self._close_utterance(at_end=True)
 
@@ -114,40 +118,54 @@ class Session:
         self._finished = True
         return segments
 
-    def _search_whole_blocks(self) -> list[Segment]:
+    @property
+    def _frames_wanted(self) -> int:
+        return max(self._search.scored + BLOCK + self._voice.scorer.source.context, QUIET_FRAMES)
+
+    def _search_whole_blocks(self, *, at_end: bool) -> list[Segment]:
         segments = []
-        needed = BLOCK + self._voice.scorer.source.context
-        while self._search.scored + needed <= len(self._features):
-            self._advance(self._search.scored + BLOCK)
+        while self._frames_wanted <= len(self._backlog):
+            if not self._search.scored and self._backlog.is_quiet(0):
+                self._backlog.drop(BLOCK)  # unscored, so that waiting costs next to nothing
+                continue
+            ready = len(self._backlog) - self._voice.scorer.source.context
+            self._advance(len(self._backlog) if at_end else ready - ready % BLOCK)
             if self._is_over():
                 segments += self._close_utterance(at_end=False)
         return segments
 
     def _is_over(self) -> bool:
-        _, _, has_words, silent_frames, shortfall = self._standing
-        frames, speech = self._search.frames, self._tape.latest_speech
+        frames, shortfall = self._search.frames, self._standing.shortfall
         if frames and math.isnan(shortfall):
             return True  # No path is left, and only a fresh start brings one back.
-        if self._reporter.listens_for_strays and speech is not None:
+        has_words, silence = self._pause()
+        if not has_words and frames and self._backlog.is_quiet(frames - BLOCK):
+            silence = math.inf  # A false alarm, and waiting is cheaper without the search.
+        return is_endpoint(self._rules, has_words, silence, shortfall, frames / self._frame_rate)
+
+    def _pause(self) -> tuple[bool, float]:
+        """Whether anything has been said, and the seconds of silence since."""
+        has_words, silent_frames = self._standing.has_words, self._standing.silent_frames
+        if self._reporter.listens_for_strays and (speech := self._tape.latest_speech) is not None:
             # The search passes off speech outside its grammar as noise, but it is no pause.
-            has_words, silent_frames = True, min(silent_frames, max(frames - speech, 0))
-        silence, duration = silent_frames / self._frame_rate, frames / self._frame_rate
-        return is_endpoint(self._rules, has_words, silence, shortfall, duration)
+            has_words = True
+            silent_frames = min(silent_frames, max(self._search.frames - speech, 0))
+        return has_words, silent_frames / self._frame_rate
 
     def _new_tape(self) -> Tape:
         capacity = _KEPT_FRAMES if self._task.grammar else 0
         return Tape(self._examiner.grader, self._voice.scorer, capacity)
 
-    def _advance(self, end: int) -> None:
-        while self._search.scored < end:
-            self._search_block()
-            if not self._standing.has_words:
-                self._voice_is_settled = False  # any word so far was a passing guess
-            elif not self._voice_is_settled:
-                self._settle_voice()
+    def _advance(self, ready: int) -> None:
+        """Search the next block, of those up to frame `ready` that more audio would not change."""
+        self._search_block(ready)
+        if not self._standing.has_words:
+            self._voice_is_settled = False  # any word so far was a passing guess
+        elif not self._voice_is_settled:
+            self._settle_voice()
 
-    def _search_block(self) -> None:
-        self._search.advance(self._tape.play(self._features.array, self._search.scored))
+    def _search_block(self, ready: int) -> None:
+        self._search.advance(self._tape.play(self._backlog.features, self._search.scored, ready))
         self._standing, self._partial = self._search.standing(), None
 
     def _settle_voice(self) -> None:
@@ -160,7 +178,7 @@ class Session:
             )
             self._tape = self._new_tape()
             while self._search.scored < scored:  # without asking again, or it might never end
-                self._search_block()
+                self._search_block(scored)
 
     def _close_utterance(self, *, at_end: bool) -> list[Segment]:
         """Give the result so far. Frames where a word may have begun go to the next utterance."""
@@ -174,40 +192,13 @@ class Session:
             settled = int(np.searchsorted(ends, cut - _UNSETTLED_FRAMES, "right"))
             if settled and ends[settled - 1] > cut // 2:
                 arcs, cut = arcs[:settled], int(ends[settled - 1])
-        rate = self._sample_rate / self._stride
-        sounds = int((self._first_frame + cut) * rate / self._frame_rate) - self._first_sound
-        sound = self._sound.array[:sounds, 0]
-        heard = Heard(self._first_frame, cut, self._features.array, self._tape, sound, rate)
+        backlog = self._backlog
+        heard = Heard(backlog.first_frame, cut, backlog.features, self._tape, *backlog.sound(cut))
         segment = self._reporter.segment(lattice, arcs, heard)
-        self._first_sound += len(sound)
-        self._sound.drop(len(sound))
-        self._features.drop(cut)
-        self._first_frame += cut
+        backlog.drop(cut)
         self._search.restart()
         self._tape, self._voice_is_settled = self._new_tape(), False
         self._standing, self._partial = self._search.standing(), ""
         return (
             [] if segment is None else [segment.model_copy(update={"profile": self._voice.version})]
         )
-
-
-class _Rows:
-    """The frames or samples of the utterance in progress, and any after it."""
-
-    def __init__(self, dimension: int) -> None:
-        self._buffer = np.empty((16 * BLOCK, dimension), np.float32)
-        self.array = self._buffer[:0]
-
-    def __len__(self) -> int:
-        return len(self.array)
-
-    def append(self, frames: Floats) -> None:
-        used, needed = len(self), len(self) + len(frames)
-        if needed > len(self._buffer):
-            self._buffer = np.resize(self._buffer, (2 * needed, self._buffer.shape[1]))
-        self._buffer[used:needed] = frames
-        self.array = self._buffer[:needed]
-
-    def drop(self, count: int) -> None:
-        rest, self.array = self.array[count:].copy(), self._buffer[:0]
-        self.append(rest)

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.support.detection import calibration_error, equal_error_rate
 from voxfit.training.calibration_fit import Examples, fit_judge
 from voxfit.training.listener_fit import gradient
-from voxfit.verification.listener import Listener
+from voxfit.verification.listener import Listener, Reviser, inputs_at
 from voxfit.verification.trellis import ANYTHING, COST_UNIT, Graph, Trellis
 
 FRAMES = 8
@@ -71,6 +71,17 @@ def test_the_listeners_gradient_matches_finite_differences():
         direction, before = random.normal(size=layer.shape) * 1e-7, loss()
         layer += direction
         assert loss() - before == pytest.approx((slope * direction).sum(), rel=1e-2)
+
+
+@pytest.mark.parametrize("frames", [1, 16, 37])
+def test_the_listener_at_work_is_the_one_that_was_trained(frames):
+    random = np.random.default_rng(frames)
+    shapes = (5 * 9, 11), 11, (11, 9), 9
+    listener = Listener(*(random.normal(0, 0.3, shape).astype(np.float32) for shape in shapes))
+    costs = random.integers(0, 80, (frames, 9), np.uint8)
+    odds = listener.hidden(inputs_at(costs, np.arange(frames))) @ listener.second
+    opinion = Reviser(listener).opinion(costs) * COST_UNIT / -1.5
+    np.testing.assert_allclose(opinion, odds + listener.second_bias, atol=0.02)
 
 
 def test_a_judge_recovers_the_odds_that_made_its_examples():

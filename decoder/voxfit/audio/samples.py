@@ -7,6 +7,7 @@ import soxr
 
 from voxfit.arrays import Floats
 from voxfit.errors import AudioError
+from voxfit.kernels import brief_kernel, f32
 
 LOWEST_RATE, HIGHEST_RATE = 4_000, 384_000
 MOST_CHANNELS = 32
@@ -35,16 +36,26 @@ def check_samples(samples: np.ndarray) -> Floats:
     """Return mono `samples` (n,) as contiguous float32, if they are all usable numbers."""
     if isinstance(samples, bytes | bytearray):
         raise AudioError('the samples are bytes: give numbers, as from np.frombuffer(data, "<i2")')
-    with np.errstate(over="ignore", invalid="ignore"):  # such samples are refused below
-        samples = np.ascontiguousarray(samples, np.float32)
+    if not (isinstance(samples, np.ndarray) and samples.dtype == np.float32):
+        with np.errstate(over="ignore", invalid="ignore"):  # such samples are refused below
+            samples = np.asarray(samples, np.float32)
+    samples = np.ascontiguousarray(samples)
     if samples.ndim != 1:
         raise AudioError(f"the samples have shape {samples.shape}: give one channel, shape (n,)")
-    if len(samples) and not np.abs(samples).max() <= LARGEST_SAMPLE:
+    if _count_unusable(samples):
         raise AudioError(
             "the audio holds NaN, infinite or enormous samples: check that the encoding is "
             "the one declared, and that floats lie between -1 and 1"
         )
     return samples
+
+
+@brief_kernel
+def _count_unusable(samples: Floats) -> int:
+    count = 0
+    for index in range(len(samples)):
+        count += not abs(samples[index]) <= f32(LARGEST_SAMPLE)
+    return count
 
 
 class Downmixer:
@@ -105,4 +116,6 @@ class Resampler:
         self._filter = None
         owed = max(0, self._taken * self._rates[1] // self._rates[0] - self._given)
         self._given += owed
-        return np.pad(tail[:owed], (0, max(0, owed - len(tail)))) + self._offset
+        rest = np.full(owed, self._offset)
+        rest[: len(tail)] += tail[:owed]
+        return rest

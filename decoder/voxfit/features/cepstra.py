@@ -5,6 +5,7 @@ removed, the energy floors lie far below any signal, and digital silence is mark
 instead of being taken for the noise level.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -40,23 +41,19 @@ class Analysis(NamedTuple):
     filters: Doubles  # (filters, bins)
     filter_bins: Ints  # (filters, 2) range of each filter's non-zero bins
     transform: Doubles  # (cepstra, filters), liftered
-
-    @property
-    def decibel(self) -> float:
-        """How much one decibel of gain adds to the first cepstrum."""
-        return float(self.transform[0].sum() * np.log(10) / 10)
+    decibel: float  # how much one of gain adds to the first cepstrum
 
     @property
     def blank_level(self) -> float:
         """A frame whose first cepstrum is below this is digital silence."""
-        return self.decibel * (10 * float(np.log10(_ENERGY_FLOOR)) + 1)
+        return self.decibel * (10 * math.log10(_ENERGY_FLOOR) + 1)
 
 
 def build_analysis(config: FrontEndConfig) -> Analysis:
     window = np.hamming(config.window)
     # A windowed average finds the offset without disturbing a model that expects no removal.
     dc_weights = np.ones(config.window) if config.remove_dc else window
-    filters = _mel_filters(config)
+    filters, transform = _mel_filters(config), _cosine_transform(config)
     bins = [np.flatnonzero(weights)[[0, -1]] + (0, 1) for weights in filters]
     return Analysis(
         config.shift,
@@ -66,7 +63,8 @@ def build_analysis(config: FrontEndConfig) -> Analysis:
         dc_weights / dc_weights.sum(),
         filters,
         np.array(bins, np.int32),
-        _cosine_transform(config),
+        transform,
+        float(transform[0].sum() * np.log(10) / 10),
     )
 
 
@@ -134,7 +132,26 @@ class CepstrumStream:
         return cepstra
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc"})
+class Replay:
+    """Stands in for a `CepstrumStream` when the cepstra of the samples to come are known."""
+
+    def __init__(self, cepstra: Floats, frames_per_sample: float) -> None:
+        self._cepstra, self._frames_per_sample = cepstra, frames_per_sample
+        self._samples = self._given = 0
+
+    def accept(self, samples: Floats) -> Floats:
+        self._samples += len(samples)
+        return self._give(int(self._samples * self._frames_per_sample))
+
+    def flush(self) -> Floats:
+        return self._give(len(self._cepstra))
+
+    def _give(self, end: int) -> Floats:
+        first, self._given = self._given, max(self._given, end)
+        return self._cepstra[first:end]
+
+
+@njit(cache=True, fastmath={"reassoc"})
 def _cut_frames(analysis: Analysis, samples: Floats, frames: Doubles) -> Flags:
     """Fill `frames` with emphasised, windowed samples, and tell which are digital silence."""
     window, dc_weights = analysis.window, analysis.dc_weights
@@ -160,7 +177,7 @@ def _is_still(samples: Floats) -> bool:
     return i == len(samples)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, error_model="numpy")
 def _spectra_to_cepstra(
     analysis: Analysis, spectra: np.ndarray, blank: Flags, noise: Doubles, cepstra: Floats
 ) -> None:

@@ -83,7 +83,7 @@ def _columns(subvectors: str, width: int) -> list[int]:
     return columns
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)
 def apply_context(weights: Floats, cepstra: Floats, first: int, last: int) -> Floats:
     """Features (last - first, D) of those rows of `cepstra`, whose end rows repeat as needed.
 

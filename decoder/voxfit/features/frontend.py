@@ -11,7 +11,7 @@ from voxfit.arrays import Doubles, Floats
 from voxfit.audio.files import Audio
 from voxfit.errors import ModelError
 from voxfit.features.bandwidth import NARROWBAND_RATE, BandwidthProbe
-from voxfit.features.cepstra import CepstrumStream, build_analysis
+from voxfit.features.cepstra import CepstrumStream, Replay, build_analysis
 from voxfit.features.config import FrontEndConfig
 from voxfit.features.context import apply_context, context_weights
 from voxfit.features.mean import BLOCK, CepstralMean, MeanTracker
@@ -72,18 +72,22 @@ class FrontEnd:
         return cls(config, arrays.get("projection"), MeanPrior.from_arrays(arrays))
 
     def stream(self, sample_rate: float, mean: CepstralMean | None = None) -> FeatureStream:
-        return FeatureStream(
-            CepstrumStream(self.config, self.analysis, sample_rate),
-            self._tracker(sample_rate, mean),
-            self._normalise,
-            self.weights,
-            holds_back=self.config.subtract_mean,
-        )
+        source = CepstrumStream(self.config, self.analysis, sample_rate)
+        return self._stream(source, self._tracker(sample_rate, mean))
+
+    def replay(self, audio: Audio, mean: CepstralMean | None = None) -> FeatureStream:
+        """A stream for the samples of `audio`, which starts from the recording's own mean."""
+        cepstra, rate = self.cepstra(audio.samples, audio.sample_rate), audio.sample_rate
+        tracker = self._having_heard([cepstra], mean, rate)
+        if tracker.has_heard_little:
+            tracker.is_fixed = True
+        else:
+            tracker = self._tracker(rate, tracker.mean)
+        return self._stream(Replay(cepstra, self.config.frame_rate / rate), tracker)
 
     def features(self, audio: Audio, mean: CepstralMean | None = None) -> Floats:
-        """(T, D) for a whole recording: a stream that starts from the recording's own mean."""
-        stream = self.stream(audio.sample_rate, self.measure_mean([audio], mean))
-        return np.concatenate((stream.accept(audio.samples), stream.finish()))
+        """(T, D) for a whole recording."""
+        return self.replay(audio, mean).finish()
 
     def cepstra(self, samples: Floats, sample_rate: float) -> Floats:
         """(T, C), before normalisation."""
@@ -111,15 +115,7 @@ class FrontEnd:
         sample_rate: float | None = None,
     ) -> CepstralMean:
         """`measure_mean` for cepstra (T, C) already computed from audio at `sample_rate`."""
-        tracker = self._tracker(sample_rate or self.config.sample_rate, start)
-        speech = [
-            tracker.select_speech(cepstra[first : first + BLOCK])
-            for cepstra in map(self._check_cepstra, recordings)
-            for first in range(0, len(cepstra), BLOCK)
-        ]
-        if any(map(len, speech)):
-            tracker.learn(np.concatenate(speech))
-        return tracker.mean
+        return self._having_heard(recordings, start, sample_rate or self.config.sample_rate).mean
 
     def features_of_cepstra(self, cepstra: Floats, mean: CepstralMean) -> Floats:
         """(T, C) to (T, D) with a fixed mean: the quick way for training."""
@@ -140,6 +136,23 @@ class FrontEnd:
                 f"cepstra of shape {cepstra.shape} come from another front end: compute them again"
             )
         return np.ascontiguousarray(cepstra, np.float32)
+
+    def _having_heard(
+        self, recordings: Iterable[Floats], start: CepstralMean | None, sample_rate: float
+    ) -> MeanTracker:
+        tracker = self._tracker(sample_rate, start)
+        speech = [
+            tracker.select_speech(cepstra[first : first + BLOCK])
+            for cepstra in map(self._check_cepstra, recordings)
+            for first in range(0, len(cepstra), BLOCK)
+        ]
+        if any(map(len, speech)):
+            tracker.learn(np.concatenate(speech))
+        return tracker
+
+    def _stream(self, source: CepstrumStream | Replay, tracker: MeanTracker) -> FeatureStream:
+        holds_back = self.config.subtract_mean
+        return FeatureStream(source, tracker, self._normalise, self.weights, holds_back)
 
     def _tracker(self, sample_rate: float, start: CepstralMean | None) -> MeanTracker:
         return MeanTracker(self.prior, self.analysis, self._probe, sample_rate, start)

@@ -77,6 +77,8 @@ class MeanTracker:
         self._evidence, self._frames = start.evidence, start.frames
         self._recent = np.zeros((0, orders), np.float32)  # speech that is not yet in the evidence
         self._previous_levels: list[float] = []
+        self.is_fixed = False
+        """Whether it has heard all that there will be."""
 
     @property
     def prior(self) -> BandPrior:
@@ -84,7 +86,12 @@ class MeanTracker:
 
     @property
     def is_reliable(self) -> bool:
-        return self._frames + len(self._recent) >= _ENOUGH_TO_START
+        return self.is_fixed or self._frames + len(self._recent) >= _ENOUGH_TO_START
+
+    @property
+    def has_heard_little(self) -> bool:
+        """Some speech, but too little for the voice or the room to have changed during it."""
+        return len(self._recent) > 0
 
     @property
     def mean(self) -> CepstralMean:

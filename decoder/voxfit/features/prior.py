@@ -18,6 +18,7 @@ from voxfit.kernels import step
 
 _KIND, _VERSION = "mean prior", 1
 _MOST_SWEEPS, _TOLERANCE = 100, 1e-4
+_NEGLIGIBLE = 7.0  # nats below the best component
 
 
 class BandPrior(NamedTuple):
@@ -101,37 +102,53 @@ class MeanPrior(NamedTuple):
 @step
 def _posteriors(prior: BandPrior, frame: Floats, mean: Doubles, shares: Doubles) -> None:
     """Fill `shares` (K,) with each component's share of `frame`."""
-    means, precisions = prior.means, prior.precisions
     for k in range(len(shares)):
         shares[k] = prior.log_weights[k]
     for order in range(len(frame)):
-        value = frame[order] - mean[order]
+        value, means, precisions = (
+            frame[order] - mean[order],
+            prior.means[order],
+            prior.precisions[order],
+        )
         for k in range(len(shares)):
-            distance = value - means[order, k]
-            shares[k] -= 0.5 * distance * distance * precisions[order, k]
+            shares[k] -= 0.5 * (value - means[k]) ** 2 * precisions[k]
     best, total = -np.inf, 0.0
     for k in range(len(shares)):
         best = max(best, shares[k])
     for k in range(len(shares)):
-        shares[k] = np.exp(shares[k] - best) if shares[k] > best - 7 else 0.0
+        shares[k] = _faded(best - shares[k])
+    for k in range(len(shares)):
         total += shares[k]
     for k in range(len(shares)):
-        shares[k] /= total
+        shares[k] *= 1 / total
+
+
+@step
+def _faded(depth: float) -> float:
+    """`exp(-depth)` within 0.1%, or zero if negligible. Unlike a call, this can be vectorised."""
+    x = min(depth, _NEGLIGIBLE) / 32
+    return (1 - x * (1 - x * (1 / 2 - x * (1 / 6 - x / 24)))) ** 32 * (depth < _NEGLIGIBLE)
 
 
 @njit(cache=True, nogil=True)
 def gather_evidence(prior: BandPrior, frames: Floats, mean: Doubles) -> Doubles:
     """What `frames` (T, C) say of the mean, given a guess: (2, C) precisions and weighted sums."""
-    evidence = np.zeros((2, len(mean)))
-    shares = np.empty(len(prior.log_weights))
+    orders, count = prior.means.shape
+    shares, counts, sums = np.empty(count), np.zeros(count), np.zeros((orders, count))
     for t in range(len(frames)):
         _posteriors(prior, frames[t], mean, shares)
-        for k in range(len(shares)):
-            if shares[k] > 0:
-                for order in range(len(mean)):
-                    weight = shares[k] * prior.precisions[order, k]
-                    evidence[0, order] += weight
-                    evidence[1, order] += weight * (frames[t, order] - prior.means[order, k])
+        for k in range(count):
+            counts[k] += shares[k]
+        for order in range(orders):
+            value, row = frames[t, order], sums[order]
+            for k in range(count):
+                row[k] += shares[k] * value
+    evidence = np.zeros((2, orders))
+    for order in range(orders):
+        for k in range(count):
+            precision = prior.precisions[order, k]
+            evidence[0, order] += precision * counts[k]
+            evidence[1, order] += precision * (sums[order, k] - counts[k] * prior.means[order, k])
     return evidence
 
 
@@ -166,7 +183,7 @@ def _solve(prior: BandPrior, evidence: Doubles, mean: Doubles) -> None:
             break
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)
 def normalise(prior: BandPrior, cepstra: Floats, mean: Doubles, blank_level: float) -> Floats:
     """Remove `mean` from (T, C), predict any missing band, and turn blank frames into silence."""
     count, orders = cepstra.shape

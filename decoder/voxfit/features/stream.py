@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from voxfit.arrays import Doubles, Floats
-from voxfit.features.cepstra import CepstrumStream
+from voxfit.features.cepstra import CepstrumStream, Replay
 from voxfit.features.context import apply_context
 from voxfit.features.mean import BLOCK, CepstralMean, MeanTracker
 from voxfit.features.prior import BandPrior
@@ -22,7 +22,7 @@ class FeatureStream:
 
     def __init__(
         self,
-        source: CepstrumStream,
+        source: CepstrumStream | Replay,
         tracker: MeanTracker,
         normalise: Callable[[BandPrior, Floats, Doubles], Floats],
         weights: Floats,
@@ -34,6 +34,8 @@ class FeatureStream:
         self._nothing = np.zeros((0, weights.shape[2]), np.float32)
         self._cepstra = np.zeros((0, weights.shape[1]), np.float32)
         self._emitted = self._learned = 0  # rows of `_cepstra`
+        self.levels: Floats = np.zeros(0, np.float32)
+        """The first cepstrum, before any normalisation, of each frame that was last returned."""
 
     @property
     def mean(self) -> CepstralMean:
@@ -56,7 +58,9 @@ class FeatureStream:
 
     def _advance(self, fresh: Floats, flush: bool) -> Floats:
         self._cepstra = np.concatenate((self._cepstra, fresh))
-        available, ready = len(self._cepstra), []
+        available, first, ready = len(self._cepstra), self._emitted, []
+        if self._tracker.is_fixed:
+            self._learned = available
         while (end := self._learned + BLOCK) <= available:
             if self._is_flowing:
                 ready.append(self._emit(end - self._reach))
@@ -69,6 +73,7 @@ class FeatureStream:
             ready.append(self._emit(available))
         elif self._is_flowing:
             ready.append(self._emit(available - self._reach))
+        self.levels = self._cepstra[first : self._emitted, 0]
         self._forget(max(0, min(self._learned, self._emitted - self._reach)))
         ready = [features for features in ready if len(features)] or [self._nothing]
         return ready[0] if len(ready) == 1 else np.concatenate(ready)

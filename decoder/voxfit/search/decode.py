@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.arrays import Floats
-from voxfit.scoring.scorer import BLOCK, Scorer, Tuning
+from voxfit.scoring.scorer import BATCH, Scorer, Tuning
+from voxfit.search.ceilings import Scored
 from voxfit.search.lattice import Lattice
 from voxfit.search.network import Network
 from voxfit.search.search import Search
@@ -14,12 +15,12 @@ _WIDENINGS = (1, 3, 12)
 
 
 def decode(network: Network, acoustic: AcousticModel, scorer: Scorer, features: Floats) -> Lattice:
-    blocks = (scorer.score(features, at, at + BLOCK) for at in range(0, len(features), BLOCK))
+    blocks = (scorer.score(features, at, at + BATCH) for at in range(0, len(features), BATCH))
     return search_blocks(network, acoustic, scorer.tuning, blocks)
 
 
 def search_blocks(
-    network: Network, acoustic: AcousticModel, tuning: Tuning, blocks: Iterable[Floats]
+    network: Network, acoustic: AcousticModel, tuning: Tuning, blocks: Iterable[Floats | Scored]
 ) -> Lattice:
     """Search scores (frames, tied states) that come in blocks."""
     search = Search(network, acoustic, tuning)

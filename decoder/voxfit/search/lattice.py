@@ -1,13 +1,15 @@
 """A word lattice: the likely paths through an utterance, and what can be read off them."""
 
 import heapq
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from voxfit.arrays import Doubles, Ints
-from voxfit.kernels import kernel, step
+from voxfit.kernels import brief_kernel, step
 from voxfit.search.network import Network
 from voxfit.search.tree import phones_of
 
@@ -42,7 +44,7 @@ class Lattice:
     offset: float  # makes the score of a whole path absolute
     complete: bool  # False if no path reached the end of a sentence
 
-    @property
+    @cached_property
     def words(self) -> Ints:
         """Each arc's index into `network.words`, -1 for a filler."""
         return self.network.word_of[self.network.tree.first_rank[self.leaf]]
@@ -79,13 +81,14 @@ class Lattice:
 
     def pruned(self, beam: float) -> "Lattice":
         """Only the arcs on a path within `beam` of the best."""
-        keep = self._through(1.0, viterbi=True) >= -beam
-        nodes = np.unique(np.concatenate([[0], self.source[keep], self.target[keep]]))
+        arcs = (self._through(1.0, viterbi=True) >= -beam).nonzero()[0]
+        source, target = self.source[arcs], self.target[arcs]
+        nodes = np.zeros(len(self.frame), np.bool_)
+        nodes[0] = nodes[source] = nodes[target] = True
+        number = nodes.cumsum(dtype=np.int32) - 1
         kept = {name: getattr(self, name)[nodes] for name in ("frame", "left", "right", "final")}
-        kept |= {name: getattr(self, name)[keep] for name in ("leaf", "acoustic", "language")}
-        for name in ("source", "target"):
-            kept[name] = np.searchsorted(nodes, getattr(self, name)[keep]).astype(np.int32)
-        return replace(self, **kept)
+        kept |= {name: getattr(self, name)[arcs] for name in ("leaf", "acoustic", "language")}
+        return replace(self, source=number[source], target=number[target], **kept)
 
     def best_path(self) -> tuple[list[int], float]:
         """The arcs of the best path, and its absolute score."""
@@ -137,10 +140,10 @@ class Lattice:
                 total = score + weight
                 heapq.heappush(queue, (-total - remaining[target], total, target, longer))
         names = self.network.words
-        return [([names[w] for w in said], self._probability(said, scale)) for said in found]
+        return [([names[w] for w in said], self.probability(said, scale)) for said in found]
 
-    def _probability(self, sentence: tuple[int, ...], scale: float) -> float:
-        """The share of all paths that spell `sentence`, with any timing."""
+    def probability(self, sentence: Sequence[int], scale: float = 1.0) -> float:
+        """The share of all paths that spell `sentence`, numbered as `words`, with any timing."""
         forward = np.full((len(self.frame), len(sentence) + 1), -np.inf)
         forward[0, 0] = 0.0
         weights = scale * (self.acoustic + self.language)
@@ -154,7 +157,7 @@ def _combine(a: float, b: float, viterbi: bool) -> float:
     return max(a, b) if viterbi else np.logaddexp(a, b)
 
 
-@kernel
+@brief_kernel
 def _sweep(
     source: Ints, target: Ints, weights: Doubles, forward: Doubles, backward: Doubles, viterbi: bool
 ) -> None:
@@ -166,7 +169,7 @@ def _sweep(
         backward[source[arc]] = _combine(backward[source[arc]], score, viterbi)
 
 
-@kernel
+@brief_kernel
 def _spell(
     source: Ints, target: Ints, words: Ints, weights: Doubles, sentence: Ints, forward: Doubles
 ) -> None:

@@ -10,6 +10,8 @@ _PRESETS = {"fast": (0.92, 0.6), "balanced": (1.0, 1.0), "accurate": (1.25, 3.0)
 
 def with_preset(scorer: Scorer, preset: str) -> Scorer:
     width, crowd = _PRESETS[preset]
+    if width == crowd == 1:
+        return scorer
     tuning = scorer.tuning
     widened = replace(
         tuning,

@@ -1,13 +1,17 @@
 """The search over one utterance: feed it scores, ask how it stands, and take its lattice."""
 
+import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.arrays import Floats
-from voxfit.kernels import Record, f32, kernel, step
+from voxfit.kernels import Record, brief_kernel, f32, step
 from voxfit.scoring.scorer import BLOCK, Tuning
+from voxfit.search.ceilings import Scored, with_ceilings
+from voxfit.search.junctions import join_ends
 from voxfit.search.lattice import Lattice
 from voxfit.search.lattice_building import build_lattice
 from voxfit.search.lookahead import BRANCH, memo_for
@@ -42,13 +46,16 @@ class Standing(NamedTuple):
     shortfall: float  # by how much the best path that could end here trails it
 
 
+_AT_START = Standing(START, NO_LEAF, False, 0, math.nan)
+
+
 class Search:
     def __init__(self, network: Network, acoustic: AcousticModel, tuning: Tuning) -> None:
         self.network = network
         self._acoustic = acoustic
         self._lattice_beam = tuning.lattice_beam
-        self._space = _space(network, acoustic, tuning)
-        self._outlook = Outlook(acoustic, tuning)
+        hmms, self._outlook = _topology(acoustic, tuning)
+        self._space = _space(network, hmms, tuning)
         room = _TOKENS_PER_ACTIVE * tuning.max_active + network.widest
         self._frontier = Frontier(
             np.zeros(1, CLOCK),
@@ -87,19 +94,17 @@ class Search:
         """How many have been searched, of those `scored`."""
         return int(self._frontier.clock["frame"][0])
 
-    def advance(self, scores: Floats) -> None:
-        """Take the next frames' `scores` (T, tied states).
+    def advance(self, frames: Floats | Scored) -> None:
+        """Take the next frames' scores (T, tied states), with their ceilings if those are known.
 
         The last block of them waits, serving as the look-ahead for the one before.
         """
-        states = len(self._acoustic.codebook_of)
-        if scores.ndim != 2 or scores.shape[1] != states:
-            raise ValueError(f"expected scores of shape (T, {states}), got {scores.shape}")
+        scored = frames if isinstance(frames, Scored) else with_ceilings(self._acoustic, frames)
+        scores, ceilings = scored.scores, scored.ceilings * self._space.acoustic_weight
         for start in range(0, len(scores), BLOCK):
-            block = np.ascontiguousarray(scores[start : start + BLOCK], np.float32)
-            ceilings = self._outlook.ceilings(block)
-            self._search_waiting(ceilings)
-            self._waiting = block, ceilings
+            block = slice(start, start + BLOCK)
+            self._search_waiting(ceilings[block])
+            self._waiting = scores[block], ceilings[block]
         self.scored += len(scores)
 
     def catch_up(self) -> None:
@@ -119,6 +124,8 @@ class Search:
             done += search_frames(self._space, memo, self._frontier, *rest)
 
     def standing(self) -> Standing:
+        if not self.frames:
+            return _AT_START
         return Standing(*_standing(self._space, self._frontier))
 
     def words_so_far(self, standing: Standing) -> list[str]:
@@ -139,15 +146,12 @@ class Search:
         ends = self._frontier.word_ends[: clock["word_ends"][0]]
         clock["word_ends"] = first_closing
         complete = len(ends) > first_closing
-        last_ends = np.arange(first_closing, len(ends)) if complete else [self.standing().trace]
+        last_ends = range(first_closing, len(ends)) if complete else [self.standing().trace]
+        network, beam, phones = self.network, self._lattice_beam, len(self._acoustic.phones)
+        joined = join_ends(network.tree, phones, ends, np.array(last_ends, np.int32), beam)
+        offset = float(clock["removed"][0])
         return build_lattice(
-            self.network,
-            self._space.penalties,
-            ends,
-            np.asarray(last_ends),
-            complete=complete,
-            beam=self._lattice_beam,
-            offset=float(clock["removed"][0]),
+            network, self._space.penalties, joined, complete=complete, beam=beam, offset=offset
         )
 
     def _make_room(self) -> None:
@@ -160,23 +164,24 @@ class Search:
             self._frontier = frontier._replace(word_ends=larger)
 
 
-def _space(network: Network, acoustic: AcousticModel, tuning: Tuning) -> Space:
+@lru_cache(16)
+def _topology(acoustic: AcousticModel, tuning: Tuning) -> tuple[Hmms, Outlook]:
+    transitions = acoustic.transitions * f32(tuning.transition_weight)
+    hmms = Hmms(acoustic.hmm_of, acoustic.hmm_states, acoustic.hmm_transition, transitions)
+    return hmms, Outlook(acoustic, tuning)
+
+
+def _space(network: Network, hmms: Hmms, tuning: Tuning) -> Space:
     tree = network.tree
     penalties = np.full(tree.first_child[ROOT + 1], tuning.word_penalty, np.float32)
     penalties[tree.silence :] = tuning.noise_penalty
     penalties[tree.silence] = tuning.silence_penalty
-    hmms = Hmms(
-        acoustic.hmm_of,
-        acoustic.hmm_states,
-        acoustic.hmm_transition,
-        acoustic.transitions * f32(tuning.transition_weight),
-    )
     return Space(
         tree,
         network.successors,
         hmms,
         penalties,
-        f32(penalties.min()),
+        f32(min(tuning.word_penalty, tuning.noise_penalty, tuning.silence_penalty)),
         f32(tuning.acoustic_weight),
         f32(tuning.beam),
         f32(tuning.word_beam),
@@ -201,7 +206,7 @@ def _closing_logp(space: Space, token: Record) -> float:
     return space.successors.final_logp[token.history] + refund
 
 
-@kernel
+@brief_kernel
 def _standing(space: Space, frontier: Frontier) -> tuple[int, int, bool, int, float]:
     clock = frontier.clock[0]
     best = best_closing = f32(-np.inf)
@@ -223,7 +228,7 @@ def _standing(space: Space, frontier: Frontier) -> tuple[int, int, bool, int, fl
     return trace, leaf, True, 0, best - best_closing
 
 
-@kernel
+@brief_kernel
 def _close_words(space: Space, frontier: Frontier) -> None:
     """Add a word end for each path that may be the last."""
     leaving = frontier.exits[len(frontier.exits) - 1]

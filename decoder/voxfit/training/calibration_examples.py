@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from voxfit.arrays import Floats
 from voxfit.errors import TextError
 from voxfit.language.normalise import Token, Tokeniser
 from voxfit.models.model import Model
 from voxfit.options import Options
 from voxfit.scoring.registry import Scorers
 from voxfit.scoring.scorer import BLOCK
+from voxfit.search.ceilings import Scored
 from voxfit.search.decode import search_blocks
 from voxfit.search.tasks import Tasks
 from voxfit.search.vocabulary import Vocabulary
@@ -94,7 +94,7 @@ class Observer:
         return self._examiner.examine(terms, sheet).evidence
 
     def _choose(
-        self, trials: list[Trial], tape: Tape, blocks: list[Floats], sheet: Sheets
+        self, trials: list[Trial], tape: Tape, blocks: list[Scored], sheet: Sheets
     ) -> Iterator[Chosen]:
         truth = trials[0].claim
         wrong = self._maker.others(truth, self._random.randint(2, 6))

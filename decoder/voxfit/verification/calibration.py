@@ -48,7 +48,7 @@ class Calibration:
         folder = model.part(PART)
         calibration = cls.load(folder) if folder else cls.default()
         groups = len(model.acoustic.phones) * model.acoustic.hmm_states.shape[1]
-        if calibration.listener and calibration.listener.second.shape[1] != groups:
+        if calibration.listener and not calibration.listener.fits(groups):
             raise ModelError(f"the calibration in {folder} is another model's: estimate it again")
         return calibration
 

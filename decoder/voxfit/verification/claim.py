@@ -38,6 +38,10 @@ class Term(NamedTuple):
     def fewest_phones(self) -> int:
         return min(sum(min(map(len, word)) for word in reading) for reading in self.readings)
 
+    @property
+    def all_phones(self) -> int:
+        return sum(len(way) for reading in self.readings for ways in reading for way in ways)
+
 
 @dataclass(frozen=True, eq=False)
 class Claim:

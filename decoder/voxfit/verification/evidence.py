@@ -1,28 +1,46 @@
 """What speaks for and against each word of a claim, and each gap between its words.
 
-A frame's *deficit* is how far the claim's path scores below the free phone loop. Every row also
-holds the averages of the rest of the utterance, so that an accent can be told from an error.
-Nothing here looks at how likely the claim is as a sentence: only the sound decides.
+Every row also holds the averages of the rest of the utterance, so that an accent can be told from
+an error. Nothing here looks at how likely the claim is as a sentence: only the sound decides.
 """
 
-from functools import reduce
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
-from voxfit.arrays import Doubles
-from voxfit.verification.claim import NONE
-from voxfit.verification.placement import Fit, Placement
+from voxfit.arrays import Doubles, Flags, Floats, Ints
+from voxfit.kernels import Record, brief_kernel, routine, step
+from voxfit.verification.measures import (
+    LOWEST_GAIN,
+    LOWEST_ODDS,
+    TYPICAL_DEFICIT,
+    Measures,
+    doubles,
+    measure,
+    total,
+)
+from voxfit.verification.placement import Fit
 from voxfit.verification.rivals import Rivalry
 from voxfit.verification.sheet import Sheet
-from voxfit.verification.trellis import ANYTHING
 
 Columns = dict[str, np.ndarray]
 
-_WORD_WEIGHT = 0.2  # of acoustic gains against the unigrams of rival words
-_TYPICAL_DEFICIT = 3.0
-_LOW = -60.0
+# Stored judges name their inputs, so a column may be added but never renamed or redefined.
+_WORD = doubles("""
+    omitted omission_gain frames phones deficit total_deficit context_free_deficit below_best rank
+    bad_share good_share worst_50_ms worst_150_ms phone_deficit worst_phone worst_phone_total
+    slowness unevenness longest_phone squeezed_share speechiness loudness cut_off rival rival_mean
+    rival_share rival_count most_rivals dropped_phone rival_word likely_rival common_rival
+    next_deficit next_omission_gain gap_insertion_gain gap_excess usual_deficit usual_rival_mean
+    usual_loudness terms alone
+""")
+_GAP = doubles("""
+    insertion_gain frames inserted_frames excess speech worst_150_ms speech_100_ms loudness joint
+    outermost word_deficit word_worst_150_ms word_slowness word_longest_phone word_omission_gain
+    usual_deficit usual_rival_mean usual_loudness terms alone
+""")
+_WHOLE_WORD = 40  # frames; a shorter word counts for less in the utterance's averages
 
 
 class Evidence(NamedTuple):
@@ -32,160 +50,185 @@ class Evidence(NamedTuple):
     gaps: Columns
 
 
-class _Groups:
-    """Reductions over the items that belong to each of `count` groups. NONE belongs to none."""
-
-    def __init__(self, owner: np.ndarray, count: int) -> None:
-        self._owner, self._count = owner + 1, count + 1
-        self.size = np.bincount(self._owner, minlength=self._count)[1:]
-
-    def sum(self, values: np.ndarray) -> Doubles:
-        return np.bincount(self._owner, values, self._count)[1:].astype(np.float64)
-
-    def mean(self, values: np.ndarray) -> Doubles:
-        return self.sum(values) / np.maximum(self.size, 1)
-
-    def max(self, values: np.ndarray, floor: float = 0.0) -> Doubles:
-        largest = np.full(self._count, floor)
-        np.maximum.at(largest, self._owner, values.astype(np.float64))
-        return largest[1:]
-
-
-class _Frames:
-    """Measures (T,) along a placement."""
-
-    def __init__(self, placement: Placement, sheet: Sheet) -> None:
-        acoustic, path = sheet.grader.acoustic, placement.path
-        self.durations = np.diff(path.bounds)
-        self.step = np.repeat(np.arange(len(path.arcs)), self.durations)
-        self.is_inserted = path.states == ANYTHING
-        by_phone = reduce(np.maximum, sheet.ceilings.T).T  # much faster than max(axis=2)
-        self.silence = by_phone[:, acoustic.silence]
-        self.speechiness = sheet.grader.speechiness(sheet.ceilings)
-        self.score = np.where(self.is_inserted, self.silence, sheet.along(path.states))
-        self.deficit = sheet.free - self.score
-        own_phone = by_phone[np.arange(len(sheet)), acoustic.state_phone[path.states]]
-        self.phone_deficit = sheet.free - own_phone
-        self.rank = np.log1p((by_phone > self.score[:, None]).sum(axis=1))
-
-
 def gather_evidence(fit: Fit, sheet: Sheet, rivalry: Rivalry) -> Evidence:
-    frames = _Frames(fit.placement, sheet)
-    words = _word_columns(fit, sheet, frames) | _rival_columns(fit.placement, sheet, rivalry)
-    gaps = _gap_columns(fit, frames)
-    said, count = fit.placement.is_said, len(fit.placement.is_said)
-
-    def padded(name: str) -> Doubles:
-        least = [words[name].min(initial=0)]
-        return np.concatenate((least, words[name], least))
-
-    def beside_gaps(name: str) -> Doubles:
-        values = padded(name)
-        return np.maximum(values[:-1], values[1:])
-
-    for name in ("deficit", "worst_150_ms", "slowness", "longest_phone", "omission_gain"):
-        gaps[f"word_{name}"] = beside_gaps(name)
-    for name in ("deficit", "omission_gain"):
-        values = padded(name)
-        words[f"next_{name}"] = np.maximum(values[:-2], values[2:])
-    for name in ("insertion_gain", "excess"):
-        words[f"gap_{name}"] = np.maximum(gaps[name][:-1], gaps[name][1:])
-
-    weight = said * np.minimum(np.expm1(words["frames"]), 40) / 40
-    for name in ("deficit", "rival_mean", "loudness"):
-        total, share = (weight * words[name]).sum(), weight.sum()
-        words[f"usual_{name}"] = (total - weight * words[name]) / (share - weight + 0.1)
-        gaps[f"usual_{name}"] = np.full(count + 1, total / (share + 0.1))
-    for columns in (words, gaps):
-        rows = len(columns["frames"])
-        columns["terms"] = np.full(rows, np.log(min(max(count, 1), 30)))
-        columns["alone"] = np.full(rows, float(count == 1))
-    return Evidence(words, gaps)
+    terms, spans = fit.placement.claim.terms, fit.placement.spans
+    measures = measure(fit.placement, sheet, rivalry)
+    words, gaps = np.empty(len(terms), _WORD), np.empty(len(terms) + 1, _GAP)
+    words["phones"] = [math.log(term.fewest_phones) for term in terms]
+    _describe_words(measures, spans, fit.omission_gain, words)
+    _describe_gaps(measures, spans, fit.insertion_gain, gaps)
+    _add_surroundings(words, gaps)
+    return Evidence(_columns(words), _columns(gaps))
 
 
-def _squash(values: np.ndarray, unit: float) -> Doubles:
+def _columns(rows: np.ndarray) -> Columns:
+    return {name: rows[name] for name in rows.dtype.names or ()}
+
+
+@brief_kernel
+def _describe_words(measures: Measures, spans: Ints, gains: Floats, words: np.ndarray) -> None:
+    frames, phones, first = measures.frames, measures.phones, 0
+    for term, word in enumerate(words):
+        begin, end, last = spans[term, 0], spans[term, 1], first
+        while last < len(phones) and phones[last].term == term:
+            last += 1
+        word.omitted, word.omission_gain = begin == end, _squash(gains[term], 30)
+        word.cut_off = begin == 0 or end == len(frames)
+        deficit, where = frames["deficit"], (measures.in_word, True, begin, end)
+        word.worst_50_ms = _squash(_worst(deficit, where, 5), 6)
+        word.worst_150_ms = _squash(_worst(deficit, where, 15), 4)
+        _describe_frames(frames[begin:end], word)
+        _describe_phones(phones[first:last], word)
+        first = last
+
+
+@step
+def _describe_frames(frames: np.ndarray, word: Record) -> None:
+    word.frames = math.log1p(len(frames))
+    word.deficit = _squash(_mean(frames["deficit"]), 4)
+    word.total_deficit = _squash(total(frames["deficit"]) - TYPICAL_DEFICIT * len(frames), 40)
+    word.context_free_deficit = _squash(_mean(frames["context_free_deficit"]), 3)
+    word.below_best = _squash(_mean(frames["below_best"]), 4)
+    word.rank = _mean(frames["rank"])
+    word.bad_share, word.good_share = _mean(frames["is_bad"]), _mean(frames["is_good"])
+    word.speechiness = _squash(_mean(frames["speechiness"]), 4)
+    word.loudness = _squash(_mean(frames["loudness"]), 8)
+
+
+@step
+def _describe_phones(phones: np.ndarray, word: Record) -> None:
+    word.phone_deficit = _squash(_mean(phones["deficit"]), 4)
+    word.worst_phone = _squash(_most(phones["deficit"], 0.0), 6)
+    word.worst_phone_total = _squash(_most(phones["total_deficit"], 0.0), 40)
+    word.slowness, word.unevenness = _mean(phones["stretch"]), _mean(phones["unevenness"])
+    word.longest_phone = _most(phones["stretch"], -1.5)
+    word.squeezed_share = _mean(phones["is_squeezed"])
+    word.rival = _squash(_most(phones["rival"], LOWEST_GAIN), 15)
+    word.rival_mean = _squash(_mean(phones["rival"]), 10)
+    word.rival_share, word.rival_count = _mean(phones["is_beaten"]), _mean(phones["rival_count"])
+    word.most_rivals = _most(phones["rival_count"], 0.0)
+    word.dropped_phone = _squash(_most(phones["dropped"], LOWEST_GAIN), 15)
+    word.rival_word = _squash(_most(phones["rival_word"], LOWEST_GAIN), 15)
+    word.likely_rival = _squash(_most(phones["likely_rival"], LOWEST_ODDS) + 9, 4)
+    word.common_rival = _squash(_most(phones["common_rival"], LOWEST_ODDS) + 9, 4)
+
+
+@brief_kernel
+def _describe_gaps(measures: Measures, spans: Ints, gains: Floats, gaps: np.ndarray) -> None:
+    frames = measures.frames
+    for index, gap in enumerate(gaps):
+        begin = spans[index - 1, 1] if index else 0
+        end = spans[index, 0] if index < len(spans) else len(frames)
+        own, where = frames[begin:end], (measures.in_word, False, begin, end)
+        gap.insertion_gain = _squash(gains[index], 15)
+        gap.frames, gap.inserted_frames = (
+            math.log1p(len(own)),
+            math.log1p(total(own["is_inserted"])),
+        )
+        gap.excess, gap.speech = (
+            _squash(total(own["excess"]), 20),
+            _squash(total(own["speech"]), 20),
+        )
+        gap.worst_150_ms = _squash(_worst(frames["deficit"], where, 15), 4)
+        gap.speech_100_ms = _squash(_worst(frames["speechiness"], where, 10), 4)
+        gap.loudness = _squash(_worst(frames["loudness"], where, 7), 8)
+        gap.joint = _squash(
+            max(_around(frames["deficit"], begin), _around(frames["deficit"], end)), 4
+        )
+        gap.outermost = index == 0 or index == len(spans)
+
+
+@brief_kernel
+def _add_surroundings(words: np.ndarray, gaps: np.ndarray) -> None:
+    """What each word and gap is told of its neighbours and of the whole."""
+    _from_neighbours(words["deficit"], 0, gaps["word_deficit"])
+    _from_neighbours(words["worst_150_ms"], 0, gaps["word_worst_150_ms"])
+    _from_neighbours(words["slowness"], 0, gaps["word_slowness"])
+    _from_neighbours(words["longest_phone"], 0, gaps["word_longest_phone"])
+    _from_neighbours(words["omission_gain"], 0, gaps["word_omission_gain"])
+    _from_neighbours(words["deficit"], 1, words["next_deficit"])
+    _from_neighbours(words["omission_gain"], 1, words["next_omission_gain"])
+    sizes = words["frames"]
+    _from_the_rest(words["deficit"], sizes, words["usual_deficit"], gaps["usual_deficit"])
+    _from_the_rest(words["rival_mean"], sizes, words["usual_rival_mean"], gaps["usual_rival_mean"])
+    _from_the_rest(words["loudness"], sizes, words["usual_loudness"], gaps["usual_loudness"])
+    terms, alone = math.log(min(max(len(words), 1), 30)), len(words) == 1
+    for index, word in enumerate(words):
+        before, after = gaps[index], gaps[index + 1]
+        word.gap_insertion_gain = max(before.insertion_gain, after.insertion_gain)
+        word.gap_excess, word.terms, word.alone = max(before.excess, after.excess), terms, alone
+    for gap in gaps:
+        gap.terms, gap.alone = terms, alone
+
+
+@routine
+def _from_neighbours(values: Doubles, skip: int, larger: Doubles) -> None:
+    """The larger of the words on either side of a gap or, skipping one, of a word."""
+    least = 0.0
+    for value in values:
+        least = min(least, value)
+    for index in range(len(larger)):
+        before = values[index - 1] if index else least
+        larger[index] = max(before, values[index + skip] if index + skip < len(values) else least)
+
+
+@routine
+def _from_the_rest(values: Doubles, log_frames: Doubles, words: Doubles, gaps: Doubles) -> None:
+    """The mean of all words for a gap, and of all others for a word."""
+    weighted, weights = 0.0, 0.1
+    for index, value in enumerate(values):
+        weight = words[index] = min(math.expm1(log_frames[index]), _WHOLE_WORD) / _WHOLE_WORD
+        weighted, weights = weighted + weight * value, weights + weight
+    for index, value in enumerate(values):
+        words[index] = (weighted - words[index] * value) / (weights - words[index])
+    gaps[:] = weighted / weights
+
+
+@routine
+def _squash(value: float, unit: int) -> float:
     """Linear within about `unit` of zero, and logarithmic beyond."""
-    return np.arcsinh(np.minimum(np.maximum(values / unit, -40), 40))
+    return math.asinh(min(max(value / unit, -40.0), 40.0))
 
 
-def _word_columns(fit: Fit, sheet: Sheet, frames: _Frames) -> Columns:
-    placement, acoustic = fit.placement, sheet.grader.acoustic
-    count, deficit = len(placement.claim.terms), frames.deficit
-    by_frame, by_phone = _Groups(placement.term[frames.step], count), _Groups(placement.term, count)
-    phone_total = _Groups(frames.step, len(placement.term)).sum(deficit)
-    phone_mean = phone_total / frames.durations
-
-    moves = sheet.grader.moves[acoustic.hmm_transition[placement.hmm]]
-    expected = np.exp(-moves[:, :, 1]).sum(axis=1)
-    in_word = placement.term != NONE
-    pace = (frames.durations[in_word].sum() + 50) / (expected[in_word].sum() + 50)
-    stretch = np.log(frames.durations / (pace * expected))
-    spoken_deficit = deficit * in_word[frames.step]
-    return {
-        "omitted": ~placement.is_said,
-        "omission_gain": _squash(fit.omission_gain, 30),
-        "frames": np.log1p(by_frame.size),
-        "phones": np.log([term.fewest_phones for term in placement.claim.terms]),
-        "deficit": _squash(by_frame.mean(deficit), 4),
-        "total_deficit": _squash(by_frame.sum(deficit - _TYPICAL_DEFICIT), 40),
-        "context_free_deficit": _squash(by_frame.mean(frames.phone_deficit), 3),
-        "below_best": _squash(by_frame.mean(-frames.score), 4),
-        "rank": by_frame.mean(frames.rank),
-        "bad_share": by_frame.mean(deficit > 3 * _TYPICAL_DEFICIT),
-        "good_share": by_frame.mean(deficit < _TYPICAL_DEFICIT / 2),
-        "worst_50_ms": _squash(by_frame.max(uniform_filter1d(spoken_deficit, 5)), 6),
-        "worst_150_ms": _squash(by_frame.max(uniform_filter1d(spoken_deficit, 15)), 4),
-        "phone_deficit": _squash(by_phone.mean(phone_mean), 4),
-        "worst_phone": _squash(by_phone.max(phone_mean), 6),
-        "worst_phone_total": _squash(by_phone.max(phone_total), 40),
-        "slowness": by_phone.mean(stretch),
-        "unevenness": by_phone.mean(np.abs(stretch)),
-        "longest_phone": by_phone.max(stretch, -1.5),
-        "squeezed_share": by_phone.mean(frames.durations == moves.shape[1]),
-        "speechiness": _squash(by_frame.mean(frames.speechiness), 4),
-        "loudness": _squash(by_frame.mean(-frames.silence), 8),
-        "cut_off": (placement.spans[:, 0] == 0) | (placement.spans[:, 1] == len(sheet)),
-    }
+@routine
+def _mean(values: Doubles) -> float:
+    return total(values) / max(len(values), 1)
 
 
-def _rival_columns(placement: Placement, sheet: Sheet, rivalry: Rivalry) -> Columns:
-    acoustic, (gain, word_logp) = sheet.grader.acoustic, rivalry
-    by_phone, phones = _Groups(placement.term, len(placement.claim.terms)), len(acoustic.phones)
-    others = gain[:, :phones].copy()
-    others[np.arange(len(gain)), acoustic.hmm_phone[placement.hmm]] = -np.inf
-    best = others.max(axis=1, initial=_LOW)
-    as_word = np.where(np.isfinite(word_logp), gain, _LOW).max(axis=1)
-    columns = {
-        "rival": _squash(by_phone.max(best, _LOW), 15),
-        "rival_mean": _squash(by_phone.mean(best), 10),
-        "rival_share": by_phone.mean(best > 0),
-        "rival_count": by_phone.mean(np.log1p((others > 0).sum(axis=1))),
-        "most_rivals": by_phone.max(np.log1p((others > 0).sum(axis=1))),
-        "dropped_phone": _squash(by_phone.max(gain[:, phones], _LOW), 15),
-        "rival_word": _squash(by_phone.max(as_word, _LOW), 15),
-    }
-    for name, weight in (("likely_rival", _WORD_WEIGHT), ("common_rival", _WORD_WEIGHT / 2)):
-        odds = (weight * gain + word_logp).max(axis=1)
-        columns[name] = _squash(by_phone.max(odds, -25.0) + 9, 4)
-    return columns
+@routine
+def _most(values: Doubles, floor: float) -> float:
+    for value in values:
+        floor = max(floor, value)
+    return floor
 
 
-def _gap_columns(fit: Fit, frames: _Frames) -> Columns:
-    placement, count = fit.placement, len(fit.insertion_gain)
-    owner = np.where(placement.is_between, placement.gap, NONE)[frames.step]
-    by_frame, between = _Groups(owner, count), owner != NONE
-    deficit, speechiness = frames.deficit * between, frames.speechiness * between
-    joints = np.append(0, placement.spans[:, 1]), np.append(placement.spans[:, 0], len(owner))
-    around = np.append(uniform_filter1d(frames.deficit, 21), 0)
-    return {
-        "insertion_gain": _squash(fit.insertion_gain, 15),
-        "frames": np.log1p(by_frame.size),
-        "inserted_frames": np.log1p(by_frame.sum(frames.is_inserted)),
-        "excess": _squash(by_frame.sum(np.maximum(deficit - _TYPICAL_DEFICIT, 0)), 20),
-        "speech": _squash(by_frame.sum(np.maximum(speechiness - _TYPICAL_DEFICIT, 0)), 20),
-        "worst_150_ms": _squash(by_frame.max(uniform_filter1d(deficit, 15)), 4),
-        "speech_100_ms": _squash(by_frame.max(uniform_filter1d(speechiness, 10)), 4),
-        "loudness": _squash(by_frame.max(uniform_filter1d(-frames.silence * between, 7)), 8),
-        "joint": _squash(np.maximum(around[joints[0]], around[joints[1]]), 4),
-        "outermost": np.arange(count) % max(count - 1, 1) == 0,
-    }
+@routine
+def _worst(values: Doubles, where: tuple[Flags, bool, int, int], width: int) -> float:
+    """The highest moving average in a span, of the frames that are, or are not, in words."""
+    in_word, wanted, begin, end = where
+    worst = 0.0
+    for centre in range(begin, end):
+        window = 0.0
+        for offset in range(width):
+            t = _mirrored(centre - width // 2 + offset, len(values))
+            window += values[t] * (in_word[t] == wanted)
+        worst = max(worst, window / width)
+    return worst
+
+
+@routine
+def _around(values: Doubles, centre: int) -> float:
+    """The mean of the 21 frames about one, or zero past the end."""
+    if centre >= len(values):
+        return 0.0
+    window = 0.0
+    for t in range(centre - 10, centre + 11):
+        window += values[_mirrored(t, len(values))]
+    return window / 21
+
+
+@step
+def _mirrored(t: int, length: int) -> int:
+    while not 0 <= t < length:
+        t = -1 - t if t < 0 else 2 * length - 1 - t
+    return t

@@ -11,14 +11,17 @@ from voxfit.language.normalise import Token
 from voxfit.models.model import Model
 from voxfit.search.vocabulary import Vocabulary
 from voxfit.verification.calibration import PART, Calibration
-from voxfit.verification.claim import Term, build_claim
+from voxfit.verification.claim import Claim, Term, build_claim
 from voxfit.verification.evidence import Evidence, gather_evidence
+from voxfit.verification.listener import Reviser
 from voxfit.verification.placement import Fit, fit_claim, settled_part
 from voxfit.verification.rivals import Rivalry, Rivals
 from voxfit.verification.sheet import Grader, Sheet, Tape
 
 WINDOW = 2000  # frames
 _FRAMES_PER_TERM = 14  # nobody keeps up this pace
+_SHORT_CLAIM = 60  # phones
+_REMEMBERED_CLAIMS = 256
 
 
 class Sheets(NamedTuple):
@@ -54,6 +57,9 @@ class Examiner:
     def __init__(self, model: Model) -> None:
         self.model = model
         self._phone_index = {name: index for index, name in enumerate(model.acoustic.phones)}
+        self._short_claim = lru_cache(_REMEMBERED_CLAIMS)(
+            lambda terms: build_claim(terms, self.grader)
+        )
 
     @cached_property
     def grader(self) -> Grader:
@@ -76,6 +82,11 @@ class Examiner:
     @cached_property
     def _rivals(self) -> Rivals:
         return Rivals(self.model)
+
+    @cached_property
+    def _reviser(self) -> Reviser | None:
+        listener = self.calibration.listener
+        return Reviser(listener) if listener else None
 
     def term(self, token: Token, vocabulary: Vocabulary) -> Term:
         spoken = [[vocabulary.pronounce(word) for word in reading] for reading in token.readings]
@@ -110,17 +121,22 @@ class Examiner:
     def review(self, source: Sheet, chosen: Sheet) -> Sheets:
         """Take the sheets of a scorer's source and of the scorer itself, which may be one."""
         distinct = [source] if chosen is source else [source, chosen]
-        listener = self.calibration.listener
-        revised = listener.revise(source, distinct) if listener and len(source) else distinct
+        reviser = self._reviser
+        revised = reviser.revise(source, distinct) if reviser and len(source) else distinct
         return Sheets(revised[0], revised[-1], chosen)
 
     def examine(self, terms: Sequence[Term], sheets: Sheets, first_frame: int = 0) -> Piece:
-        fit = fit_claim(build_claim(terms, self.grader), sheets.evidence, sheets.timing)
+        fit = fit_claim(self._claim(terms), sheets.evidence, sheets.timing)
         if len(spoken := fit.placement.spoken_terms()) > len(terms):  # judges know single words
-            fit = fit_claim(build_claim(spoken, self.grader), sheets.evidence, sheets.timing)
+            fit = fit_claim(self._claim(spoken), sheets.evidence, sheets.timing)
         rivalry = self._rivals.challenge(fit.placement, sheets.evidence)
         evidence = gather_evidence(fit, sheets.evidence, rivalry)
         return Piece(first_frame, sheets, fit, rivalry, evidence)
+
+    def _claim(self, terms: Sequence[Term]) -> Claim:
+        """Commands are short, and come again and again."""
+        is_short = sum(term.all_phones for term in terms) <= _SHORT_CLAIM
+        return self._short_claim(tuple(terms)) if is_short else build_claim(terms, self.grader)
 
 
 @lru_cache(4)
@@ -132,7 +148,7 @@ def _window_terms(terms: Iterable[Term], window: int) -> int:
     """How many to look for. The phones of all their readings are what takes memory."""
     count = phones = 0
     for term in islice(terms, window // _FRAMES_PER_TERM):
-        phones += sum(len(way) for reading in term.readings for ways in reading for way in ways)
+        phones += term.all_phones
         if count and phones > 2 * window:
             break
         count += 1

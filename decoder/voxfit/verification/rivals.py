@@ -51,10 +51,12 @@ class Rivals:
     def __init__(self, model: Model) -> None:
         self._is_speech = ~model.acoustic.is_filler
         phones = range(len(self._is_speech))
+        # Two phones in place of one, and whether to try them even if they spell no word.
         self._changes = np.array(
-            [(phone, NONE) for phone in (*phones, NONE)]
-            + [(phone, _ITSELF) for phone in phones]
-            + [(_ITSELF, phone) for phone in phones],
+            [(phone, NONE, self._is_speech[phone]) for phone in phones]
+            + [(NONE, NONE, True)]
+            + [(phone, _ITSELF, False) for phone in phones]
+            + [(_ITSELF, phone, False) for phone in phones],
             np.int32,
         )
         self._logp_of = _pronunciation_logps(model)
@@ -63,25 +65,24 @@ class Rivals:
     def challenge(self, placement: Placement, sheet: Sheet) -> Rivalry:
         """Try every other phone, no phone, and such added phones as make another word."""
         acoustic, word = sheet.grader.acoustic, placement.word
-        word_logp = np.full((len(word), len(self._changes)), -np.inf, np.float32)
-        for first in np.flatnonzero((np.diff(word, prepend=NONE) != 0) & (word != NONE)):
-            rows = self._neighbours(*placement.claim.words[word[first]])
-            word_logp[first : first + len(rows)] = rows
-        gain = np.where(np.isfinite(word_logp), f32(0), f32(-np.inf))
-        gain[np.ix_(word != NONE, np.flatnonzero(np.append(self._is_speech, True)))] = 0.0
+        gain, word_logp = np.full((2, len(word), len(self._changes)), -np.inf, np.float32)
+        for first, (before, own) in enumerate(pairwise([NONE, *word.tolist()])):
+            if own not in (NONE, before):
+                rows = self._neighbours(*placement.claim.words[own])
+                word_logp[first : first + len(rows)] = rows
         phone = np.where(placement.hmm == NONE, np.int32(NONE), acoustic.hmm_phone[placement.hmm])
         moves, silence = sheet.grader.moves, int(acoustic.silence)
-        hmms = _Hmms(acoustic.hmm_of, acoustic.hmm_states, acoustic.hmm_transition, moves, silence)
+        rivalry = Rivalry(gain, word_logp)
         _try_changes(
-            hmms,
+            _Hmms(acoustic.hmm_of, acoustic.hmm_states, acoustic.hmm_transition, moves, silence),
             _Steps(phone, word, placement.path.bounds),
             self._changes,
             sheet.costs,
             np.empty((6, 2), np.int32),
             np.empty(len(sheet) + 1, np.float32),
-            gain,
+            rivalry,
         )
-        return Rivalry(gain, word_logp)
+        return rivalry
 
     def _find_neighbours(self, phones: Phones, own: tuple[Phones, ...]) -> Floats:
         """(phones, changes). The word's own pronunciations are no rivals."""
@@ -122,17 +123,23 @@ def _pronunciation_logps(model: Model) -> dict[str, float]:
 
 @kernel
 def _try_changes(
-    hmms: _Hmms, steps: _Steps, changes: Ints, costs: Costs, run: Ints, track: Floats, gain: Floats
+    hmms: _Hmms,
+    steps: _Steps,
+    changes: Ints,
+    costs: Costs,
+    run: Ints,
+    track: Floats,
+    rivalry: Rivalry,
 ) -> None:
     for index in range(len(steps.word)):
         if steps.word[index] == NONE:
             continue
         own = _score_change(hmms, steps, index, i64(_ITSELF), i64(NONE), costs, run, track)
         for change in range(len(changes)):
-            if gain[index, change] == 0:
+            if changes[change, 2] or rivalry.word_logp[index, change] > -np.inf:
                 first, second = i64(changes[change, 0]), i64(changes[change, 1])
                 score = _score_change(hmms, steps, index, first, second, costs, run, track)
-                gain[index, change] = score - own
+                rivalry.gain[index, change] = score - own
 
 
 @kernel
@@ -188,9 +195,11 @@ def _pass_through(hmms: _Hmms, hmm: int, costs: Costs, track: Floats) -> None:
     """Turn the scores of entering an HMM after t frames into those of leaving it."""
     moves = hmms.moves[hmms.transition[hmm]]
     for state in range(len(moves)):
-        column, stay, go = hmms.states[hmm, state], moves[state, 0], moves[state, 1]
+        column, stay, go = np.uint32(hmms.states[hmm, state]), moves[state, 0], moves[state, 1]
         inside = f32(-np.inf)
         entering, track[0] = track[0], inside
         for t in range(len(costs)):
-            inside = max(inside + stay, entering) - f32(COST_UNIT) * f32(costs[t, column])
+            # Only one sum waits for the frame before.
+            score = f32(-COST_UNIT) * f32(costs[t, column])
+            inside = max(inside + (stay + score), entering + score)
             entering, track[t + 1] = track[t + 1], inside + go

@@ -1,16 +1,16 @@
 """The scores of a stretch of speech, kept at a byte each so that no frame is scored twice."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.arrays import Flags, Floats, Ints
-from voxfit.kernels import f32, i32, kernel
-from voxfit.scoring.scorer import BLOCK, Scorer, Tuning
-from voxfit.search.outlook import Outlook
+from voxfit.kernels import brief_kernel, f32, i32
+from voxfit.scoring.scorer import BATCH, BLOCK, Scorer
+from voxfit.search.ceilings import Scored, with_ceilings
 from voxfit.verification.trellis import COST_UNIT, Costs, Graph, Path, Trellis, moves_of
 
 LARGEST_COST = 255 * COST_UNIT
@@ -19,6 +19,9 @@ CLEARLY_SPEECH = 8.0
 
 _REFERENCE_WEIGHT = 0.13  # the acoustic weight that suits log-likelihoods
 
+_Played = tuple[Scored, Floats]
+"""A block of the scorer's output, and the speechiness of its source's."""
+
 
 class Grader:
     """What all sheets of one model share."""
@@ -26,7 +29,6 @@ class Grader:
     def __init__(self, acoustic: AcousticModel) -> None:
         self.acoustic = acoustic
         self.moves = moves_of(acoustic)
-        self._outlook = Outlook(acoustic, Tuning(acoustic_weight=1.0))
         phones, size = len(acoustic.phones), acoustic.hmm_states.shape[1]
         self.columns = len(acoustic.codebook_of) + phones * size
         self.ceiling_columns = np.arange(len(acoustic.codebook_of), self.columns, dtype=np.int32)
@@ -44,16 +46,12 @@ class Grader:
         moves = self.moves[acoustic.hmm_transition[:phones]]
         self.loop = Graph(1, hub, hub, logp, states, moves, hub[:0], hub[:0], logp[:0])
 
-    def ceilings(self, scores: Floats) -> Floats:
-        """(T, phones, states): the best score of each state of a phone, in any context."""
-        return self._outlook.ceilings(np.ascontiguousarray(scores, np.float32))
-
-    def costs(self, scores: Floats, ceilings: Floats, scale: float = 1.0) -> Costs:
+    def costs(self, scored: Scored, scale: float = 1.0) -> Costs:
         """(T, columns): the tied states, then the ceilings."""
+        scores, ceilings = scored
         flat = ceilings.reshape(len(scores), len(self.ceiling_columns))
         costs = np.empty((len(scores), self.columns), np.uint8)
-        scores = np.ascontiguousarray(scores, np.float32)
-        _quantise(scores, flat, flat.max(axis=1), f32(scale / COST_UNIT), costs)
+        _quantise(scores, flat, f32(scale / COST_UNIT), costs)
         return costs
 
     def speechiness(self, ceilings: Floats) -> Floats:
@@ -80,7 +78,7 @@ class Sheet:
         """(T,): the score of one column in each frame."""
         return self.costs[np.arange(len(states)), states] * f32(-COST_UNIT)
 
-    @property
+    @cached_property
     def ceiling_costs(self) -> Costs:
         return np.ascontiguousarray(self.costs[:, self.grader.ceiling_columns[0] :])
 
@@ -122,10 +120,10 @@ class Tape:
     ) -> None:
         self.scorer = scorer
         self._grader, self._capacity = grader, capacity
-        self._source = replace(scorer, transformation=None)
         self._keeps_both = transformed and scorer.transformation is not None
         self.scale = scorer.tuning.acoustic_weight / _REFERENCE_WEIGHT if self._keeps_both else 1.0
         self._blocks: dict[int, list[Costs]] = {}
+        self._ahead: dict[int, _Played] = {}
         self._speechiness: dict[int, Floats] = {}
         self.latest_speech: int | None = None
         """The first frame of the latest block that was clearly speech."""
@@ -135,13 +133,20 @@ class Tape:
         """(T,), of the frames played so far."""
         return np.concatenate([np.zeros(0, np.float32), *self._speechiness.values()])
 
-    def play(self, features: Floats, start: int) -> Floats:
-        """The scorer's output for the block that begins at `start`, a multiple of BLOCK."""
-        scores, ceilings = self._score(features, start, len(self._blocks) * BLOCK < self._capacity)
-        speechiness = self._speechiness[start] = self._grader.speechiness(ceilings)
+    def play(self, features: Floats, start: int, ready: int | None = None) -> Scored:
+        """The scorer's output for the block that begins at `start`, a multiple of BLOCK.
+
+        Scoring several blocks at once is faster, so it may run on as far as frame `ready`.
+        """
+        if start not in self._ahead:
+            end = min(len(features) if ready is None else ready, start + BATCH)
+            keep = len(self._blocks) * BLOCK < self._capacity
+            self._ahead = self._score(features, start, end, keep)
+        scored, speechiness = self._ahead.pop(start)
+        self._speechiness[start] = speechiness
         if speechiness.sum() > CLEARLY_SPEECH * BLOCK:
             self.latest_speech = start
-        return scores
+        return scored
 
     def sheets(self, features: Floats, start: int, end: int) -> tuple[Sheet, Sheet]:
         """The source's and the scorer's, which may be one. Earlier frames are forgotten."""
@@ -152,36 +157,41 @@ class Tape:
         self._blocks = {at: block for at, block in self._blocks.items() if at >= first}
         for at in range(first, end, BLOCK):
             if at not in self._blocks:
-                self._score(features, at, keep=True)
+                last = min(at + BATCH, end + -end % BLOCK, len(features))
+                self._score(features, at, last, keep=True)
         layers = zip(*(self._blocks[at] for at in range(first, end, BLOCK)), strict=True)
         wanted = slice(start - first, end - first)
         sheets = [Sheet(self._grader, np.concatenate(layer)[wanted]) for layer in layers]
         return sheets[0], sheets[-1]
 
-    def _score(self, features: Floats, start: int, keep: bool) -> tuple[Floats, Floats]:
-        grader = self._grader
-        scores = self._source.score(features, start, start + BLOCK)
-        ceilings = grader.ceilings(scores)
-        if keep:
-            self._blocks[start] = [grader.costs(scores, ceilings)]
-        if self.scorer.transformation is not None:
-            scores = self.scorer.transformation(scores)
-        if keep and self._keeps_both:
-            self._blocks[start].append(grader.costs(scores, grader.ceilings(scores), self.scale))
-        return scores, ceilings
+    def _score(self, features: Floats, start: int, end: int, keep: bool) -> dict[int, _Played]:
+        grader, transformation = self._grader, self.scorer.transformation
+        likelihoods, played = self.scorer.likelihoods(features, start, end), {}
+        for at in range(start, end, BLOCK):
+            own = source = with_ceilings(grader.acoustic, likelihoods[at - start :][:BLOCK])
+            if transformation is not None:
+                own = with_ceilings(grader.acoustic, transformation(source.scores))
+            if keep:
+                self._blocks[at] = [grader.costs(source)]
+            if keep and self._keeps_both:
+                self._blocks[at].append(grader.costs(own, self.scale))
+            played[at] = own, grader.speechiness(source.ceilings)
+        return played
 
 
-@kernel
-def _quantise(scores: Floats, ceilings: Floats, peaks: Floats, scale: float, costs: Costs) -> None:
+@brief_kernel
+def _quantise(scores: Floats, ceilings: Floats, scale: float, costs: Costs) -> None:
     for t in range(len(scores)):
+        peak = f32(-np.inf)
+        for ceiling in ceilings[t]:
+            peak = max(peak, ceiling)
         for values, row in ((scores[t], costs[t]), (ceilings[t], costs[t, scores.shape[1] :])):
-            peak = peaks[t]
             for index in range(len(values)):
                 cost = (peak - values[index]) * scale + f32(0.5)
                 row[index] = i32(max(cost, f32(0)) if cost < f32(255) else f32(255))
 
 
-@kernel
+@brief_kernel
 def _speech_margins(ceilings: Floats, is_filler: Flags, margins: Floats) -> None:
     for t in range(len(ceilings)):
         speech = filler = f32(-np.inf)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.arrays import Flags, Floats, Ints
-from voxfit.kernels import f32, kernel, step
+from voxfit.kernels import brief_kernel, f32, kernel, step
 
 Costs = NDArray[np.uint8]
 """(T, states): how far each state's score is below the frame's best, in units of `COST_UNIT`."""
@@ -151,7 +151,7 @@ def _backward(
             now[graph.source[arc]] = max(now[graph.source[arc]], entering + graph.logp[arc])
 
 
-@kernel
+@brief_kernel
 def _trace(
     graph: Graph, came_by: Ints, moved: Flags, junction: int, arcs: Ints, starts: Ints, states: Ints
 ) -> int:
