@@ -18,8 +18,8 @@ from voxfit_server.settings import Settings
 K = TypeVar("K", bound=Hashable)
 
 # In CPU seconds for a second of audio. The guesses serve until there are measurements.
-TRANSPORT_COST = 0.01
-GRAMMAR_GUESS, DICTATION_GUESS = 0.025, 0.055
+TRANSPORT_COST = 0.003
+GRAMMAR_GUESS, DICTATION_GUESS = 0.012, 0.055
 GUESS_WEIGHT_SECONDS = 30  # of audio
 COST_MEMORY_SECONDS = 600  # of audio
 LAG_MEMORY_SECONDS = 1.0

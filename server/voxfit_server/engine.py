@@ -18,13 +18,14 @@ from voxfit_server.admission import Admission, Workload
 from voxfit_server.catalogue import Catalogue
 from voxfit_server.errors import Failure, NotReadyError, StoppingError, StorageError, explain
 from voxfit_server.holdings import Holdings
+from voxfit_server.methods import Method
 from voxfit_server.metrics import Metrics
 from voxfit_server.pool import Pool
 from voxfit_server.settings import Settings
 from voxfit_server.stopping import Stopping
 from voxfit_server.store import Database, Store
 from voxfit_server.store.jobs import Schedule
-from voxfit_server.store.records import Job, Method, Receipt
+from voxfit_server.store.records import Job, Receipt
 from voxfit_server.store.utterances import Upload
 from voxfit_server.streams import AudioFormat, Pipeline, Stream, Turn
 from voxfit_server.worker.waking import waker_for

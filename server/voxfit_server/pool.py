@@ -48,9 +48,8 @@ class Pool:
     def run(self, work: Callable[..., T], *arguments: Any) -> asyncio.Future[T]:
         """Queue a call. Cancelling its future drops the call, unless it has begun."""
         future = asyncio.get_running_loop().create_future()
-        self._jobs.put(
-            (future, copy_context().run, (work, *arguments))
-        )  # The log needs the context.
+        in_context = copy_context().run  # which the log needs
+        self._jobs.put((future, in_context, (work, *arguments)))
         return future
 
     def _work(self) -> None:

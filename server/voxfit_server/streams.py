@@ -56,10 +56,11 @@ class Pipeline:
             self._open_session()
         return self.session.accept(samples)
 
-    @property
-    def bytes_wanted(self) -> int:
-        """Fewer than this can bring no new result."""
-        return int(self.session.seconds_wanted * (self._decoder.bytes_per_second or 0))
+    def bytes_wanted(self, *, sparing: bool) -> int:
+        """Fewer than this can bring no new result or, if `sparing`, hardly ever a final."""
+        session = self.session
+        seconds = session.seconds_wanted + (session.seconds_to_spare if sparing else 0.0)
+        return int(seconds * (self._decoder.bytes_per_second or 0))
 
     def feed(self, data: bytes) -> list[Segment]:
         return self._accept(self._decoder.feed(data))
@@ -140,7 +141,8 @@ class Stream:
             began, pipeline = time.thread_time(), self._pipeline
             finals = (pipeline.feed(data) if data else []) + then()
             self.duration, self._partial = pipeline.session.duration, pipeline.session.partial
-            self._wanted = min(pipeline.bytes_wanted, TURN_BYTES)
+            # When others are waiting, fewer partials leave time for everyone's finals.
+            self._wanted = min(pipeline.bytes_wanted(sparing=self._live.waiting() > 0), TURN_BYTES)
             return finals, time.thread_time() - began
 
     def _close(self) -> None:

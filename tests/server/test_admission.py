@@ -39,12 +39,12 @@ def room(door, workload):
     return count
 
 
-@pytest.mark.parametrize(("cost", "streams"), [(0.09, 14), (0.015, 56), (5.0, 1)])
+@pytest.mark.parametrize(("cost", "streams"), [(0.1, 14), (0.025, 56), (5.0, 1)])
 def test_as_many_streams_get_in_as_their_measured_cost_allows(cost, streams):
     door = Admission(Settings(threads=2, max_load=0.71))
     others = room(door, DICTATION._replace(preset="fast"))
     for _ in range(20_000):
-        door.measure(DICTATION, audio=0.16, cpu=0.16 * cost, lag=0)
+        door.measure(DICTATION, audio=0.16, cpu=0.16 * (cost - admission.TRANSPORT_COST), lag=0)
     assert room(door, DICTATION) == streams
     assert room(door, DICTATION._replace(preset="fast")) == others
     assert door.load == 0
@@ -70,7 +70,11 @@ def test_lag_shuts_the_door_until_it_has_passed(clock):
 
 
 def test_a_burst_is_cut_down_before_any_audio_has_come(recognizer):
-    with running_server(recognizer, threads=1, max_load=0.08) as server, ExitStack() as held:
+    two_and_a_half = 2.5 * (admission.GRAMMAR_GUESS + admission.TRANSPORT_COST)
+    with (
+        running_server(recognizer, threads=1, max_load=two_and_a_half) as server,
+        ExitStack() as held,
+    ):
         sockets = [held.enter_context(open_socket(server)) for _ in range(6)]
         for socket in sockets:
             send(socket, start(phrases=["yes", "no"]))

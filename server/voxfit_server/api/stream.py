@@ -7,7 +7,7 @@ Any other message is an error. An error is sent to the client, and closes the so
 """
 
 import asyncio
-from contextlib import AsyncExitStack, suppress
+from contextlib import AsyncExitStack, closing, suppress
 from enum import Enum
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
@@ -157,10 +157,10 @@ def _no_speech(time: float) -> Segment:
 async def stream(socket: WebSocket, engine: CurrentEngine, tenant: CurrentTenant) -> None:
     await socket.accept()
     inbox = Inbox(socket, engine.settings.idle_timeout)
-    async with asyncio.TaskGroup() as tasks:
-        reading = tasks.create_task(inbox.fill())
-        talking = tasks.create_task(Conversation(socket, engine, tenant, inbox).run())
-        # Whichever stops first, the client or the conversation, stops the other.
-        reading.add_done_callback(lambda _: talking.cancel())
-        talking.add_done_callback(lambda _: reading.cancel())
-    inbox.close()
+    with closing(inbox):
+        async with asyncio.TaskGroup() as tasks:
+            reading = tasks.create_task(inbox.fill())
+            talking = tasks.create_task(Conversation(socket, engine, tenant, inbox).run())
+            # Whichever stops first, the client or the conversation, stops the other.
+            reading.add_done_callback(lambda _: talking.cancel())
+            talking.add_done_callback(lambda _: reading.cancel())
