@@ -125,6 +125,7 @@ def test_model_info_and_lookup(voxfit):
     facts = json.loads(voxfit("model", "info", "--format", "json").out)
     assert (facts["name"], facts["tied_states"], facts["ngram_order"]) == ("en-us", 5126, 3)
     assert voxfit("model", "lookup", "Yes").out == "Yes\tY EH S\tdictionary\n"
+    assert voxfit("model", "lookup", "8").out == "eight\tEY T\tdictionary\n"
 
 
 def test_an_imported_model_transcribes(voxfit, tmp_path):

@@ -26,6 +26,7 @@ def test_recordings_and_jobs(voxfit, tmp_path):
     status, out, err = voxfit("speaker", "upload", "ann", "a.wav", "lost.wav", "--format=json")
     receipt = json.loads(out)
     assert (status, receipt["text"], "lost.wav" in err) == (1, "Yes.", True)
+    assert receipt["file"] == "a.wav"
     assert voxfit("speaker", "list").out.splitlines()[1].split()[:2] == ["ann", "1"]
     assert receipt["id"] in voxfit("speaker", "utterances", "ann").out
     voxfit("speaker", "download", "ann", receipt["id"], "--out=b.wav")

@@ -117,6 +117,7 @@ def test_enrolling_rolling_back_and_deleting(page, recognizer):
         show_a_job_that_published(page)
         press(page, "Continue")
         expect(page.locator(".figure")).to_have_text(["Errors before25.0%", "Errors after12.5%"])
+        expect(page.locator("#job-result")).to_contain_text("Better.")
         expect(page.locator("#profile-in-use")).to_have_text("Profile 1 is in use.")
         press(page, "Roll back")
         expect(page.locator("#profile-in-use")).to_have_text("No profile is in use.")

@@ -25,7 +25,7 @@ function describe(job) {
   }
 }
 
-function errorRates({ before, after }) {
+function errorRates({ before, after, published, reason }) {
   if (!before || !after) return [];
   const worst = Math.max(before.error_rate, after.error_rate) || 1;
   const figure = (name, rate) => {
@@ -36,6 +36,8 @@ function errorRates({ before, after }) {
     figure("Errors before", before.error_rate),
     figure("Errors after", after.error_rate),
     make("p", { className: "footnote" }, "Measured on recordings held back from adaptation."),
+    // The rates alone may not show why, as when they are equal.
+    ...(published ? [make("p", { className: "footnote" }, sentence(reason))] : []),
   ];
 }
 

@@ -29,7 +29,7 @@ def command(
     sources: Annotated[
         list[Path],
         typer.Argument(
-            metavar="SOURCE...",
+            metavar="SOURCE",
             exists=True,
             help="A Kaldi data directory, or recordings, each with its words in a .txt beside it.",
         ),

@@ -53,10 +53,12 @@ def lookup(
 ) -> None:
     """Show pronunciations, from the dictionary or guessed."""
     opened = _open(model)
-    for word in words:
-        known = opened.lexicon.get(word.lower())
-        for phones in known or opened.guesser.guess(word.lower()):
-            print(word, " ".join(phones), "dictionary" if known else "guessed", sep="\t")
+    for written in words:
+        for word in _as_spoken(written, opened):
+            known = opened.lexicon.get(word)
+            label = written if word == written.lower() else word
+            for phones in known or opened.guesser.guess(word):
+                print(label, " ".join(phones), "dictionary" if known else "guessed", sep="\t")
 
 
 command.command()(estimate.estimate)
@@ -125,6 +127,16 @@ def _open(folder: Path | None) -> "Model":
     from voxfit.models.named import open_model
 
     return open_model(folder, note)
+
+
+def _as_spoken(written: str, model: "Model") -> list[str]:
+    """The words that the recogniser listens for, in any reading of what was written."""
+    from voxfit.language.normalise import tokenise
+
+    if written.lower() in model.lexicon:
+        return [written.lower()]
+    tokens = tokenise(written, model.lexicon, model.language)
+    return list(dict.fromkeys(word for _, ways in tokens for way in ways for word in way))
 
 
 def _facts(model: "Model") -> dict[str, Any]:

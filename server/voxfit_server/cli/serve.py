@@ -14,4 +14,7 @@ def _serve(settings: Settings) -> None:
     Server(Engine(settings)).run()
 
 
-command = with_settings(_serve, Settings.model_fields)
+# In the help, the everyday settings come before the limits and the cluster's, which are inherited.
+_NAMES = sorted(Settings.model_fields, key=lambda name: name not in Settings.__annotations__)
+
+command = with_settings(_serve, _NAMES)

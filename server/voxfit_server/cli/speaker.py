@@ -84,7 +84,8 @@ def upload(
             except (ServerError, OSError) as error:
                 complain(error, file)
                 failed = True
-        show(receipts, form, "id duration duplicate job text")
+        if receipts:
+            show(receipts, form, "id duration duplicate job file text")
         jobs = [receipt.job for receipt in receipts if receipt.job]
         if wait and jobs:
             follow(client, jobs[-1], form)
@@ -101,7 +102,7 @@ def _send(
         return answer.items
     receipt = client.upload(speaker, file, text_of(file, text), **fields)
     warn(file, receipt.warnings)
-    return [receipt]
+    return [receipt.model_copy(update={"file": str(file)})]
 
 
 @command.command()
