@@ -1,11 +1,13 @@
 """What each training method is worth, and how trained models compare with the imported one.
 
 python -m benchmarks.training methods CORPORA/an4-train CORPORA/an4-test --out FOLDER
-python -m benchmarks.training adaptation CORPORA/an4-test FOLDER/ml FOLDER/mce
+python -m benchmarks.training adaptation CORPORA/an4-test FOLDER/ml FOLDER/default
+python -m benchmarks.training refine CORPORA/read-train --every 10 --out FOLDER
 python -m benchmarks.training models CORPORA en-us en-us-read MODEL...
 """
 
 import argparse
+import csv
 import time
 from collections import defaultdict
 from collections.abc import Sequence
@@ -21,6 +23,8 @@ from voxfit.adaptation.recordings import gather
 from voxfit.adaptation.setting import Setting
 from voxfit.evaluation import Report, count_errors, evaluate
 from voxfit.language.lexicon import read_lexicon
+from voxfit.models.default import default_model
+from voxfit.training.refine import refine
 from voxfit.training.settings import Settings
 from voxfit.training.train import train
 from voxfit.training.workers import Workers
@@ -32,6 +36,7 @@ METHODS = {
     "default": Settings(lm_order=1),
     "ml": _ML,
     "mnle": replace(_ML, mnle=True),
+    "mmi": replace(_ML, mmi=True),
     "mce": replace(_ML, mce=True),
     "no-sat": replace(_ML, sat=False),
     "ldp": replace(_ML, ldp=True),
@@ -102,6 +107,19 @@ def _errors(recognizer: Recognizer, recordings: list[Recording], profile: Profil
     )
 
 
+def refine_imported(corpus: Path, every: int, out: Path, only: Sequence[str]) -> None:
+    """Write models for `compare_models`. `ml` is MAP alone, from which the others start."""
+    out.mkdir(parents=True, exist_ok=True)
+    with (manifest := out / "sample.csv").open("w", newline="", encoding="utf-8") as file:
+        rows = csv.writer(file)
+        rows.writerow(["id", "audio", "speaker", "text"])
+        for each in Corpus.read(corpus, every).utterances:
+            rows.writerow([each.id, each.audio.resolve(), each.speaker, each.text])
+    for name in only:
+        refine(default_model(), manifest, out / "model", METHODS[name], name=name, keep_work=True)
+        (out / "model").rename(out / name)
+
+
 def compare_models(corpora: Path, models: Sequence[str], sets: Sequence[str], every: int) -> None:
     table = Table({"Model": 12, "Set": 14, "Word errors": 20, "CPU s per s": 11})
     for model in models:
@@ -118,7 +136,8 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     commands = parser.add_subparsers(required=True)
-    methods, adaptation, models = map(commands.add_parser, ("methods", "adaptation", "models"))
+    names = "methods", "adaptation", "refine", "models"
+    methods, adaptation, refining, models = map(commands.add_parser, names)
     methods.add_argument("corpus", type=Path, help="has lexicon.dict")
     methods.add_argument("test", type=Path)
     methods.add_argument("--out", type=Path, required=True)
@@ -128,6 +147,11 @@ def main() -> None:
     adaptation.add_argument("test", type=Path)
     adaptation.add_argument("models", type=Path, nargs="+")
     adaptation.set_defaults(run=compare_adaptation)
+    refining.add_argument("corpus", type=Path)
+    refining.add_argument("--every", type=int, default=1)
+    refining.add_argument("--out", type=Path, required=True)
+    refining.add_argument("--only", nargs="+", choices=METHODS, default=["ml", "mnle"])
+    refining.set_defaults(run=refine_imported)
     models.add_argument("corpora", type=Path)
     models.add_argument("models", nargs="+")
     models.add_argument("--sets", nargs="+", default=["read-test", "commands-test", "digits-test"])

@@ -1,20 +1,22 @@
 """Each estimator, on samples of a model that is known."""
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
+from scipy import sparse, stats
 
 from voxfit.acoustic.model import Position
 from voxfit.language.graph import WordGraph
 from voxfit.scoring.scorer import Tuning
-from voxfit.training import ldp
-from voxfit.training.mce import find_contests, mce_steps, part_way
+from voxfit.training import ldp, mmi
+from voxfit.training.mce import find_contests, mce_steps
 from voxfit.training.mixtures import reestimate, split
 from voxfit.training.mnle import Rule, corrections_of, mnle_steps
 from voxfit.training.monophones import baum_welch, flat_start
 from voxfit.training.projection import estimate_lda, estimate_mllt
+from voxfit.training.quick_scores import quick_source
 from voxfit.training.sat import normalise_voices
 from voxfit.training.tying import gather_moments, tie_states
 
@@ -151,25 +153,79 @@ def test_mnle_corrections_are_the_slopes_of_its_objective(scale):
         np.testing.assert_allclose(-slopes, corrections[:, column], atol=1e-4)
 
 
-@pytest.mark.parametrize("rule", [Rule(), Rule(rate=0.02, scale=None)])
+@pytest.mark.parametrize("rule", [Rule(), Rule(rate=0.02, scale=None, means_only=False)])
 def test_mnle_raises_the_normalised_likelihood(as_data, rule):
     data, model = as_data(sample(spread=2.5)), known_model(2.5)
     data.align(model)
     models, objectives = zip(*mnle_steps(model, data, rule), strict=True)
     models[-1].validate()
     assert objectives[-1] > objectives[0]
+    np.testing.assert_array_equal(models[-1].means[:3], model.means[:3])  # silence
+
+
+def test_quick_scores_are_those_of_each_states_best_gaussian():
+    rng = np.random.default_rng(5)
+    weights = rng.random((15, 1, 3)) * (rng.random((15, 1, 3)) < [0.5, 1, 0.5])
+    weights /= weights.sum(axis=2, keepdims=True)
+    means, variances = rng.normal(size=(15, 3, 4)), rng.uniform(0.5, 2, (15, 3, 4))
+    arrays = {"means": means, "variances": variances, "weights": weights}
+    model = replace(known_model(), **{name: a.astype(np.float32) for name, a in arrays.items()})
+    frames = rng.normal(size=(150, 4)).astype(np.float32)
+    densities = stats.norm.pdf(frames[:, None, None], means, np.sqrt(variances)).prod(axis=3)
+    best = np.log((densities * weights[:, 0]).max(axis=2))
+    assert np.ptp(quick_source(model).score(frames) - best) < 1e-3
+
+
+def random_bigram(rng, states):
+    matrix = sparse.csr_array(rng.uniform(0.1, 1, (states, states)).astype(np.float32))
+    first, targets = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
+    return mmi.StateBigram(first, targets, matrix.data), matrix.toarray()
+
+
+def test_state_posteriors_match_a_sum_over_all_paths():
+    rng = np.random.default_rng(6)
+    (bigram, moves), times = random_bigram(rng, 3), np.arange(5)
+    likelihoods, through = rng.uniform(0.1, 1, (5, 3)).astype(np.float32), np.zeros((5, 3))
+    for path in product(range(3), repeat=5):
+        through[times, path] += likelihoods[times, path].prod() * moves[path[:-1], path[1:]].prod()
+    total, shares = mmi.posteriors(bigram, likelihoods)
+    assert total == pytest.approx(np.log(through[0].sum() / 3), abs=1e-4)
+    np.testing.assert_allclose(shares, through / through[0].sum(), atol=1e-5)
+
+
+def test_the_mmi_slopes_match_finite_differences():
+    rng = np.random.default_rng(7)
+    rest = np.repeat(np.arange(4), 4), np.array([0, 0, 1, 1, 2]), random_bigram(rng, 5)[0]
+    scores, direction = rng.normal(0, 3, (2, 16, 5)).astype(np.float32)
+    above, below = (mmi.mutual_information(scores + h * direction, *rest)[0] for h in (0.02, -0.02))
+    slopes = mmi.SCALE * mmi.mutual_information(scores, *rest)[1]
+    assert (slopes * direction).sum() == pytest.approx((above - below) / 0.04, rel=0.01)
+
+
+def with_a_like_b(truth):
+    means = truth.means.copy()
+    means[3:6] += 0.7 * (means[6:9] - means[3:6])
+    return replace(truth, means=means)
+
+
+def error_of_a(model):
+    return np.linalg.norm(model.means[3:6, 0] - MEANS[1])
+
+
+def test_mmi_mends_a_mean_that_causes_errors(as_data):
+    data, wrong = as_data(sample(spread=2.0), shards=8), with_a_like_b(known_model(2.0))
+    data.align(known_model(2.0))
+    mended, before = mmi.train_mmi(wrong, data)
+    mended.validate()
+    assert error_of_a(mended) < 0.8 * error_of_a(wrong)
+    assert mmi.train_mmi(mended, data)[1] > before
 
 
 def test_mce_mends_a_mean_that_causes_errors(as_data):
-    data, truth = as_data(sample(48, spread=2.0)), known_model(2.0)
-    means = truth.means.copy()
-    means[3:6] += 0.7 * (means[6:9] - means[3:6])  # A sounds nearly like B
-    wrong = replace(truth, means=means)
+    data, wrong = as_data(sample(48, spread=2.0)), with_a_like_b(known_model(2.0))
     loop = WordGraph.from_arcs(((0, phone, 0, -1.4) for phone in PHONES[1:]), {0: 0.0})
     contests = find_contests(wrong, data, loop, Tuning(acoustic_weight=0.3))
     models, losses = zip(*mce_steps(wrong, contests, data), strict=True)
     assert losses[-1] < losses[0]
-    before, after = (np.linalg.norm(m.means[3:6] - truth.means[3:6]) for m in (wrong, models[-1]))
-    assert after < 0.95 * before
-    halfway = part_way(wrong, models[-1], 0.5).means
-    np.testing.assert_allclose(halfway, (wrong.means + models[-1].means) / 2, atol=1e-5)
+    assert error_of_a(models[-1]) < 0.95 * error_of_a(wrong)
+    np.testing.assert_array_equal(models[-1].means[:3], wrong.means[:3])  # silence

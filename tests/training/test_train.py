@@ -46,7 +46,7 @@ def trained(sources, tmp_path_factory):
     corpus, lexicon = sources
     out, settings, notes = (
         tmp_path_factory.mktemp("out") / "hums",
-        Settings(lm_order=1, copies=1, mnle=True),
+        Settings(lm_order=1, copies=1, mnle=True, mmi=True),
         [],
     )
 

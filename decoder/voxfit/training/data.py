@@ -29,6 +29,7 @@ class Data:
     workers: Workers
     normalised: bool = False  # whether each voice's transform is applied
     unaligned: set[str] = field(default_factory=set)  # ids, as of the latest alignment
+    aligned: set[Piece] = field(default_factory=set)  # by this run, and so with its lexicon
 
     @property
     def frames(self) -> int:
@@ -54,7 +55,13 @@ class Data:
         self.unaligned.clear()
         counts = sum(self.map("Aligning", lambda batch: batch.align(acoustic)))
         self.require_aligned(np.sum(counts))
+        self.aligned.update(self.pieces)
         return np.asarray(counts)
+
+    def ensure_aligned(self, acoustic: AcousticModel) -> None:
+        """Align, unless an earlier stage of this run has."""
+        if not self.aligned.issuperset(self.pieces):
+            self.align(acoustic)
 
     def require_aligned(self, frames: float) -> None:
         if not frames:

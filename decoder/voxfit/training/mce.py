@@ -12,7 +12,7 @@ import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.adaptation.changes import Changes
-from voxfit.adaptation.lesson import Example, joined
+from voxfit.adaptation.lesson import Example, joined, speech_states
 from voxfit.adaptation.mcelr import Contest, Criterion, classification_loss
 from voxfit.adaptation.rivals import Rivals, antidiscriminant
 from voxfit.adaptation.statistics import Occupancy, Statistics
@@ -65,24 +65,16 @@ def mce_steps(
 def descend(
     acoustic: AcousticModel, features: Floats, pulls: Occupancy, rate: float
 ) -> AcousticModel:
-    """Move the means along the gradient of the weighted log-likelihood, scaled by the variances."""
+    """Move the means along the gradient of the weighted log-likelihood, scaled by the variances.
+
+    Fillers stay. They have so many frames that they would move far, and swallow quiet speech.
+    """
+    pulls = pulls.select(speech_states(acoustic)[pulls.states])
     seen = Statistics.empty(acoustic).add(acoustic, features, pulls)
     counts = seen.counts_by_dimension(acoustic)
     # The divisor keeps a Gaussian that many frames pull at from overshooting them.
     step = rate * (seen.sums - counts * acoustic.means) / (1 + rate * np.abs(counts))
     return replace(acoustic, means=(acoustic.means + step).astype(np.float32))
-
-
-def safe_share(frames: int) -> float:
-    """MCE sees an hour of speech at most. A model trained on far more is hurt by its full step."""
-    return 1.0 if frames <= 2 * _MOST_FRAMES else 0.3
-
-
-def part_way(before: AcousticModel, after: AcousticModel, share: float) -> AcousticModel:
-    """The model whose means have made only `share` of their move."""
-    if share == 1:
-        return after
-    return replace(after, means=before.means + np.float32(share) * (after.means - before.means))
 
 
 def _pull(

@@ -5,7 +5,8 @@ their cohort, for as long as its own normalised likelihood rises.
 
 The paper's objective has no bound, so it spends most of its effort on frames that are already safe.
 By default a frame's own state joins its cohort, which bounds the objective: the frame then counts
-against the rivals, and for its own state, only as far as they threaten it.
+against the rivals, and for its own state, only as far as they threaten it. Fillers stay as they
+are, and by default so do variances and weights, whose corrections cost more errors than they save.
 """
 
 from collections.abc import Iterator
@@ -15,10 +16,11 @@ from functools import reduce
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
+from voxfit.adaptation.lesson import speech_states
 from voxfit.adaptation.statistics import Occupancy, Statistics, state_scores
 from voxfit.arrays import Doubles, Flags, Floats, Ints
-from voxfit.scoring.raw import GaussianSource
 from voxfit.training.data import Batch, Data, sums_by_key
+from voxfit.training.quick_scores import quick_source
 
 COHORT = 15
 
@@ -35,6 +37,7 @@ class Rule:
     iterations: int = 4
     scale: float | None = 0.3
     """Of the log-likelihoods in the bounded objective. None for the paper's unbounded one."""
+    means_only: bool = True
 
 
 @dataclass
@@ -57,7 +60,7 @@ def mnle_steps(
     frames = own.weight_counts[:, 0].sum(axis=1)
     cohorts, log_priors = find_cohorts(start, data, frames), np.log1p(frames).astype(np.float32)
     acoustic, corrections = start, Statistics.empty(start)
-    rising, best = np.ones(len(cohorts), bool), np.full(len(cohorts), -np.inf)
+    rising, best = speech_states(start), np.full(len(cohorts), -np.inf)
     for _ in range(rule.iterations):
         latest = _gather(acoustic, data, cohorts, log_priors, rule)
         rising &= latest.objectives > best
@@ -66,12 +69,14 @@ def mnle_steps(
         best = latest.objectives
         _drop_peaked(latest.corrections, start, rising)
         acoustic = _corrected(start, own, corrections.merge(latest.corrections))
+        if rule.means_only:
+            acoustic = replace(start, means=acoustic.means)
         yield acoustic, float(best.sum() / frames.sum())
 
 
 def find_cohorts(acoustic: AcousticModel, data: Data, frames: Doubles) -> Ints:
     """(N, COHORT): the states of other phones that claim the most of each state's `frames` (N,)."""
-    states, source = len(acoustic.weights), GaussianSource(acoustic)
+    states, source = len(acoustic.weights), quick_source(acoustic)
     chance = _FRAMES_PER_STATE / np.maximum(frames, 1)
     phone = acoustic.state_phone
 

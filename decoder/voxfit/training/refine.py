@@ -1,33 +1,26 @@
-"""Discriminative training: the last stages of a new model, or the refinement of any model."""
+"""Fits an existing model to a corpus."""
 
-from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.language.graph import WordGraph
-from voxfit.language.kneser_ney import estimate
 from voxfit.language.lexicon import Lexicon
 from voxfit.models.model import Model, check_destination
 from voxfit.scoring.registry import RAW, Scorers
-from voxfit.scoring.scorer import Tuning
-from voxfit.training.check import Item, Speller
+from voxfit.training.check import Speller
 from voxfit.training.data import Data
-from voxfit.training.finishing import STARTING_TUNING, Draft, finish
-from voxfit.training.mce import find_contests, mce_steps, part_way, safe_share
+from voxfit.training.discrimination import discriminate
+from voxfit.training.finishing import Draft, finish
 from voxfit.training.mixtures import reestimate, with_prior
-from voxfit.training.mnle import Rule, mnle_steps
 from voxfit.training.preparation import as_projection, checked_items, divide
 from voxfit.training.settings import Settings
 from voxfit.training.shards import write_shards
 from voxfit.training.stages import Trained
 from voxfit.training.workers import Workers
-from voxfit.training.workspace import Workspace, open_workspace
+from voxfit.training.workspace import open_workspace
 
 # How many frames the model that is refined counts as.
 _PER_GAUSSIAN, _PER_STATE = 30.0, 200.0
 _MAP_ITERATIONS = 2
-_RIVAL_FLATTENING = 0.7  # of the acoustic weight, which lets more rivals into the lattices
 
 
 def refine(
@@ -42,7 +35,7 @@ def refine(
     keep_work: bool = False,
     workers: Workers | None = None,
 ) -> Model:
-    """Fit `model` to a corpus by MAP, then MNLE and MCE as `settings` say, and write it to `out`.
+    """Fit `model` to a corpus by MAP, then discriminatively, and write it to `out`.
 
     The words of `lexicon` join or replace the model's. Its front end, tying and n-gram stay.
     """
@@ -90,42 +83,3 @@ def fit_by_map(prior: AcousticModel, data: Data) -> Trained:
         seen = with_prior(data.statistics(acoustic), prior, _PER_GAUSSIAN, _PER_STATE)
         acoustic = reestimate(acoustic, seen)
     return Trained(acoustic, data.projection)
-
-
-def discriminate(
-    acoustic: AcousticModel,
-    data: Data,
-    items: Sequence[Item],
-    settings: Settings,
-    space: Workspace,
-    key: object,
-    tuning: Tuning = STARTING_TUNING,
-) -> AcousticModel:
-    def by_mnle() -> Trained:
-        data.align(acoustic)
-        latest = acoustic
-        for latest, objective in mnle_steps(acoustic, data, Rule()):  # noqa: B007
-            data.workers.note(f"  normalised log-likelihood {objective:.3f} a frame")
-        return Trained(latest, data.projection)
-
-    def by_mce() -> Trained:
-        latest = acoustic
-        contests = find_contests(acoustic, data, *rivalry(items, tuning))
-        for latest, loss in mce_steps(acoustic, contests, data):  # noqa: B007
-            data.workers.note(f"  loss {loss:.3f} over {len(contests)} utterances")
-        return Trained(latest, data.projection)
-
-    if settings.mnle:
-        acoustic = space.stage("MNLE", key, by_mnle).acoustic
-    if settings.mce:
-        moved = space.stage("MCE", (key, settings.mnle), by_mce).acoustic
-        share = safe_share(data.frames) if settings.mce_share is None else settings.mce_share
-        acoustic = part_way(acoustic, moved, share)
-    return acoustic
-
-
-def rivalry(items: Sequence[Item], tuning: Tuning) -> tuple[WordGraph, Tuning]:
-    """The task and the search that find MCE's rivals."""
-    unigram = estimate([list(item.words) for item in items], 1).to_graph()
-    weight = _RIVAL_FLATTENING * tuning.acoustic_weight
-    return unigram, replace(tuning, acoustic_weight=weight, word_beam=10.0, lattice_beam=8.0)

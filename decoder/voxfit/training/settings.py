@@ -17,9 +17,9 @@ class Settings:
     telephone: float = 0.0  # and that are cut to the telephone band
     ldp: bool = False
     sat: bool = True
+    mmi: bool = False
     mnle: bool = False
     mce: bool = True
-    mce_share: float | None = None  # of its change that is kept; None: by the amount of speech
     scorers: tuple[str, ...] | None = None  # to make tables for; None: all
     tuning_minutes: float = 10.0  # of held-back speech, for weights and confidences
     seed: int = 0
@@ -30,7 +30,6 @@ class Settings:
             "states and gaussians must be positive": all(
                 size is None or size > 0 for size in (self.states, self.gaussians)
             ),
-            "the share of MCE must be from 0 to 1": 0 <= (self.mce_share or 0) <= 1,
             "tuning needs some minutes": self.tuning_minutes > 0,
             "copies must be from 0 to 20": 0 <= self.copies <= 20,
             "noise and telephone are shares, from 0 to 1": all(

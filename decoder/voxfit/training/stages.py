@@ -21,7 +21,7 @@ DIMENSION = 40
 
 # Early stages only prepare alignments for the next, and need no more frames than these.
 _MONOPHONE_FRAMES, _TRIPHONE_FRAMES, _PROJECTION_FRAMES = 200_000, 500_000, 1_200_000
-_MLLT_FRAMES = 200_000
+_MLLT_FRAMES = 600_000  # fewer would be too few voices
 _GROWTH_PER_STEP = 1.4
 _SETTLING_STEPS = 3
 _SMOOTHING = 10.0  # frames
@@ -64,9 +64,8 @@ class Stages:
             data.workers.note(f"  mean rank: LDA {lda.mean_rank:.1f}, LDP {ldp.mean_rank:.1f}")
         else:
             matrix = estimate_lda(before.acoustic, data, DIMENSION)
-        return self._build(
-            before.acoustic, replace(data, projection=matrix), self._sizes(data), True
-        )
+        projected = replace(data, projection=matrix)
+        return self._build(before.acoustic, projected, self._sizes(data), mllt=True)
 
     def final(self, before: Trained) -> Trained:
         """On all the data. With SAT, states and mixtures are formed from normalised voices.
@@ -100,6 +99,7 @@ class Stages:
         before: AcousticModel,
         data: Data,
         sizes: Sizes,
+        *,
         mllt: bool = False,
         settling: int = _SETTLING_STEPS,
     ) -> Trained:
@@ -109,7 +109,7 @@ class Stages:
         growing = max(3, round(np.log(max(sizes.gaussians / size, 1)) / np.log(_GROWTH_PER_STEP)))
         totals = np.geomspace(size, max(size, sizes.gaussians), growing + 1)[1:]
         for step in range(growing + settling):
-            if mllt and step in (0, 2, 4, growing, growing + 1):
+            if mllt:
                 transform = estimate_mllt(acoustic, data.first(_MLLT_FRAMES))
                 acoustic, data = rotated(acoustic, data, transform)
             if step == growing - 1:

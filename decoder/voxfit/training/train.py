@@ -13,9 +13,9 @@ from voxfit.language.ngram import NGram
 from voxfit.models.model import Model, check_destination
 from voxfit.training.check import Item, Speller, spoken_phones
 from voxfit.training.data import Data
+from voxfit.training.discrimination import discriminate
 from voxfit.training.finishing import Draft, finish
 from voxfit.training.preparation import SPLICE, as_projection, checked_items, divide, make_front_end
-from voxfit.training.refine import discriminate
 from voxfit.training.settings import Settings
 from voxfit.training.shards import write_shards
 from voxfit.training.stages import Stages

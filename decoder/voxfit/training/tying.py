@@ -25,9 +25,11 @@ class Moments:
     codes: Ints
     rows: Doubles
 
-    def add(self, codes: Ints, rows: Doubles) -> None:
-        self.codes, keys = np.unique(np.concatenate([self.codes, codes]), return_inverse=True)
-        self.rows = sums_by_key(keys, np.concatenate([self.rows, rows]), len(self.codes))
+    def add(self, others: list["Moments"]) -> None:
+        codes = np.concatenate([each.codes for each in (self, *others)])
+        rows = np.concatenate([each.rows for each in (self, *others)])
+        self.codes, keys = np.unique(codes, return_inverse=True)
+        self.rows = sums_by_key(keys, rows, len(self.codes))
 
 
 class _Leaf(NamedTuple):
@@ -42,7 +44,7 @@ def gather_moments(data: Data) -> Moments:
     def flush(queue: list[Moments]) -> Moments:
         total, *rest = queue
         if rest:
-            total.add(*(np.concatenate(each) for each in zip(*map(_fields, rest), strict=True)))
+            total.add(rest)
         queue[1:] = []
         return total
 
@@ -56,10 +58,6 @@ def gather_moments(data: Data) -> Moments:
             flush(queue)
 
     return flush([flush(queue) for queue in data.fold("Counting triphones", list, add)])
-
-
-def _fields(moments: Moments) -> tuple[Ints, Doubles]:
-    return moments.codes, moments.rows
 
 
 def tie_states(acoustic: AcousticModel, moments: Moments, states: int) -> AcousticModel:
@@ -109,9 +107,8 @@ def find_questions(moments: Doubles, floor: Doubles) -> Flags:
     """
     questions = list(np.eye(len(moments), dtype=bool))
     # Equal counts, or rare phones would join whatever is nearest first.
-    even = (moments + 1e-3 * moments.mean(axis=0)) / (moments + 1e-3 * moments.mean(axis=0))[
-        ..., :1
-    ]
+    even = moments + 1e-3 * moments.mean(axis=0)
+    even = even / even[..., :1]
     for view in [even, *np.split(even, even.shape[1], axis=1)]:
         sets = np.eye(len(moments), dtype=bool)
         while len(view) > 2:
