@@ -1,7 +1,8 @@
 """Speaker adaptation: word errors against the amount of speech, for every method.
 
 python -m benchmarks.adaptation CORPORA WORK auto --sets read digits learners
-python -m benchmarks.adaptation CORPORA WORK methods --seconds 300 120 30 --speakers 116 700
+python -m benchmarks.adaptation CORPORA WORK methods --seconds 300
+python -m benchmarks.adaptation CORPORA WORK methods --seconds 120 30 --speakers 116 2412 6295
 python -m benchmarks.adaptation CORPORA WORK profiles report --plot docs/adaptation.png
 
 Each result is kept in WORK, so a run can be stopped and taken up again, and `report` tabulates
@@ -23,23 +24,14 @@ from benchmarks.support.table import Table
 from voxfit import Options, Profile, Recognizer
 from voxfit.adaptation.adapt import Recording, adapt
 from voxfit.adaptation.lesson import Lesson
-from voxfit.adaptation.methods import Fitter
+from voxfit.adaptation.methods import Fitter, candidates
 from voxfit.adaptation.recordings import gather
 from voxfit.adaptation.setting import Setting
 from voxfit.evaluation import count_errors
 from voxfit.training.corpus import Utterance, read_corpus
 
-STACKS = {
-    "mean": (),
-    "fmllr": ("fmllr",),
-    "mrl-fst": ("fmllr", "mrl-fst"),
-    "mllr": ("mllr",),
-    "mrl-mst": ("mllr", "mrl-mst"),
-    "mcelr-gpd": ("mllr", "mcelr-gpd"),
-    "mcelr-quickprop": ("mllr", "mcelr-quickprop"),
-    "map": ("map",),
-    "auto": ("fmllr", "mllr", "map"),
-}
+COMPARED = ("fmllr", "mrl-fst", "mllr", "mrl-mst", "mcelr-gpd", "mcelr-quickprop", "map", "auto")
+SPHINXTRAIN = {"MLLR": 41.1, "MAP": 39.8}  # word error rates on the whole of read-test
 WHOLE = 300  # seconds of read-adapt for each speaker
 
 Results = dict[str, dict[str, Any]]
@@ -77,7 +69,7 @@ class Benchmark:
                 material = gather(setting, _recordings(taught, seconds))
                 fitter = Fitter(setting, Lesson(model.acoustic, material.examples))
                 for method, path in paths.items():
-                    changes = fitter.fit(STACKS[method])
+                    changes = fitter.fit(candidates(method, seconds)[0])
                     profile = Profile(model.name, model.fingerprint, method, material.mean, changes)
                     self._test(path, tests, options, profile)
 
@@ -191,47 +183,69 @@ def _speaker_table(name: str, before: Results, after: Results) -> None:
 
 def _amounts(results: dict[tuple[str, int], Results]) -> dict[int, list[str]]:
     """For each amount of speech, the speakers on whom every method was tried."""
-    amounts = sorted({seconds for method, seconds in results if method == "mllr"})
-    return {
-        seconds: sorted(set.intersection(*(set(results[method, seconds]) for method in STACKS)))
-        for seconds in amounts
+    tried = {
+        seconds: sorted(set.intersection(*(set(results[method, seconds]) for method in COMPARED)))
+        for seconds in sorted({seconds for method, seconds in results if method == "mllr"})
     }
+    return {seconds: speakers for seconds, speakers in tried.items() if speakers}
+
+
+def _baseline(method: str) -> str | None:
+    """What a variant varies, or what a discriminative method starts from."""
+    if "+" in method:
+        return method.rpartition("+")[0]
+    stack = candidates(method, WHOLE)[0]
+    return stack[0] if len(stack) == 2 else None
 
 
 def _method_tables(results: dict[tuple[str, int], Results]) -> None:
-    none = results["none", 0]
-    for seconds, speakers in _amounts(results).items():
-        if not speakers:
-            continue
-        print(
-            f"\n{seconds} s; speakers {', '.join(speakers)}; unadapted {_rate(none, speakers):.1f}"
-        )
-        table = Table({"method": 15, "WER": 4, "than unadapted, %": 21, "than its start, %": 21})
-        for method, stack in STACKS.items():
-            own, row = results[method, seconds], [method]
-            row += [f"{_rate(own, speakers):.1f}", _saving(none, own, speakers)]
-            start = results[stack[0], seconds] if len(stack) == 2 else None
-            table.add([*row, _saving(start, own, speakers) if start else ""])
+    """Each amount for all who had it, and for those who had every amount."""
+    none, amounts = results["none", 0], _amounts(results)
+    for seconds, everyone in amounts.items():
+        variants = sorted(method for method, at in results if at == seconds and "+" in method)
+        for speakers in map(list, dict.fromkeys([tuple(_common(amounts)), tuple(everyone)])):
+            words = _column(none, speakers, "words").sum()
+            print(f"\n{seconds} s; {', '.join(speakers)}; {words} words", end="; ")
+            print(f"unadapted {_rate(none, speakers):.1f}")
+            table = Table({"method": 25, "WER": 4, "than unadapted, %": 21, "than baseline, %": 24})
+            for method in (*COMPARED, *variants):
+                if (own := results[method, seconds]).keys() >= set(speakers):
+                    row = [method, f"{_rate(own, speakers):.1f}", _saving(none, own, speakers)]
+                    rival = _baseline(method)
+                    row.append(_saving(results[rival, seconds], own, speakers) if rival else "")
+                    table.add(row)
+
+
+def _common(amounts: dict[int, list[str]]) -> list[str]:
+    return sorted(set.intersection(*map(set, amounts.values())))
 
 
 def _plot(results: dict[tuple[str, int], Results], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    amounts = {seconds: speakers for seconds, speakers in _amounts(results).items() if speakers}
-    speakers = sorted(set.intersection(*map(set, amounts.values())))
-    figure = Figure((7.4, 4.6), layout="constrained")
-    axes = figure.subplots()
-    axes.axhline(_rate(results["none", 0], speakers), color="black", ls=":", label="unadapted")
-    for method, stack in STACKS.items():
-        rates = [_rate(results[method, seconds], speakers) for seconds in amounts]
-        style = "s--" if len(stack) == 2 else "o-"
-        axes.plot(list(amounts), rates, style, label=method, lw=3 if method == "auto" else 1.3)
-    axes.set(xscale="log", xlabel="Adaptation audio, seconds", ylabel="Word error rate, %")
-    axes.set_xticks(list(amounts), [str(seconds) for seconds in amounts])
-    axes.minorticks_off()
-    axes.set_title(f"read-test, speakers {', '.join(speakers)}")
-    axes.grid(alpha=0.3)
-    figure.legend(loc="outside right upper")
+    amounts, none = _amounts(results), results["none", 0]
+    few, everyone = _common(amounts), amounts[WHOLE]
+    figure = Figure((10, 4.4), layout="constrained")
+    curves, bars = figure.subplots(1, 2)
+    for index, method in enumerate(COMPARED):
+        rates = [_rate(results[method, seconds], few) for seconds in amounts]
+        style, colour = "s--" if _baseline(method) else "o-", f"C{index}"
+        curves.plot(list(amounts), rates, style, color=colour, lw=3 if method == "auto" else 1.3)
+        bars.barh(method, _rate(results[method, WHOLE], everyone), color=colour)
+    for name, rate in SPHINXTRAIN.items():
+        bars.barh(f"SphinxTrain {name}", rate, color="silver")
+    bars.barh("unadapted", _rate(none, everyone), color="black")
+    for bar in bars.containers:
+        bars.bar_label(bar, fmt="%.1f", padding=-28, color="white")
+    bars.invert_yaxis()
+    bars.set(xlabel="Word error rate, %", title=f"All {len(everyone)} speakers, 5 minutes")
+
+    curves.axhline(_rate(none, few), color="black", ls=":")
+    curves.set(xscale="log", xlabel="Adaptation audio, seconds", ylabel="Word error rate, %")
+    curves.set_xticks(list(amounts), [str(seconds) for seconds in amounts])
+    curves.minorticks_off()
+    curves.set_title(f"read-test, speakers {', '.join(few)}")
+    curves.grid(alpha=0.3)
     figure.savefig(path, dpi=90)
 
 
@@ -243,7 +257,7 @@ def main() -> None:
     parser.add_argument("--sets", nargs="+", default=["read", "digits", "learners"])
     parser.add_argument("--speakers", nargs="+", help="by default all")
     parser.add_argument("--seconds", nargs="+", type=int, default=[WHOLE, 120, 30])
-    parser.add_argument("--methods", nargs="+", choices=STACKS, default=list(STACKS))
+    parser.add_argument("--methods", nargs="+", default=COMPARED, help="variants too")
     parser.add_argument("--plot", type=Path)
     arguments = parser.parse_args()
     benchmark = Benchmark(arguments)

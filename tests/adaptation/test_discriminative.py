@@ -17,6 +17,7 @@ from voxfit.adaptation.mrl_fst import mrl_fst
 from voxfit.adaptation.mrl_mst import mrl_mst
 from voxfit.adaptation.refinement import moved_alike
 from voxfit.adaptation.rivals import Rivals, antidiscriminant
+from voxfit.adaptation.shortlists import draw_shortlists, lattice_shortlists
 from voxfit.adaptation.spaces import FeatureSpace, class_space
 from voxfit.adaptation.statistics import state_scores
 from voxfit.scoring.raw import GaussianSource
@@ -28,7 +29,7 @@ def accented(shape, count, seed=0):
 
 def shortlists(lesson, start, rivals=8):
     features, path = lesson.aligned(start, viterbi=True)
-    return rank.draw_shortlists(lesson.acoustic, start, features, path.states, rivals)
+    return draw_shortlists(lesson.acoustic, start, features, path.states, rivals)
 
 
 def space_of(kind, lesson):
@@ -83,11 +84,26 @@ def test_the_pseudo_rank_tracks_the_rank(rivals, tolerance):
     ahead = scores > scores[np.arange(len(correct)), correct][:, None]
     ranks = (ahead & (acoustic.state_phone != acoustic.state_phone[correct][:, None])).sum(axis=1)
 
-    pseudo = rank.pseudo_ranks(state_scores(acoustic, features, entries), entries, rank.SHARPNESS)
+    listed = state_scores(acoustic, features, entries)
+    pseudo, _ = rank.pseudo_ranks(listed, entries, rank.SHARPNESS)
 
     assert ranks.mean() > 2
     assert pseudo.mean() == pytest.approx(ranks.mean(), rel=2 * tolerance)
     assert np.corrcoef(pseudo, ranks)[0, 1] > 1 - 8 * tolerance
+
+
+def test_a_lattice_offers_only_other_phones_and_no_lattice_changes_nothing():
+    lesson = accented("tied", 5)
+    features, entries = lattice_shortlists(lesson, Changes(), toy_setting(lesson.acoustic))
+    phones, count = lesson.acoustic.state_phone[entries.states], len(features)
+    assert set(entries.frames[count:].tolist()) == set(range(count)) != set()
+    assert (phones[count:] != phones[entries.frames[count:]]).all()
+
+    unheard = replace(
+        lesson, examples=[replace(e, features=e.features[:2]) for e in lesson.examples]
+    )
+    start = Changes()
+    assert mrl_fst(unheard, start, toy_setting(lesson.acoustic)) is start
 
 
 def every_path(lattice, node=0):
@@ -141,10 +157,13 @@ def test_the_rivals_share_out_every_frame_and_a_lone_correct_path_has_none():
     assert not shares.any()
 
 
-@pytest.mark.parametrize("method", [mrl_fst, mrl_mst])
+@pytest.mark.parametrize("method", ["features", "means"])
 def test_mrl_ranks_new_speech_better(method):
     lesson, fresh = accented("tied", 30), accented("tied", 20, seed=1)
-    found = method(lesson, Changes(), rank.Schedule(penalty=0.1))
+    if method == "features":
+        found = mrl_fst(lesson, Changes(), toy_setting(lesson.acoustic))
+    else:
+        found = mrl_mst(lesson, Changes(), rank.Schedule((1.0, 3.0), steps=3, penalty=0.1))
 
     def likelihood(changes):
         features, entries = shortlists(fresh, changes, 10_000)

@@ -11,6 +11,7 @@ from tests.support import needs
 from tests.support.samples import SAMPLES
 from voxfit import Audio, OptionsError, Profile
 from voxfit.adaptation.adapt import METHODS, Recording, adapt
+from voxfit.adaptation.changes import Changes
 from voxfit.adaptation.folds import choose_folds
 from voxfit.adaptation.gate import Mark, compare
 from voxfit.adaptation.lesson import Example
@@ -73,6 +74,13 @@ def test_the_same_speech_again_or_a_weaker_method_leaves_the_current_profile(
     assert "no better than the current profile" in weaker.report.reason
 
 
+def test_a_job_without_texts_claims_no_error_rate(model):
+    takes = [replace(take, text=None) for take in recordings_of("digits-adapt", "jackson")[:20]]
+    _, report = adapt(model, takes, "fmllr", TASK)
+    assert (report.before, report.after) == (None, None)
+    assert "for want of texts" in report.reason
+
+
 def test_too_little_repeated_or_mislabelled_speech_gives_a_reason_and_no_profile(model, digits):
     shifted = [replace(r, text=DIGITS[(DIGITS.index(r.text) + 3) % 10]) for r in digits[:20]]
     for recordings, reason in (
@@ -84,6 +92,35 @@ def test_too_little_repeated_or_mislabelled_speech_gives_a_reason_and_no_profile
         profile, report = adapt(model, recordings, options=TASK)
         assert (profile, report.published) == (None, False)
         assert reason in report.reason
+
+
+@pytest.mark.parametrize(
+    ("speaker", "wrong", "label", "options"),
+    [("george", "george-20-3", "seven", TASK), ("jackson", "jackson-22-7", "two", {})],
+)
+def test_a_wrong_word_that_verification_passes_loses_to_its_rivals(
+    model, speaker, wrong, label, options
+):
+    takes = recordings_of("digits-adapt", speaker)[:30]
+    takes = [replace(take, text=label) if take.id == wrong else take for take in takes]
+    material = gather(Setting.of(model, Options(**options)), takes)
+    ((name, reason),) = material.set_aside
+    assert (name, "more like another phrase" in reason) == (wrong, True)
+    assert len(material.examples) == len(material.recordings) == 29
+
+
+def test_takes_that_the_unadapted_model_mishears_are_kept(model, recognizer):
+    takes = recordings_of("digits-adapt", "yweweler")[:20]
+    assert any(recognizer.recognize(take.read(), TASK).text != take.text for take in takes)
+    assert gather(Setting.of(model, Options(**TASK)), takes).set_aside == []
+
+
+@pytest.mark.parametrize(
+    ("options", "scorer"),
+    [({}, "regression"), (TASK, "raw"), ({"preset": "fast"}, "raw"), ({"scorer": "wmr"}, "wmr")],
+)
+def test_a_profile_is_judged_by_the_scorer_that_sessions_use(model, options, scorer):
+    assert Setting.of(model, Options(**options)).scorer(Changes()).name == scorer
 
 
 def test_each_unusable_recording_is_named_with_its_cause(model):

@@ -11,6 +11,7 @@ import pytest
 from tests.support.samples import SAMPLES
 from voxfit import ModelError, Profile
 from voxfit.adaptation.adapt import Recording
+from voxfit.adaptation.changes import Changes, GaussianShifts
 from voxfit.adaptation.lesson import Lesson
 from voxfit.adaptation.methods import Fitter
 from voxfit.adaptation.recordings import gather
@@ -36,6 +37,16 @@ def test_a_saved_profile_gives_the_same_results(profile, recognizer, tmp_path):
     assert (first.text, first.segments[0].profile) == (sample.text, 7)
     assert (loaded.to_bytes(), loaded.sources) == (profile.to_bytes(), {5})
     assert [path.name for path in tmp_path.iterdir()] == ["p"]
+
+
+def test_every_finite_half_shifts_a_mean_by_its_value(model):
+    halves = np.arange(2**16, dtype=np.uint16).view(np.float16)
+    halves, dimension = halves[np.isfinite(halves)], model.acoustic.means.shape[2]
+    moves = np.resize(halves, (len(halves) // dimension + 1, dimension))
+    shifts = GaussianShifts(np.arange(len(moves), dtype=np.int32), moves, np.zeros_like(moves))
+    centred = replace(model.acoustic, means=np.zeros_like(model.acoustic.means))
+    means = Changes(shifts=shifts).apply(centred).means.reshape(-1, dimension)
+    np.testing.assert_array_equal(means[: len(moves)], moves)
 
 
 def test_a_profile_of_another_model_is_refused(profile, recognizer):
@@ -70,6 +81,9 @@ def test_a_newer_format_asks_for_an_upgrade():
         ("classes", "means", lambda array: array[:, :, 1:]),
         ("shifts", "gaussians", lambda array: array + 10**6),
         ("shifts", "means", lambda array: array.astype(np.float64)),
+        ("shifts", "means", lambda array: np.where(array < 0, -np.inf, array)),
+        ("shifts", "means", lambda array: np.where(array > 0, np.nan, array)),
+        ("shifts", "log_variances", lambda array: np.where(array < 0, -11, array)),
         ("weights", "group_of", lambda array: array[1:]),
         ("weights", "places", lambda array: array[::-1]),
         ("weights", "top_ups", lambda array: -array),

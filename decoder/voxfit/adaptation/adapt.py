@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from voxfit.adaptation.changes import Changes
 from voxfit.adaptation.folds import choose_folds
-from voxfit.adaptation.gate import Examiner, Mark, compare, figures
+from voxfit.adaptation.gate import Judge, Mark, compare, figures
 from voxfit.adaptation.lesson import Example, Lesson
 from voxfit.adaptation.methods import METHODS, Fitter, Stack, candidates, check_method, is_method
 from voxfit.adaptation.profile import Profile
@@ -143,7 +143,7 @@ class _Job:
         self, folds: list[list[Example]], stacks: list[Stack]
     ) -> dict[Stack | str, list[Mark]]:
         """The marks of each stack and of each rival, on the examples of all the folds."""
-        examiner = Examiner(self.setting, self.material, self.meter.pulse)
+        judge = Judge(self.setting, self.material, self.meter.pulse)
         marks: dict[Stack | str, list[Mark]] = defaultdict(list)
         stages = len({stack[: n + 1] for stack in stacks for n in range(len(stack))})
         width = (_JUDGED - _SCREENED) / len(folds)
@@ -155,10 +155,10 @@ class _Job:
             rival = self._current_without(held, taught)
             self.meter.reach(begin + 0.8 * width, "judging")
             for stack, changes in fitted.items():
-                marks[stack] += examiner.marks(held, changes, self.material.mean)
-            marks["no profile"] += examiner.marks(held, Changes(), None)
+                marks[stack] += judge.marks(held, changes, self.material.mean)
+            marks["no profile"] += judge.marks(held, Changes(), None)
             if self.current is not None:
-                marks["the current profile"] += examiner.marks(held, rival, self.current.mean)
+                marks["the current profile"] += judge.marks(held, rival, self.current.mean)
         return marks
 
     def _current_without(self, held: list[Example], taught: list[Example]) -> Changes:

@@ -60,17 +60,16 @@ class Changes:
         if self.classes is not None or self.shifts is not None:
             means, variances = means.copy(), variances.copy()
         if self.classes is not None:
-            _transform(self.classes, acoustic, means, variances)
+            class_of, maps, log_scales = self.classes
+            bounds, scales = acoustic.stream_bounds, np.exp(log_scales)
+            _transform(class_of, maps, scales, bounds, acoustic.means, means, variances)
         if self.shifts is not None:
-            where = np.divmod(self.shifts.gaussians, means.shape[1])
-            means[where] += self.shifts.means.astype(np.float32)
-            variances[where] *= np.exp(self.shifts.log_variances.astype(np.float32))
+            gaussians, moves, log_scales = self.shifts
+            _shift(gaussians, _widened(moves), np.exp(_widened(log_scales)), means, variances)
         if self.weights is not None:
             group_of, log_ratios, places, top_ups = self.weights
-            ratios, weights = np.exp(log_ratios.astype(np.float32)), np.empty_like(weights)
-            _reweigh(
-                acoustic.weights, group_of, ratios, places, top_ups.astype(np.float32), weights
-            )
+            ratios, weights = np.exp(_widened(log_ratios)), np.empty_like(weights)
+            _reweigh(acoustic.weights, group_of, ratios, places, _widened(top_ups), weights)
         return replace(acoustic, means=means, variances=variances, weights=weights)
 
 
@@ -79,35 +78,58 @@ def streams(acoustic: AcousticModel) -> list[slice]:
     return [slice(*bounds) for bounds in pairwise(acoustic.stream_bounds.tolist())]
 
 
-def _transform(
-    classes: ClassTransforms, acoustic: AcousticModel, means: Floats, variances: Floats
-) -> None:
-    by_input = np.ascontiguousarray(classes.means.swapaxes(1, 2))
-    scales = np.exp(classes.log_variances)
-    bounds = acoustic.stream_bounds
-    _map_gaussians(classes.class_of, by_input, scales, bounds, acoustic.means, means, variances)
+def _widened(halves: np.ndarray) -> Floats:
+    """Finite float16 as float32, many times faster than `astype`."""
+    bits = halves.view(np.int16).astype(np.int32)
+    bits <<= 13
+    bits &= ~0x7000_0000  # copies of the sign, in the exponent
+    values: Floats = bits.view(np.float32)
+    values *= np.float32(2.0**112)  # the exponents' biases differ
+    return values
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _map_gaussians(
+def _transform(
     class_of: Ints,
-    by_input: Floats,
+    maps: Floats,
     scales: Floats,
     bounds: Ints,
     original: Floats,
     means: Floats,
     variances: Floats,
 ) -> None:
-    for stream, codebook, k in np.ndindex(class_of.shape):
-        own = class_of[stream, codebook, k]
+    """A codebook has few classes, so the members of each are mapped side by side, as vectors."""
+    stream_count, codebooks, size = class_of.shape
+    inputs, outputs = np.empty((original.shape[2], size), np.float32), np.empty(size, np.float32)
+    for codebook, stream in np.ndindex(codebooks, stream_count):
         begin, end = np.uint64(bounds[stream]), np.uint64(bounds[stream + 1])
-        for d in range(begin, end):
-            means[codebook, k, d] = by_input[own, 0, d]
-            variances[codebook, k, d] *= scales[own, d]
-        for source in range(begin, end):
-            value, row = original[codebook, k, source], source - begin + np.uint64(1)
+        classes = class_of[stream, codebook]
+        for own in np.flatnonzero(np.bincount(classes)):
+            members = np.flatnonzero(classes == own).astype(np.uint32)
+            count = len(members)
+            for at in range(count):
+                for d in range(begin, end):
+                    inputs[d, at] = original[codebook, members[at], d]
             for d in range(begin, end):
-                means[codebook, k, d] += by_input[own, row, d] * value
+                outputs[:count] = maps[own, d, 0]
+                for source in range(begin, end):
+                    factor = maps[own, d, source - begin + np.uint64(1)]
+                    for at in range(count):
+                        outputs[at] += factor * inputs[source, at]
+                for at in range(count):
+                    means[codebook, members[at], d] = outputs[at]
+                    variances[codebook, members[at], d] *= scales[own, d]
+
+
+@njit(cache=True, nogil=True)
+def _shift(
+    gaussians: Ints, moves: Floats, scales: Floats, means: Floats, variances: Floats
+) -> None:
+    for at, gaussian in enumerate(gaussians):
+        codebook, k = divmod(gaussian, means.shape[1])
+        for d in range(means.shape[2]):
+            means[codebook, k, d] += moves[at, d]
+            variances[codebook, k, d] *= scales[at, d]
 
 
 @njit(cache=True, nogil=True, fastmath=True)

@@ -18,7 +18,6 @@ from voxfit.adaptation.setting import Setting
 from voxfit.arrays import Floats
 from voxfit.features.mean import CepstralMean
 from voxfit.scoring.scorer import Scorer
-from voxfit.search.decode import decode
 
 _POSTERIOR_SCALE = 0.3  # log-likelihoods are far too sure of themselves
 _FLOOR = -12.0  # so that a few wild frames decide nothing
@@ -40,7 +39,7 @@ class Verdict(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Examiner:
+class Judge:
     setting: Setting
     material: Material
     pulse: Callable[[], None]
@@ -68,13 +67,9 @@ class Examiner:
             if path := align(acoustic, changes.frames(features), example.graph, viterbi=True):
                 frames, states, _ = path.occupancy.select(is_speech[path.occupancy.states])
                 posterior = _log_posterior(raw, features[frames[::_STRIDE]], states[::_STRIDE])
-            errors = Levenshtein.distance(example.words, self._words(scorer, features))
+            errors = Levenshtein.distance(example.words, self.setting.recognise(scorer, features))
             marks.append(Mark(errors, len(example.words), posterior, example.transcribed))
         return marks
-
-    def _words(self, scorer: Scorer, features: Floats) -> list[str]:
-        lattice = decode(self.setting.task.network, self.setting.model.acoustic, scorer, features)
-        return [word for arc in lattice.best_path()[0] if (word := lattice.span(arc).word)]
 
 
 def _log_posterior(raw: Scorer, frames: Floats, states: np.ndarray) -> float:
@@ -84,15 +79,21 @@ def _log_posterior(raw: Scorer, frames: Floats, states: np.ndarray) -> float:
     return float(np.maximum(-np.log(odds.sum(axis=1)), _FLOOR).mean()) if len(states) else _FLOOR
 
 
-def figures(marks: Sequence[Mark]) -> Figures:
-    errors, words = sum(mark.errors for mark in marks), sum(mark.words for mark in marks)
-    posterior = sum(mark.log_posterior * mark.words for mark in marks) / words
+def figures(marks: Sequence[Mark]) -> Figures | None:
+    """None without texts: agreeing with the recogniser's own words is no accuracy."""
+    if not (written := [mark for mark in marks if mark.transcribed]):
+        return None
+    errors, words = sum(mark.errors for mark in written), sum(mark.words for mark in written)
     return Figures(
         error_rate=round(errors / words, 4),
         errors=errors,
         words=words,
-        log_posterior=round(posterior, 4),
+        log_posterior=round(_mean_posterior(marks), 4),
     )
+
+
+def _mean_posterior(marks: Sequence[Mark]) -> float:
+    return sum(m.log_posterior * m.words for m in marks) / sum(m.words for m in marks)
 
 
 def compare(before: Sequence[Mark], after: Sequence[Mark]) -> Verdict:
@@ -103,13 +104,12 @@ def compare(before: Sequence[Mark], after: Sequence[Mark]) -> Verdict:
     pairs = list(zip(before, after, strict=True))
     saved = _evidence([old.errors - new.errors for old, new in pairs if old.transcribed])
     gained = _evidence([(new.log_posterior - old.log_posterior) * old.words for old, new in pairs])
-    old, new = figures(before), figures(after)
-    counts = f"{new.errors} errors against {old.errors} in {old.words} held-back words"
+    counts = "word errors, for want of texts,"
+    if (old := figures(before)) and (new := figures(after)):
+        counts = f"{new.errors} errors against {old.errors} in {old.words} held-back words"
     if abs(saved) > 1:
         return Verdict(saved > 0, counts)
-    if not any(mark.transcribed for mark in before):
-        counts = "word errors, for want of texts,"
-    fit = f"log posterior {new.log_posterior:.2f} against {old.log_posterior:.2f}"
+    fit = f"log posterior {_mean_posterior(after):.2f} against {_mean_posterior(before):.2f}"
     outcome = "better" if gained > 1 else "no better"
     return Verdict(gained > 1, f"{counts} cannot decide, and the sounds fit {outcome} ({fit})")
 

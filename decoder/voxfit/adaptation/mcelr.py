@@ -7,7 +7,7 @@ Dividing by the length keeps an utterance with many errors off the flat of the s
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from voxfit.adaptation.changes import Changes
 from voxfit.adaptation.descent import Best, gpd, quickprop
 from voxfit.adaptation.lesson import Example, Lesson, joined
 from voxfit.adaptation.occupancy import align
-from voxfit.adaptation.rivals import Rivals, antidiscriminant
+from voxfit.adaptation.rivals import Rivals, antidiscriminant, rival_scorer
 from voxfit.adaptation.setting import Setting
 from voxfit.adaptation.spaces import Space, class_space
 from voxfit.adaptation.statistics import Occupancy, state_scores
@@ -26,7 +26,6 @@ from voxfit.arrays import Doubles
 
 _FRAMES_A_SECOND = 100
 _UNKNOWN_WORD_LOGP = math.log(1e-6)
-_GRAMMAR_WIDENING = 3  # a small grammar's rivals are few, and far behind
 _NEGLIGIBLE = 1e-3
 
 
@@ -87,12 +86,8 @@ def mcelr(
 
 def find_contests(lesson: Lesson, changes: Changes, setting: Setting) -> list[Contest]:
     """Decode each example that the task could get both right and wrong."""
-    scorer = setting.scorer(changes, "raw")
+    scorer = rival_scorer(setting, changes)
     tuning = scorer.tuning
-    if setting.task.grammar:
-        beams = {name: getattr(tuning, name) for name in ("beam", "word_beam", "lattice_beam")}
-        wider = {name: _GRAMMAR_WIDENING * beam for name, beam in beams.items()}
-        scorer = replace(scorer, tuning=replace(tuning, **wider))
     contests = []
     for example in lesson.examples:
         lesson.pulse()

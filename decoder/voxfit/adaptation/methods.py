@@ -26,7 +26,7 @@ _ESTIMATES: dict[str, Callable[[Lesson, Changes], Changes]] = {
     "map": map_adapt,
 }
 _REFINEMENTS: dict[str, Callable[[Lesson, Changes, Setting], Changes]] = {
-    "mrl-fst": lambda lesson, start, _: mrl_fst(lesson, start),
+    "mrl-fst": mrl_fst,
     "mrl-mst": lambda lesson, start, _: mrl_mst(lesson, start),
     "mcelr-gpd": partial(mcelr, optimiser="gpd"),
     "mcelr-quickprop": partial(mcelr, optimiser="quickprop"),
@@ -50,6 +50,7 @@ _STACKS |= {
 }
 _STACKS |= {f"{name}+identity": stack[1:] for name, stack in _STACKS.items() if len(stack) > 1}
 
+LIKELIEST: Stack = ("fmllr", "mllr", "map")
 _LITTLE_SECONDS = 20
 _PLENTY_SECONDS = 420  # at five minutes, refinement added nothing to MAP
 
@@ -67,10 +68,9 @@ def candidates(method: str, seconds: float) -> list[Stack]:
     """The stacks worth trying on so much speech. Each must beat the best of those before it."""
     if method != "auto":
         return [_STACKS[method]]
-    likeliest = ("fmllr", "mllr", "map")
     if seconds < _LITTLE_SECONDS:
-        return [likeliest, ("fmllr",)]
-    return [likeliest, (*likeliest, "mrl-mst")] if seconds >= _PLENTY_SECONDS else [likeliest]
+        return [LIKELIEST, ("fmllr",)]
+    return [LIKELIEST, (*LIKELIEST, "mrl-mst")] if seconds >= _PLENTY_SECONDS else [LIKELIEST]
 
 
 @dataclass

@@ -1,14 +1,23 @@
-"""MRL-FST: the feature transform that ranks the speaker's correct states highest."""
+"""MRL-FST: the feature transform that ranks the speaker's correct states highest.
+
+One transform has too few parameters to outrank every similar state: among those, it does no better
+than fMLLR. So it is spent on the rivals that the task's search really considers.
+"""
 
 from functools import partial
 
 from voxfit.adaptation.changes import Changes
 from voxfit.adaptation.lesson import Lesson
 from voxfit.adaptation.rank import Schedule, maximise_rank_likelihood
+from voxfit.adaptation.setting import Setting
+from voxfit.adaptation.shortlists import lattice_shortlists
 from voxfit.adaptation.spaces import FeatureSpace
 
+_SCHEDULE = Schedule(sharpness=(0.5,), steps=6, penalty=0.035, judging_sharpness=1.0)
 
-def mrl_fst(lesson: Lesson, start: Changes, schedule: Schedule | None = None) -> Changes:
+
+def mrl_fst(lesson: Lesson, start: Changes, setting: Setting) -> Changes:
     """Refine the feature transform of `start`: fMLLR's, or the identity if it has none."""
     space = partial(FeatureSpace, lesson.acoustic, start)
-    return maximise_rank_likelihood(lesson, start, space, schedule or Schedule())
+    shortlists = partial(lattice_shortlists, setting=setting)
+    return maximise_rank_likelihood(lesson, start, space, shortlists, _SCHEDULE)

@@ -5,10 +5,13 @@ from functools import partial
 from voxfit.adaptation.changes import Changes
 from voxfit.adaptation.lesson import Lesson
 from voxfit.adaptation.rank import Schedule, maximise_rank_likelihood
+from voxfit.adaptation.shortlists import sampled_shortlists
 from voxfit.adaptation.spaces import class_space
 
+_SCHEDULE = Schedule(sharpness=(1.0, 3.0), steps=3, penalty=1.0)
 
-def mrl_mst(lesson: Lesson, start: Changes, schedule: Schedule | None = None) -> Changes:
+
+def mrl_mst(lesson: Lesson, start: Changes, schedule: Schedule = _SCHEDULE) -> Changes:
     """Refine the class transforms of `start`: MLLR's, or identities if it has none."""
     space = partial(class_space, lesson, start)
-    return maximise_rank_likelihood(lesson, start, space, schedule or Schedule())
+    return maximise_rank_likelihood(lesson, start, space, sampled_shortlists, schedule)

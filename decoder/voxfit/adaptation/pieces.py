@@ -7,11 +7,9 @@ from typing import NamedTuple
 
 from voxfit.adaptation.setting import Setting
 from voxfit.arrays import Floats
-from voxfit.language.phrases import compile_phrases
 from voxfit.scoring.scorer import Scorer
-from voxfit.search.decode import decode
+from voxfit.search.decode import decode, widenings
 from voxfit.search.lattice import WordSpan
-from voxfit.search.network import build_network
 
 _SHORTEST, _LONGEST = 200, 1200  # frames; past the longest, any word's end will do for a cut
 _LONGEST_SENTENCE = 3000  # frames; a grammar's sentence is kept whole
@@ -28,13 +26,11 @@ class Piece(NamedTuple):
 
 def transcribed_pieces(setting: Setting, features: Floats, text: str) -> list[Piece]:
     """Cut at pauses, reading `text` in whichever way fits best. No pieces if none does."""
-    model, vocabulary = setting.model, setting.vocabulary
-    graph = compile_phrases([text], vocabulary, language=model.language).graph
-    network = build_network(graph, vocabulary.pronounce, model.acoustic)
+    acoustic, network = setting.model.acoustic, setting.network_of([text])
     scorer = setting.scorers.get("raw", "grammar")
-    for beam in 3 * scorer.tuning.beam, 12 * scorer.tuning.beam:
-        tuning = replace(scorer.tuning, beam=beam, word_beam=beam, lattice_beam=1.0)
-        lattice = decode(network, model.acoustic, replace(scorer, tuning=tuning), features)
+    # The narrowest beam may finish an accented text on a poor path, and so misplace the cuts.
+    for tuning in widenings(replace(scorer.tuning, lattice_beam=1.0))[1:]:
+        lattice = decode(network, acoustic, replace(scorer, tuning=tuning), features)
         if lattice.complete:
             spans = [lattice.span(arc) for arc in lattice.best_path()[0]]
             if setting.task.grammar and len(features) <= _LONGEST_SENTENCE:

@@ -190,10 +190,17 @@ def _array(name: str, data: bytes) -> np.ndarray:
     if (found, len(shape), fortran_order) != (dtype, axes, False):
         raise ValueError(f"{name} has the wrong type")
     array: np.ndarray = np.frombuffer(data, dtype, offset=file.tell()).reshape(shape).copy()
-    values = array.astype(np.float32) if dtype is np.float16 else array
-    if array.size and not lowest <= values.min() <= values.max() <= highest:
+    if array.size and not all(lowest <= value <= highest for value in _extremes(array)):
         raise ValueError(f"{name} is out of range")
     return array
+
+
+def _extremes(array: np.ndarray) -> list[float]:
+    """The values that lie farthest on each side of zero, or NaN if there is one."""
+    if array.dtype != np.float16:
+        return [float(array.min()), float(array.max())]
+    # Comparing halves is slow, but those of one sign are in the same order as their bits.
+    return [float(array.view(bits).max().view(np.float16)) for bits in (np.int16, np.uint16)]
 
 
 def _fits(changes: Changes, acoustic: AcousticModel) -> bool:

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from voxfit.adaptation.changes import Changes
+from voxfit.adaptation.labels import contradicted
 from voxfit.adaptation.lesson import Example
 from voxfit.adaptation.pieces import confident_pieces, transcribed_pieces
 from voxfit.adaptation.report import SetAside
 from voxfit.adaptation.setting import Setting
-from voxfit.adaptation.transcript import phone_graph
 from voxfit.arrays import Floats
 from voxfit.audio.files import Audio
 from voxfit.errors import AudioError, GrammarError, LimitError, TextError
@@ -84,6 +84,11 @@ def gather(
         except (_Unusable, AudioError, TextError, GrammarError, LimitError) as error:
             material.mislabelled += isinstance(error, _Mislabelled)
             set_aside.append(SetAside(recording.id, str(error)))
+    for example in contradicted(setting, material.examples, lambda: progress(1.0)):
+        material.examples.remove(example)
+        material.mislabelled += 1
+        reason = "it sounds more like another phrase than like its own: correct its text"
+        set_aside.append(SetAside(material.recordings.pop(example.recording).id, reason))
     return material
 
 
@@ -136,16 +141,8 @@ def _examples(
         if not pieces:
             reason = verdict.reason or "the words do not fit the audio"
             raise _Mislabelled(f"{reason}: correct its text")
-    acoustic, pronounce = setting.model.acoustic, setting.vocabulary.pronounce
     return [
-        Example(
-            features[start:end],
-            words,
-            phone_graph(acoustic, [pronounce(word) for word in words]),
-            digest,
-            start,
-            transcribed=bool(text),
-        )
+        Example(features[start:end], words, setting.phones_of(words), digest, start, bool(text))
         for start, end, words in pieces
     ]
 

@@ -27,7 +27,10 @@ class Report(BaseModel):
     method: str
     stages: list[str] = Field(default=[], description="The methods that the profile stacks.")
     before: Figures | None = Field(default=None, description="The current profile, or none.")
-    after: Figures | None = Field(default=None, description="The new profile.")
+    after: Figures | None = Field(
+        default=None,
+        description="The new profile. Both are null if no held-back speech has a text.",
+    )
     seconds: float = Field(default=0.0, description="Of audio that could be used.")
     held_back_seconds: float = Field(default=0.0, description="Of audio behind the figures.")
     set_aside: list[SetAside] = Field(default=[], description="Unused recordings: id and reason.")

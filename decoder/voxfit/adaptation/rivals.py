@@ -12,6 +12,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from voxfit.acoustic.model import AcousticModel
+from voxfit.adaptation.changes import Changes
+from voxfit.adaptation.setting import Setting
 from voxfit.adaptation.statistics import Occupancy
 from voxfit.arrays import Doubles, Floats, Ints
 from voxfit.kernels import kernel, step
@@ -20,6 +22,18 @@ from voxfit.search.alignment import align_word
 from voxfit.search.decode import decode
 from voxfit.search.lattice import Lattice
 from voxfit.search.network import Network
+
+_GRAMMAR_WIDENING = 3  # a small grammar's rivals are few, and far behind
+
+
+def rival_scorer(setting: Setting, changes: Changes) -> Scorer:
+    """The scorer to make lattices with."""
+    scorer = setting.scorer(changes, "raw")
+    if not setting.task.grammar:
+        return scorer
+    names = "beam", "word_beam", "lattice_beam"
+    wider = {name: _GRAMMAR_WIDENING * getattr(scorer.tuning, name) for name in names}
+    return replace(scorer, tuning=replace(scorer.tuning, **wider))
 
 
 class _Arcs(NamedTuple):

@@ -1,15 +1,21 @@
 """The model and the task that one adaptation works with."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from voxfit.adaptation.changes import Changes
+from voxfit.adaptation.transcript import PhoneGraph, phone_graph
+from voxfit.arrays import Floats
 from voxfit.language.custom import LanguageModel
 from voxfit.language.graph import WordGraph
+from voxfit.language.phrases import compile_phrases
 from voxfit.models.model import Model
 from voxfit.options import Options
-from voxfit.scoring.registry import Scorers
+from voxfit.scoring.registry import RAW, Scorers
 from voxfit.scoring.scorer import Scorer
+from voxfit.search.decode import decode
+from voxfit.search.network import Network, build_network
 from voxfit.search.presets import with_preset
 from voxfit.search.tasks import Task, Tasks
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
@@ -46,4 +52,21 @@ class Setting:
         acoustic = changes.apply(self.model.acoustic)
         scorers = self.scorers.adapted(acoustic, changes.feature_transform)
         purpose = "grammar" if self.task.grammar else "dictation"
-        return with_preset(scorers.get(name or self.options.scorer, purpose), self.options.preset)
+        preset = self.options.preset
+        name = name or self.options.scorer or (RAW if preset == "fast" else None)
+        return with_preset(scorers.get(name, purpose), preset)
+
+    def recognise(
+        self, scorer: Scorer, features: Floats, network: Network | None = None
+    ) -> tuple[str, ...]:
+        """The best words in `network`, or else in the task's."""
+        lattice = decode(network or self.task.network, self.model.acoustic, scorer, features)
+        return tuple(word for arc in lattice.best_path()[0] if (word := lattice.span(arc).word))
+
+    def network_of(self, texts: Sequence[str]) -> Network:
+        """The search space of exactly one of `texts`, read in any way."""
+        graph = compile_phrases(texts, self.vocabulary, language=self.model.language).graph
+        return build_network(graph, self.vocabulary.pronounce, self.model.acoustic)
+
+    def phones_of(self, words: Sequence[str]) -> PhoneGraph:
+        return phone_graph(self.model.acoustic, [self.vocabulary.pronounce(word) for word in words])

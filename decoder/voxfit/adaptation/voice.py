@@ -4,7 +4,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from voxfit.adaptation.changes import Changes, WeightUpdates
+from voxfit.adaptation.changes import Changes, GaussianShifts, WeightUpdates
 from voxfit.adaptation.classes import Node, identity_classes
 from voxfit.adaptation.profile import Profile
 from voxfit.models.model import Model
@@ -28,8 +28,10 @@ def warm_up_profiles(model: Model, base: Scorers) -> None:
     acoustic, none = model.acoustic, np.empty(0, np.int32)
     states, streams, size = acoustic.weights.shape
     ratios = np.zeros((1, streams, size), np.float16)
+    no_moves = np.empty((0, acoustic.means.shape[2]), np.float16)
     changes = Changes(
         classes=identity_classes(acoustic, [[Node(0, none)]] * streams),
+        shifts=GaussianShifts(none, no_moves, no_moves),
         weights=WeightUpdates(np.zeros(states, np.int32), ratios, none, none.astype(np.float16)),
     )
     base.adapted(changes.apply(acoustic), None).get(None)
