@@ -106,8 +106,8 @@ class Benchmark:
                 [] if name == "learners" else read_corpus(self.arguments.corpora / f"{name}-test")
             )
             for speaker in self.arguments.speakers or dict.fromkeys(u.speaker for u in taught):
-                own = ([u for u in corpus if u.speaker == speaker] for corpus in (taught, tests))
-                yield name, speaker, *own
+                own = [[u for u in corpus if u.speaker == speaker] for corpus in (taught, tests)]
+                yield name, speaker, own[0], own[1]
 
     def _options(self, name: str) -> Options:
         listed = self.arguments.corpora / f"{name}-test" / "phrases.txt"

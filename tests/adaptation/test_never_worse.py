@@ -10,10 +10,11 @@ import pytest
 from tests.support import needs
 from tests.support.samples import SAMPLES
 from voxfit import Audio, OptionsError, Profile
+from voxfit.adaptation import methods
 from voxfit.adaptation.adapt import METHODS, Recording, adapt
 from voxfit.adaptation.changes import Changes
 from voxfit.adaptation.folds import choose_folds
-from voxfit.adaptation.gate import Mark, compare
+from voxfit.adaptation.gate import Mark, Verdict, compare
 from voxfit.adaptation.lesson import Example
 from voxfit.adaptation.recordings import gather
 from voxfit.adaptation.setting import Setting
@@ -72,6 +73,17 @@ def test_the_same_speech_again_or_a_weaker_method_leaves_the_current_profile(
     weaker = adapt(model, digits[30:44], "fmllr", TASK, current=adapted[0])
     assert weaker.profile is None
     assert "no better than the current profile" in weaker.report.reason
+
+
+def test_auto_refines_plenty_of_speech_if_held_back_speech_agrees(model, digits, monkeypatch):
+    monkeypatch.setattr(methods, "_PLENTY_SECONDS", 0)
+    monkeypatch.setattr(methods, "_LITTLE_SECONDS", 0)
+    monkeypatch.setattr("voxfit.adaptation.adapt.compare", lambda *_: Verdict(True, "agreed"))
+    profile, report = adapt(model, digits[:12], options=TASK)
+    assert report.stages == ["mean", "fmllr", "mllr", "map", "mcelr-quickprop"]
+    Profile.from_bytes(profile.to_bytes()).check_fits(model)
+    assert profile.changes.shifts is not None
+    assert report.after.log_posterior > report.before.log_posterior
 
 
 def test_a_job_without_texts_claims_no_error_rate(model):

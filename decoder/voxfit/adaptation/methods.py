@@ -52,7 +52,7 @@ _STACKS |= {f"{name}+identity": stack[1:] for name, stack in _STACKS.items() if 
 
 LIKELIEST: Stack = ("fmllr", "mllr", "map")
 _LITTLE_SECONDS = 20
-_PLENTY_SECONDS = 420  # at five minutes, refinement added nothing to MAP
+_PLENTY_SECONDS = 420
 
 
 def is_method(name: str) -> bool:
@@ -70,7 +70,9 @@ def candidates(method: str, seconds: float) -> list[Stack]:
         return [_STACKS[method]]
     if seconds < _LITTLE_SECONDS:
         return [LIKELIEST, ("fmllr",)]
-    return [LIKELIEST, (*LIKELIEST, "mrl-mst")] if seconds >= _PLENTY_SECONDS else [LIKELIEST]
+    if seconds < _PLENTY_SECONDS:
+        return [LIKELIEST]
+    return [LIKELIEST, (*LIKELIEST, "mcelr-quickprop")]  # MRL-MST makes more errors after MAP
 
 
 @dataclass
