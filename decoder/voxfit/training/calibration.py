@@ -19,8 +19,8 @@ from voxfit.training.corpus import Utterance, read_corpus
 from voxfit.training.listener_fit import train_listener
 from voxfit.verification.calibration import Calibration, claim_columns, phrase_columns
 
-_JUDGED_RECORDINGS = 350  # of each corpus, counting a lone word as half
-_DICTATED_RECORDINGS = 120
+_JUDGED_RECORDINGS = 1000  # of each corpus, counting a lone word as half
+_DICTATED_RECORDINGS = 200
 _ENOUGH = 50  # examples of each outcome, below which a judge is left as it was
 _BESIDE_FAULT = 0.3  # weight of the places next to a fault, which it disturbs
 _EMPHASIS = {"extra": 2.0}  # by kind of trial; a gap's faults are the hardest to learn

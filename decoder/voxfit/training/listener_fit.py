@@ -19,7 +19,7 @@ from voxfit.verification.sheet import Tape
 from voxfit.verification.trellis import Costs, Trellis
 from voxfit.verification.verifier import terms_of_text
 
-_FEWEST_FRAMES, _MOST_FRAMES = 150_000, 500_000
+_FEWEST_FRAMES, _MOST_FRAMES = 150_000, 2_500_000
 _UNITS = 256
 _BATCH = 512
 _EPOCHS = 3
@@ -29,6 +29,14 @@ _PRIOR_SHARE = 0.5  # of each state's log prior, taken out so that rare phones a
 
 def train_listener(model: Model, utterances: Iterable[Utterance]) -> Listener | None:
     """None if there is too little speech to learn from."""
+    costs, labels = aligned_costs(model, utterances)
+    if sum(map(len, labels)) < _FEWEST_FRAMES:
+        return None
+    return fit_listener(np.concatenate(costs), np.concatenate(labels))
+
+
+def aligned_costs(model: Model, utterances: Iterable[Utterance]) -> tuple[list[Costs], list[Ints]]:
+    """For each usable utterance, the costs (T, G) of its phone states, and the true ones (T,)."""
     examiner, vocabulary, scorer = Examiner(model), Vocabulary(model), Scorers(model).get("raw")
     costs, labels, frames = [], [], 0
     for utterance in utterances:
@@ -49,9 +57,7 @@ def train_listener(model: Model, utterances: Iterable[Utterance]) -> Listener | 
             frames += len(sheet)
         if frames >= _MOST_FRAMES:
             break
-    if frames < _FEWEST_FRAMES:
-        return None
-    return fit_listener(np.concatenate(costs), np.concatenate(labels))
+    return costs, labels
 
 
 def fit_listener(ceiling_costs: Costs, labels: Ints) -> Listener:

@@ -11,10 +11,12 @@ import numpy as np
 
 from voxfit.arrays import Doubles, Flags, Floats, Ints
 from voxfit.kernels import Record, brief_kernel, routine, step
+from voxfit.verification.additions import Tried
 from voxfit.verification.measures import (
     LOWEST_GAIN,
     LOWEST_ODDS,
     TYPICAL_DEFICIT,
+    WORD_WEIGHT,
     Measures,
     doubles,
     measure,
@@ -33,12 +35,13 @@ _WORD = doubles("""
     slowness unevenness longest_phone squeezed_share speechiness loudness cut_off rival rival_mean
     rival_share rival_count most_rivals dropped_phone rival_word likely_rival common_rival
     next_deficit next_omission_gain gap_insertion_gain gap_excess usual_deficit usual_rival_mean
-    usual_loudness terms alone
+    usual_loudness terms alone gap_likely_addition
 """)
 _GAP = doubles("""
     insertion_gain frames inserted_frames excess speech worst_150_ms speech_100_ms loudness joint
     outermost word_deficit word_worst_150_ms word_slowness word_longest_phone word_omission_gain
-    usual_deficit usual_rival_mean usual_loudness terms alone
+    usual_deficit usual_rival_mean usual_loudness terms alone addition likely_addition
+    common_addition additions
 """)
 _WHOLE_WORD = 40  # frames; a shorter word counts for less in the utterance's averages
 
@@ -50,13 +53,14 @@ class Evidence(NamedTuple):
     gaps: Columns
 
 
-def gather_evidence(fit: Fit, sheet: Sheet, rivalry: Rivalry) -> Evidence:
+def gather_evidence(fit: Fit, sheet: Sheet, rivalry: Rivalry, added: Tried) -> Evidence:
     terms, spans = fit.placement.claim.terms, fit.placement.spans
     measures = measure(fit.placement, sheet, rivalry)
     words, gaps = np.empty(len(terms), _WORD), np.empty(len(terms) + 1, _GAP)
     words["phones"] = [math.log(term.fewest_phones) for term in terms]
     _describe_words(measures, spans, fit.omission_gain, words)
     _describe_gaps(measures, spans, fit.insertion_gain, gaps)
+    _describe_additions(added, gaps)
     _add_surroundings(words, gaps)
     return Evidence(_columns(words), _columns(gaps))
 
@@ -139,6 +143,19 @@ def _describe_gaps(measures: Measures, spans: Ints, gains: Floats, gaps: np.ndar
 
 
 @brief_kernel
+def _describe_additions(added: Tried, gaps: np.ndarray) -> None:
+    for index, gap in enumerate(gaps):
+        best, likely, common, better = LOWEST_GAIN, LOWEST_ODDS, LOWEST_ODDS, 0
+        for word, logp in enumerate(added.word_logp):
+            gain = added.gain[index, word]
+            best, better = max(best, gain), better + (gain > 0)
+            likely = max(likely, WORD_WEIGHT * gain + logp)
+            common = max(common, WORD_WEIGHT / 2 * gain + logp)
+        gap.addition, gap.additions = _squash(best, 15), math.log1p(better)
+        gap.likely_addition, gap.common_addition = _squash(likely + 4, 4), _squash(common + 4, 4)
+
+
+@brief_kernel
 def _add_surroundings(words: np.ndarray, gaps: np.ndarray) -> None:
     """What each word and gap is told of its neighbours and of the whole."""
     _from_neighbours(words["deficit"], 0, gaps["word_deficit"])
@@ -156,6 +173,7 @@ def _add_surroundings(words: np.ndarray, gaps: np.ndarray) -> None:
     for index, word in enumerate(words):
         before, after = gaps[index], gaps[index + 1]
         word.gap_insertion_gain = max(before.insertion_gain, after.insertion_gain)
+        word.gap_likely_addition = max(before.likely_addition, after.likely_addition)
         word.gap_excess, word.terms, word.alone = max(before.excess, after.excess), terms, alone
     for gap in gaps:
         gap.terms, gap.alone = terms, alone

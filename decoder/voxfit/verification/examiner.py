@@ -10,12 +10,14 @@ from voxfit.errors import TextError
 from voxfit.language.normalise import Token
 from voxfit.models.model import Model
 from voxfit.search.vocabulary import Vocabulary
+from voxfit.verification.additions import Additions
 from voxfit.verification.calibration import PART, Calibration
 from voxfit.verification.claim import Claim, Term, build_claim
 from voxfit.verification.evidence import Evidence, gather_evidence
 from voxfit.verification.listener import Reviser
 from voxfit.verification.placement import Fit, fit_claim, settled_part
-from voxfit.verification.rivals import Rivalry, Rivals
+from voxfit.verification.realignment import scene_of
+from voxfit.verification.rivals import Rivalry, Rivals, pronunciation_logps
 from voxfit.verification.sheet import Grader, Sheet, Tape
 
 WINDOW = 2000  # frames
@@ -80,8 +82,9 @@ class Examiner:
         )
 
     @cached_property
-    def _rivals(self) -> Rivals:
-        return Rivals(self.model)
+    def _challengers(self) -> tuple[Rivals, Additions]:
+        logp_of = pronunciation_logps(self.model)
+        return Rivals(self.model.acoustic, logp_of), Additions(logp_of)
 
     @cached_property
     def _reviser(self) -> Reviser | None:
@@ -129,8 +132,12 @@ class Examiner:
         fit = fit_claim(self._claim(terms), sheets.evidence, sheets.timing)
         if len(spoken := fit.placement.spoken_terms()) > len(terms):  # judges know single words
             fit = fit_claim(self._claim(spoken), sheets.evidence, sheets.timing)
-        rivalry = self._rivals.challenge(fit.placement, sheets.evidence)
-        evidence = gather_evidence(fit, sheets.evidence, rivalry)
+        (rivals, additions), scene = self._challengers, scene_of(fit.placement, sheets.evidence)
+        rivalry, added = (
+            rivals.challenge(fit.placement, scene),
+            additions.challenge(fit.placement, scene),
+        )
+        evidence = gather_evidence(fit, sheets.evidence, rivalry, added)
         return Piece(first_frame, sheets, fit, rivalry, evidence)
 
     def _claim(self, terms: Sequence[Term]) -> Claim:

@@ -19,7 +19,7 @@ from voxfit.verification.trellis import ANYTHING, COST_UNIT, Costs
 TYPICAL_DEFICIT = 3.0
 LOWEST_GAIN, LOWEST_ODDS = -60.0, -25.0
 
-_WORD_WEIGHT = 0.2  # of acoustic gains against the unigrams of rival words
+WORD_WEIGHT = 0.2  # of acoustic gains against the unigrams of rival words
 _PACE_PRIOR = 50  # frames at the model's own pace
 
 
@@ -149,8 +149,8 @@ def _weigh_rivals(gains: Floats, word_logps: Floats, own: int, phones: int, row:
             better += gain > 0
         if word_logps[change] > -np.inf:
             row.rival_word = max(row.rival_word, gain)
-            row.likely_rival = max(row.likely_rival, _WORD_WEIGHT * gain + word_logps[change])
-            row.common_rival = max(row.common_rival, _WORD_WEIGHT / 2 * gain + word_logps[change])
+            row.likely_rival = max(row.likely_rival, WORD_WEIGHT * gain + word_logps[change])
+            row.common_rival = max(row.common_rival, WORD_WEIGHT / 2 * gain + word_logps[change])
     row.is_beaten, row.rival_count, row.dropped = better > 0, math.log1p(better), gains[phones]
 
 

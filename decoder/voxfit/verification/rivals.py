@@ -3,26 +3,24 @@
 Each change is aligned afresh together with the phones on either side, whose contexts it alters.
 """
 
+from collections.abc import Mapping
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from voxfit.acoustic.model import Position
+from voxfit.acoustic.model import AcousticModel
 from voxfit.arrays import Floats, Ints
-from voxfit.kernels import f32, i64, kernel, step
+from voxfit.kernels import i32, i64, kernel, step
 from voxfit.models.model import Model
 from voxfit.verification.claim import NONE, Phones
 from voxfit.verification.placement import Placement
-from voxfit.verification.sheet import Sheet
-from voxfit.verification.trellis import COST_UNIT, Costs
+from voxfit.verification.realignment import Scene, add_phone, add_steps, frames_lent, score_run
 
 _ITSELF = -2
 _RARE_WORD_LOGP = -18.0
 _REMEMBERED_WORDS = 2048
-_PAUSE_REACH = 12  # frames of a neighbouring pause that a change may take over
-_POSITIONS = tuple(map(int, (Position.INTERNAL, Position.BEGIN, Position.END, Position.SINGLE)))
 
 
 class Rivalry(NamedTuple):
@@ -33,23 +31,10 @@ class Rivalry(NamedTuple):
     word_logp: Floats  # how common the word is that the change spells; -inf if it spells none
 
 
-class _Hmms(NamedTuple):
-    hmm_of: Ints
-    states: Ints
-    transition: Ints
-    moves: Floats
-    silence: int
-
-
-class _Steps(NamedTuple):
-    phone: Ints  # NONE for inserted speech
-    word: Ints  # NONE for that and for a pause
-    bounds: Ints
-
-
 class Rivals:
-    def __init__(self, model: Model) -> None:
-        self._is_speech = ~model.acoustic.is_filler
+    def __init__(self, acoustic: AcousticModel, logp_of: Mapping[str, float]) -> None:
+        """`logp_of` is from `pronunciation_logps`."""
+        self._is_speech = ~acoustic.is_filler
         phones = range(len(self._is_speech))
         # Two phones in place of one, and whether to try them even if they spell no word.
         self._changes = np.array(
@@ -59,29 +44,19 @@ class Rivals:
             + [(_ITSELF, phone, False) for phone in phones],
             np.int32,
         )
-        self._logp_of = _pronunciation_logps(model)
+        self._logp_of = logp_of
         self._neighbours = lru_cache(_REMEMBERED_WORDS)(self._find_neighbours)
 
-    def challenge(self, placement: Placement, sheet: Sheet) -> Rivalry:
+    def challenge(self, placement: Placement, scene: Scene) -> Rivalry:
         """Try every other phone, no phone, and such added phones as make another word."""
-        acoustic, word = sheet.grader.acoustic, placement.word
+        word = placement.word
         gain, word_logp = np.full((2, len(word), len(self._changes)), -np.inf, np.float32)
         for first, (before, own) in enumerate(pairwise([NONE, *word.tolist()])):
             if own not in (NONE, before):
                 rows = self._neighbours(*placement.claim.words[own])
                 word_logp[first : first + len(rows)] = rows
-        phone = np.where(placement.hmm == NONE, np.int32(NONE), acoustic.hmm_phone[placement.hmm])
-        moves, silence = sheet.grader.moves, int(acoustic.silence)
         rivalry = Rivalry(gain, word_logp)
-        _try_changes(
-            _Hmms(acoustic.hmm_of, acoustic.hmm_states, acoustic.hmm_transition, moves, silence),
-            _Steps(phone, word, placement.path.bounds),
-            self._changes,
-            sheet.costs,
-            np.empty((6, 2), np.int32),
-            np.empty(len(sheet) + 1, np.float32),
-            rivalry,
-        )
+        _try_changes(scene, self._changes, rivalry)
         return rivalry
 
     def _find_neighbours(self, phones: Phones, own: tuple[Phones, ...]) -> Floats:
@@ -103,8 +78,11 @@ def _key(phones: Phones) -> str:
     return "".join(map(chr, phones))
 
 
-def _pronunciation_logps(model: Model) -> dict[str, float]:
-    """For each pronunciation in the dictionary, the unigram of its commonest word."""
+def pronunciation_logps(model: Model) -> dict[str, float]:
+    """For each pronunciation in the dictionary, the unigram of its commonest word.
+
+    A key has a character for each phone, which is far smaller than a tuple.
+    """
     lexicon, graph = model.lexicon, model.word_graph
     unigrams: dict[str, float] = {}
     if graph is not None:
@@ -122,84 +100,26 @@ def _pronunciation_logps(model: Model) -> dict[str, float]:
 
 
 @kernel
-def _try_changes(
-    hmms: _Hmms,
-    steps: _Steps,
-    changes: Ints,
-    costs: Costs,
-    run: Ints,
-    track: Floats,
-    rivalry: Rivalry,
-) -> None:
-    for index in range(len(steps.word)):
-        if steps.word[index] == NONE:
+def _try_changes(scene: Scene, changes: Ints, rivalry: Rivalry) -> None:
+    for index in range(len(scene.word)):
+        if scene.word[index] == NONE:
             continue
-        own = _score_change(hmms, steps, index, i64(_ITSELF), i64(NONE), costs, run, track)
+        own = _score_change(scene, index, i32(_ITSELF), i32(NONE))
         for change in range(len(changes)):
             if changes[change, 2] or rivalry.word_logp[index, change] > -np.inf:
-                first, second = i64(changes[change, 0]), i64(changes[change, 1])
-                score = _score_change(hmms, steps, index, first, second, costs, run, track)
+                score = _score_change(scene, index, changes[change, 0], changes[change, 1])
                 rivalry.gain[index, change] = score - own
 
 
-@kernel
-def _score_change(
-    hmms: _Hmms,
-    steps: _Steps,
-    index: int,
-    first: int,
-    second: int,
-    costs: Costs,
-    run: Ints,
-    track: Floats,
-) -> float:
+@step
+def _score_change(scene: Scene, index: int, first: int, second: int) -> float:
     """The best score of the frames around a step, with up to two phones in its place."""
-    length = 0
-    for near in range(index - 2, index + 3):
-        exists = 0 <= near < len(steps.word)
-        phone, word = (steps.phone[near], steps.word[near]) if exists else (NONE, NONE)
-        for new in (first, second) if near == index else (i64(_ITSELF), i64(NONE)):
-            if new != NONE:
-                run[length, 0], run[length, 1] = phone if new == _ITSELF else new, word
-                length += 1
-
-    begin, end = steps.bounds[index], steps.bounds[index + 1]
-    if run[1, 0] != NONE:
-        reach = begin - steps.bounds[index - 1]
-        begin -= min(reach, _PAUSE_REACH) if run[1, 1] == NONE else reach
-    if run[length - 2, 0] != NONE:
-        reach = steps.bounds[index + 2] - end
-        end += min(reach, _PAUSE_REACH) if run[length - 2, 1] == NONE else reach
-
-    track[: end - begin + 1] = -np.inf
-    track[0] = 0.0
-    for at in range(1, length - 1):
-        if run[at, 0] != NONE:
-            _pass_through(hmms, _hmm_at(hmms, run, at), costs[begin:end], track)
-    return track[end - begin]
-
-
-@step
-def _hmm_at(hmms: _Hmms, run: Ints, at: int) -> int:
-    phone, word = run[at, 0], run[at, 1]
-    if word == NONE:
-        return phone
-    left = hmms.silence if run[at - 1, 1] == NONE else run[at - 1, 0]
-    right = hmms.silence if run[at + 1, 1] == NONE else run[at + 1, 0]
-    position = _POSITIONS[(run[at - 1, 1] != word) + 2 * (run[at + 1, 1] != word)]
-    return hmms.hmm_of[position, phone, left, right]
-
-
-@step
-def _pass_through(hmms: _Hmms, hmm: int, costs: Costs, track: Floats) -> None:
-    """Turn the scores of entering an HMM after t frames into those of leaving it."""
-    moves = hmms.moves[hmms.transition[hmm]]
-    for state in range(len(moves)):
-        column, stay, go = np.uint32(hmms.states[hmm, state]), moves[state, 0], moves[state, 1]
-        inside = f32(-np.inf)
-        entering, track[0] = track[0], inside
-        for t in range(len(costs)):
-            # Only one sum waits for the frame before.
-            score = f32(-COST_UNIT) * f32(costs[t, column])
-            inside = max(inside + (stay + score), entering + score)
-            entering, track[t + 1] = track[t + 1], inside + go
+    length = add_steps(scene, i64(0), index - 2, index)
+    for new in (first, second):
+        if new != NONE:
+            phone = scene.phone[index] if new == _ITSELF else new
+            length = add_phone(scene, length, phone, scene.word[index])
+    length = add_steps(scene, length, index + 1, index + 3)
+    begin = scene.bounds[index] - frames_lent(scene, index - 1)
+    end = scene.bounds[index + 1] + frames_lent(scene, index + 1)
+    return score_run(scene, length, begin, end)
