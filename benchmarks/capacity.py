@@ -22,39 +22,51 @@ from benchmarks.support.speech import Corpus
 from benchmarks.support.table import Table
 from voxfit import Recognizer
 
-MEASURES = ("streams", "start", "compile")
 PROMPT_SECONDS = 0.3
+OVERLOAD = 3
 PHRASES = 10_000
 
 
 def streams(arguments: argparse.Namespace) -> Iterator[list[str]]:
+    """At full load, at half of it beside a job, and with three times as many callers."""
     tasks = []
     if arguments.dictation:
         tasks.append(("dictation", Corpus.read(arguments.dictation), {}, arguments.dictating))
     if arguments.phrases:
         corpus = Corpus.read(arguments.phrases)
         tasks.append(("phrase-list", corpus, {"phrases": corpus.phrases}, arguments.commanding))
-    for name, corpus, options, counts in tasks:
-        scripts = write_scripts(corpus.utterances, options, max(counts), arguments.seconds)
-        for count in counts:
-            with serving() as server:
-                yield [f"{count} {name} streams", *_delays(server, scripts[:count], options)]
+    for name, corpus, options, count in tasks:
+        scripts = write_scripts(corpus.utterances, options, count, arguments.seconds)
+        with serving() as server:
+            yield [f"{count} {name} streams", *_call_with(server, scripts, options)]
         if arguments.adapt:
-            half = scripts[: -(-counts[0] // 2)]
+            half = scripts[: -(-count // 2)]
             with serving() as server:
                 job = _start_adapting(server, Corpus.read(arguments.adapt))
-                cells = _delays(server, half, options)
+                cells = _call_with(server, half, options)
                 state = server.client.job(job).state
             yield [f"{len(half)} {name} streams, job {state}", *cells]
+        if arguments.overload:
+            with serving() as server:
+                cells = _call_with(server, OVERLOAD * scripts, options)
+            yield [f"{OVERLOAD * count} {name} streams", *cells]
 
 
-def _delays(server: ServerProcess, scripts: list[Script], options: dict) -> list[str]:
-    delays = np.array(final_delays(server.stream_url, scripts, options))
-    share, slow = np.mean(delays <= PROMPT_SECONDS), np.quantile(delays, 0.95, method="higher")
-    figure = f"{share:.1%} of {len(delays)} finals in time; 95% within {1000 * slow:.0f} ms"
-    if refused := np.isinf(delays).sum():
-        figure += f"; {refused} lost to refused streams"
-    return [figure, "95% within 300 ms"]
+def _call_with(server: ServerProcess, scripts: list[Script], options: dict) -> list[str]:
+    before = np.array([server.cpu_seconds(), server.loop_cpu_seconds()])
+    admitted = [
+        each for each in final_delays(server.stream_url, scripts, options) if each is not None
+    ]
+    spent = [server.cpu_seconds(), server.loop_cpu_seconds()] - before
+    in_all, in_loop = 1000 * spent / len(admitted) / len(scripts[0].chunks)
+    delays = np.concatenate(admitted)
+    slow, slowest = 1000 * np.quantile(delays, [0.95, 1], method="higher")
+    return [
+        f"{len(admitted)} admitted; {np.mean(delays <= PROMPT_SECONDS):.1%} of {len(delays)} "
+        f"finals in time, 95% within {slow:.0f} ms, all within {slowest:.0f}; "
+        f"{in_all:.2f} CPU ms a chunk, {in_loop:.2f} in the event loop",
+        "95% within 300 ms",
+    ]
 
 
 def _start_adapting(server: ServerProcess, corpus: Corpus) -> str:
@@ -89,6 +101,9 @@ def compile_list(_: argparse.Namespace) -> Iterator[list[str]]:
     yield [f"Compiling {PHRASES:,} phrases", f"{time.perf_counter() - started:.2f} s", "under 1 s"]
 
 
+MEASURES = {"streams": streams, "start": start, "compile": compile_list}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -97,15 +112,15 @@ def main() -> None:
     add("--dictation", type=Path, metavar="CORPUS")
     add("--phrases", type=Path, metavar="CORPUS", help="with phrases.txt")
     add("--adapt", type=Path, metavar="CORPUS", help="also run at half load, beside a job on this")
-    add("--dictating", type=int, nargs="+", default=[25], metavar="N", help="streams to hold")
-    add("--commanding", type=int, nargs="+", default=[100], metavar="N", help="streams to hold")
+    add("--dictating", type=int, default=25, metavar="N", help="streams to hold")
+    add("--commanding", type=int, default=100, metavar="N", help="streams to hold")
+    add("--overload", action="store_true", help="also offer three times as many")
     add("--seconds", type=float, default=30, help="length of each stream")
-    add("--measures", nargs="+", choices=MEASURES, default=MEASURES)
+    add("--measures", nargs="+", choices=MEASURES, default=list(MEASURES))
     arguments = parser.parse_args()
     table = Table({"Measure": 36, "voxfit": 48, "Target": 17})
-    measures = dict(zip(MEASURES, (streams, start, compile_list), strict=True))
     for name in arguments.measures:
-        for row in measures[name](arguments):
+        for row in MEASURES[name](arguments):
             table.add(row)
 
 

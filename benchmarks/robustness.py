@@ -1,28 +1,22 @@
-"""How a server bears size, time and too many callers. It is started here, on loopback.
+"""How a server bears size and time. It is started here, on loopback.
 
-linear     CPU time at one and ten times the audio length, the phrase count and the claim length
-transport  CPU time for a 100 ms chunk of a paced stream with a phrase list
-long       memory during two hours of audio in one stream
-churn      memory during 2,000 short sessions, a third of them dropped
-overload   three times the streams that get in; anything else that runs spoils this one
+linear  CPU time at one and ten times the audio length, the phrase count and the claim length
+long    memory during two hours of audio in one stream
+churn   memory during 2,000 short sessions, a third of them dropped
 """
 
 import argparse
-import asyncio
 import io
 import itertools
 import random
 import socket
 import struct
-import time
 import wave
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from benchmarks.support.pacing import Paced, speak_together
 from benchmarks.support.server import ServerProcess, serving
 from benchmarks.support.speech import BYTES_PER_SECOND, SAMPLE_RATE, Corpus, in_chunks, to_pcm
 from benchmarks.support.table import Table
@@ -82,16 +76,6 @@ def linear(server: ServerProcess, speech: Speech, _: argparse.Namespace) -> None
         table.add([label, f"{usual:.2f}", f"{large:.2f}", f"{large / usual:.1f}"])
 
 
-def transport(server: ServerProcess, speech: Speech, _: argparse.Namespace) -> None:
-    streams, chunks, options = 20, in_chunks(speech.pcm), {"phrases": speech.texts}
-    _speak(server, chunks[:20], 1, options)
-    before = np.array([server.cpu_seconds(), server.loop_cpu_seconds()])
-    _speak(server, chunks, streams, options)
-    spent = [server.cpu_seconds(), server.loop_cpu_seconds()] - before
-    table = Table({"CPU ms a chunk": 14, "Of that, the event loop": 23})
-    table.add([f"{cost:.2f}" for cost in 1000 * spent / streams / len(chunks)])
-
-
 def long(server: ServerProcess, speech: Speech, arguments: argparse.Namespace) -> None:
     repeats, memory = round(3600 * arguments.hours / speech.seconds), _Memory(server)
     marks = iter(np.linspace(1, repeats - 1, 5) * speech.seconds)
@@ -123,23 +107,6 @@ def churn(server: ServerProcess, speech: Speech, arguments: argparse.Namespace) 
     print(f"\nSessions still open: {server.metric('voxfit_open_sessions'):.0f}")
 
 
-def overload(server: ServerProcess, speech: Speech, arguments: argparse.Namespace) -> None:
-    """Streams are offered until one is refused. Then three times as many come at once."""
-    chunks = in_chunks(speech.pcm) * max(1, round(arguments.seconds / speech.seconds))
-    headings = "Task", "Offered", "Admitted", "Refused", "Final, median s", "99%", "Worst", "CPU"
-    table = Table({heading: max(len(heading), 9) for heading in headings})
-    for label, options in (("dictation", {}), ("phrases", {"phrases": speech.texts})):
-        _speak(server, in_chunks(speech.pcm), 4, options)  # The server measures what they cost.
-        offered = 3 * server.room_for(options)
-        before, began = server.cpu_seconds(), time.monotonic()
-        outcomes = _speak(server, chunks, offered, options)
-        cores = (server.cpu_seconds() - before) / (time.monotonic() - began)
-        admitted = [each for each in outcomes if not each.is_refused]
-        delays = np.percentile([d for each in admitted for d in each.delays], [50, 99, 100])
-        counts = offered, len(admitted), offered - len(admitted)
-        table.add([label, *map(str, counts), *(f"{d:.2f}" for d in delays), f"{cores:.2f} cores"])
-
-
 class _Memory:
     def __init__(self, server: ServerProcess) -> None:
         self._server, self._table, self._first = server, Table(GROWTH_COLUMNS), 0.0
@@ -148,12 +115,6 @@ class _Memory:
         now = self._server.megabytes()
         self._first = self._first or now
         self._table.add([label, str(finals), f"{now:.0f}", f"{now - self._first:+.0f}"])
-
-
-def _speak(
-    server: ServerProcess, chunks: list[bytes], streams: int, options: dict[str, Any]
-) -> list[Paced]:
-    return asyncio.run(speak_together(server.client.url, chunks, streams, options))
 
 
 def _repeated(chunks: list[bytes], repeats: int) -> Iterator[bytes]:
@@ -166,7 +127,7 @@ def _drop(connection: socket.socket) -> None:
     connection.shutdown(socket.SHUT_RDWR)
 
 
-MEASURES = {each.__name__: each for each in (linear, transport, long, churn, overload)}
+MEASURES = {each.__name__: each for each in (linear, long, churn)}
 
 
 def main() -> None:
@@ -177,7 +138,6 @@ def main() -> None:
     parser.add_argument("--corpus", type=Path, default=SAMPLES, metavar="DIR", help="a small one")
     parser.add_argument("--hours", type=float, default=2, help="of the long stream")
     parser.add_argument("--sessions", type=int, default=2000, help="of the churn")
-    parser.add_argument("--seconds", type=float, default=60, help="of each overload")
     parser.add_argument("--serve", default="", metavar="FLAGS", help='as in --serve="--threads 1"')
     arguments = parser.parse_args()
     speech = Speech(arguments.corpus)

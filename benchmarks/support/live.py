@@ -17,6 +17,9 @@ from voxfit.training.corpus import Utterance
 _PAUSE_SECONDS = 1.5
 _STAGGER_SECONDS = 5.0
 
+Delays = list[float] | None
+"""A caller's seconds from when each endpoint's chunk was due until its final. None if refused."""
+
 
 class Script(NamedTuple):
     """What one caller says, and which chunk completes each of its endpoints."""
@@ -47,18 +50,16 @@ def write_scripts(
     return scripts
 
 
-def final_delays(url: str, scripts: Sequence[Script], options: Mapping[str, Any]) -> list[float]:
-    """Seconds from when each endpoint's chunk was due to be sent until its final arrived."""
-
-    async def all_calls() -> list[list[float]]:
+def final_delays(url: str, scripts: Sequence[Script], options: Mapping[str, Any]) -> list[Delays]:
+    async def all_calls() -> list[Delays]:
         starts = time.monotonic() + np.linspace(0.5, _STAGGER_SECONDS, len(scripts))
         calls = (_call(url, *each, options) for each in zip(scripts, starts, strict=True))
         return await asyncio.gather(*calls)
 
-    return [delay for delays in asyncio.run(all_calls()) for delay in delays]
+    return asyncio.run(all_calls())
 
 
-async def _call(url: str, script: Script, start: float, options: Mapping[str, Any]) -> list[float]:
+async def _call(url: str, script: Script, start: float, options: Mapping[str, Any]) -> Delays:
     due = start + CHUNK_SECONDS * np.arange(1, len(script.chunks) + 1)
     await asyncio.sleep(start - time.monotonic())
     async with connect(url, compression=None, proxy=None) as socket:
@@ -75,7 +76,9 @@ async def _call(url: str, script: Script, start: float, options: Mapping[str, An
             message = json.loads(text)
             if message["type"] == "error":
                 speaking.cancel()
-                return [float("inf")] * len(script.endpoints)
+                if message["error"]["code"] != "busy":
+                    raise RuntimeError(message["error"]["message"])
+                return None
             if message["type"] == "final":
                 arrivals.append(time.monotonic())
     # Finals after the last endpoint answer "end".
