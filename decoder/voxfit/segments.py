@@ -36,6 +36,7 @@ class Heard(NamedTuple):
 
     first_frame: int  # in the stream
     frames: int
+    is_cut_short: bool  # words after those frames are left for the next utterance
     features: Floats  # with any later frames, as context
     tape: Tape
     samples: Floats
@@ -106,8 +107,8 @@ class Reporter:
             for (text, first, last), own in zip(task.spell(spoken), confidences, strict=True)
         ]
         text, count = " ".join(word.word for word in words), self._options.alternatives
-        if count and np.count_nonzero(lattice.words[lattice.best_path()[0]] >= 0) > len(arcs):
-            count = 0  # after a forced cut, the lattice runs on into the next segment
+        if heard.is_cut_short:
+            count = 0  # the lattice runs on into the next segment
         return Segment(
             text=text,
             accepted=True,

@@ -183,17 +183,25 @@ class Session:
     def _close_utterance(self, *, at_end: bool) -> list[Segment]:
         """Give the result so far. Frames where a word may have begun go to the next utterance."""
         lattice = self._search.lattice()
-        arcs, _ = lattice.best_path()
-        cut = self._search.frames
+        arcs = lattice.best_path()[0] if self._task.grammar else lattice.safest_path()
+        cut, is_cut_short = self._search.frames, False
         if not at_end and self._standing.silent_frames:
             cut -= min(BLOCK // 2, self._standing.silent_frames - 1)
         elif not at_end and self._task.grammar is None:
             ends = lattice.frame[lattice.target[arcs]]
             settled = int(np.searchsorted(ends, cut - _UNSETTLED_FRAMES, "right"))
             if settled and ends[settled - 1] > cut // 2:
+                is_cut_short = bool((lattice.words[arcs[settled:]] >= 0).any())
                 arcs, cut = arcs[:settled], int(ends[settled - 1])
         backlog = self._backlog
-        heard = Heard(backlog.first_frame, cut, backlog.features, self._tape, *backlog.sound(cut))
+        heard = Heard(
+            backlog.first_frame,
+            cut,
+            is_cut_short,
+            backlog.features,
+            self._tape,
+            *backlog.sound(cut),
+        )
         segment = self._reporter.segment(lattice, arcs, heard)
         backlog.drop(cut)
         self._search.restart()

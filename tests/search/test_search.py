@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.special import softmax
 
 from tests.support.toy import PHONES, random_acoustic
 from voxfit.acoustic.model import Position
@@ -214,3 +215,20 @@ def test_lattice_probabilities_equal_sums_over_its_paths(seed, tmp_path):
     assert [best[tuple(words)] for words, _ in sentences] == pytest.approx([*best.values()][:3])
     for words, probability in sentences:
         assert probability == pytest.approx(by_sentence[tuple(words)])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_safest_path_has_the_least_risk_over_all_paths(seed, tmp_path):
+    rng, acoustic, lexicon, scores = problem(seed)
+    network = build_network(random_trigram(rng, sorted(lexicon), tmp_path), lexicon.get, acoustic)
+    lattice = decode(network, acoustic, SCORER, scores).pruned(6.0)
+    lengths = lattice.frame[lattice.target] - lattice.frame[lattice.source]
+    paths, totals = zip(*((list(arcs), score) for arcs, score in all_paths(lattice)), strict=True)
+    said = np.array([np.repeat(lattice.words[arcs], lengths[arcs]) for arcs in paths])
+    shares = softmax(0.7 * np.array(totals))
+
+    def risk(arcs):
+        wrong = shares @ (said != np.repeat(lattice.words[arcs], lengths[arcs]))
+        return wrong @ np.repeat(1 / (1 + 0.04 * (lengths[arcs] - 1)), lengths[arcs])
+
+    assert risk(lattice.safest_path()) == pytest.approx(min(map(risk, paths)), abs=1e-3)

@@ -14,6 +14,9 @@ from voxfit.search.network import Network
 from voxfit.search.tree import phones_of
 
 _MOST_STEPS_PER_SENTENCE = 2000
+_RISK_SCALE = 0.7  # flattens the posteriors, which are too sure
+_PER_FRAME = 0.04
+_TIE_BREAK = 1e-4
 
 
 class WordSpan(NamedTuple):
@@ -105,6 +108,25 @@ class Lattice:
             node = self.source[arcs[-1]]
         return arcs[::-1], score
 
+    def safest_path(self) -> list[int]:
+        """The arcs of the path that is expected to have the fewest wrong words.
+
+        An arc's risk is the share of its frames at which other paths have another word (Wessel,
+        Schlüter and Ney's time frame error), weighed partly by the frame and partly by the word.
+        """
+        start, end = self.frame[self.source], self.frame[self.target]
+        agreement, by_frame = np.empty(len(start)), np.zeros(self.frame.max() + 1)
+        order = np.argsort(self.words, kind="stable")
+        _agree(order, self.words, start, end, self.posteriors(_RISK_SCALE), by_frame, agreement)
+        risk = (end - start - agreement) / (1 + _PER_FRAME * (end - start - 1))
+        by_risk = replace(
+            self,
+            acoustic=_TIE_BREAK * (self.acoustic + self.language),
+            language=-risk,
+            final=_TIE_BREAK * self.final,
+        )
+        return by_risk.best_path()[0]
+
     def word_posteriors(self, arcs: list[int], scale: float = 1.0) -> list[float]:
         """For each arc, the probability that its word is being said at the arc's middle."""
         posteriors, words = self.posteriors(scale), self.words
@@ -167,6 +189,33 @@ def _sweep(
     for arc in range(len(weights) - 1, -1, -1):
         score = backward[target[arc]] + weights[arc]
         backward[source[arc]] = _combine(backward[source[arc]], score, viterbi)
+
+
+@brief_kernel
+def _agree(
+    order: np.ndarray,
+    words: Ints,
+    start: Ints,
+    end: Ints,
+    posteriors: Doubles,
+    by_frame: Doubles,
+    agreement: Doubles,
+) -> None:
+    """Sum over each arc's frames the posterior of its word. `order` groups the arcs by word."""
+    first = 0
+    for last in range(1, len(order) + 1):
+        if last < len(order) and words[order[last]] == words[order[first]]:
+            continue
+        for arc in order[first:last]:
+            for t in range(start[arc], end[arc]):
+                by_frame[t] += posteriors[arc]
+        for arc in order[first:last]:
+            agreement[arc] = 0.0
+            for t in range(start[arc], end[arc]):
+                agreement[arc] += by_frame[t]
+        for arc in order[first:last]:
+            by_frame[start[arc] : end[arc]] = 0.0
+        first = last
 
 
 @brief_kernel

@@ -113,7 +113,7 @@ class Observer:
         network = self._tasks.get(Options()).network
         lattice = search_blocks(network, self._model.acoustic, tape.scorer.tuning, blocks)
         is_word = lattice.words >= 0
-        if arcs := [arc for arc in lattice.best_path()[0] if is_word[arc]]:
+        if arcs := [arc for arc in lattice.safest_path() if is_word[arc]]:
             is_right = np.zeros(len(arcs), bool)
             said = [lattice.span(arc).word for arc in arcs]
             for match in Levenshtein.opcodes(said, truth).as_matching_blocks():
