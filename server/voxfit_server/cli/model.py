@@ -97,6 +97,7 @@ def refine(
     noise: train.Noise = 0.0,
     telephone: train.Telephone = 0.0,
     mnle: train.Mnle = False,
+    mmi: train.Mmi = False,
     mce: train.Mce = True,
     skip_bad: train.SkipBad = False,
     keep_work: train.KeepWork = False,
@@ -107,7 +108,9 @@ def refine(
     from voxfit.training.refine import refine
     from voxfit.training.settings import Settings
 
-    settings = Settings(copies=copies, noise=noise, telephone=telephone, mnle=mnle, mce=mce)
+    settings = Settings(
+        copies=copies, noise=noise, telephone=telephone, mnle=mnle, mmi=mmi, mce=mce
+    )
     with train.reporting(jobs) as workers:
         refined = refine(
             _open(model),

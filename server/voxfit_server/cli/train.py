@@ -26,6 +26,7 @@ Copies = Annotated[int, typer.Option(help="Extra copies of the corpus, at other 
 Noise = Annotated[float, typer.Option(help="The share of the copies that get noise.")]
 Telephone = Annotated[float, typer.Option(help="The share that are cut to the telephone band.")]
 Mnle = Annotated[bool, typer.Option(help="Discriminative training of states against their rivals.")]
+Mmi = Annotated[bool, typer.Option(help="Discriminative training on all of a large corpus.")]
 Mce = Annotated[bool, typer.Option(help="Discriminative training of the means on word errors.")]
 SkipBad = Annotated[
     bool, typer.Option("--skip-bad", help="Leave out the utterances that have problems.")
@@ -54,6 +55,7 @@ def command(
     ldp: Annotated[bool, typer.Option(help="Refine LDA by the rank likelihood.")] = False,
     sat: Annotated[bool, typer.Option(help="Speaker-adaptive training.")] = True,
     mnle: Mnle = False,
+    mmi: Mmi = False,
     mce: Mce = True,
     skip_bad: SkipBad = False,
     keep_work: KeepWork = False,
@@ -75,6 +77,7 @@ def command(
         ldp=ldp,
         sat=sat,
         mnle=mnle,
+        mmi=mmi,
         mce=mce,
     )
     with reporting(jobs) as workers:
