@@ -27,6 +27,12 @@ def read(tmp_path):
         "read\t1.0\tR IY D\nread\t0.25\tR EH D\na\t1\tAH\n",
         '"a"\t"AH"\n"read"\t"R IY D"\nread\t"R EH D"\n',
         "read 1 0.2 1.1 0.9 R IY D\nread 1e-2 0.1 1 1 R EH D\na AH\n",
+        "a\tAH\nread\tR\tIY\tD\nread R EH D\n",
+        "a\tAH\nread\tR IY\tD\nread\tR EH D\t\t# past\n",
+        "word phones\na AH\nread R IY D\nread R EH D\n",
+        "Lexicon\n\t\nWord\tPronunciation\t\na\tAH\nread\tR\tIY\tD\nread\tR\tEH\tD\n",
+        "word\tprob\tphones\na\t1\tAH\nread\t1\tR IY D\nread\t1\tR EH D\n",
+        "id\tword\tphones\tnote\n1\ta\tAH\n2\tread\tR IY D\tnow\n3\tread\tR EH D\tthen\n4\t\t\n",
     ],
 )
 def test_dialects_read_the_same(read, text, phones):
@@ -60,6 +66,27 @@ def test_errors_name_the_line(read, text, message):
 def test_a_spreadsheet_is_not_misread(read, text):
     with pytest.raises(ModelError, match="line 1"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a\tAH\tarticle\nread\tR IY D\tverb\n", "line 1: 'AH' and 'article' are in different"),
+        ("a\tarticle\tAH\nread\tverb\tR IY D\n", "line 1: 'article' and 'AH'"),
+        ("1\ta\tAH\n2\tread\tR IY D\n", "line 1: 'a' and 'AH'"),
+        ("a\tAH\t\nread\tR IY D\tcheck this\n", "line 2: 'R IY D' and 'check this'"),
+        ("a\t1.0\tAH\t70\nread\t1.0\tR IY D\t4\n", "line 1: 'AH' and '70'"),
+        ("".join(f"w{n} R IY D {n}\n" for n in range(20)), "line 1: '0' follows the phones"),
+    ],
+)
+def test_another_column_does_not_become_phones(read, text, message):
+    with pytest.raises(ModelError, match=message):
+        read(text)
+
+
+def test_entries_that_resemble_a_table_survive(read):
+    assert read("word\tW ER D\nphones\tF OW N Z\n")["word"] == (("W", "ER", "D"),)
+    assert read("ma m a 1\nma m a 3\n")["ma"] == (("m", "a", "1"), ("m", "a", "3"))
 
 
 def test_pronunciations_forgive_case_and_stress():

@@ -14,6 +14,7 @@ from voxfit import storage
 from voxfit.arrays import Ints
 from voxfit.errors import ModelError, TextError
 from voxfit.language.checks import Checker, loading
+from voxfit.language.lexicon_columns import NUMBER, Lines, below_header, refuse_other_columns
 from voxfit.language.textfile import numbered_lines, read_text, word_key
 
 Pronunciation = tuple[str, ...]
@@ -26,8 +27,8 @@ _COMMENT = re.compile(r"^\s*(;;|##|//|[#;](\s|$)).*|\s#.*")
 _ALTERNATE = re.compile(r"(?<=.)\(\d+\)$")
 _DELIMITED = re.compile(r".*[^,;][,;]\"?[^\W\d_].*")
 _QUOTED_CELL = re.compile(r'(?:^|(?<=\t))"([^"\t]*)"(?=\t|$)')
-_NUMBER = re.compile(r"\d+(\.\d*)?([eE][-+]?\d+)?")
 _STRESSED_VOWEL = re.compile(r"(A[AEHOWXY]|AXR|E[HRY]|I[HXY]|O[WY]|U[HWX])[012]", re.IGNORECASE)
+_MOST_TONES = 16
 
 
 class Lexicon(Mapping[str, tuple[Pronunciation, ...]]):
@@ -139,7 +140,7 @@ def read_lexicon(path: Path, phones: Collection[str] | None = None) -> Lexicon:
         raise ModelError(f"{path} has no entries: write one word and its phones on each line")
     # A digit can be a phone (in SAMPA), so a bare one is a probability only if every entry has a
     # number there.
-    weighted = all(written and _NUMBER.fullmatch(written[0]) for _, _, written in rows)
+    weighted = all(written and NUMBER.fullmatch(written[0]) for _, _, written in rows)
 
     first_line: dict[str, int] = {}
     for number, word, written in rows:
@@ -151,6 +152,7 @@ def read_lexicon(path: Path, phones: Collection[str] | None = None) -> Lexicon:
             )
         for phone in written:
             first_line.setdefault(phone, number)
+    _refuse_counts(rows, path)
     names = _unstressed(first_line) if phones is None else _matched(first_line, phones, path)
     return Lexicon.from_entries(
         (word, [names[phone] for phone in written]) for _, word, written in rows
@@ -159,23 +161,46 @@ def read_lexicon(path: Path, phones: Collection[str] | None = None) -> Lexicon:
 
 def _read_rows(path: Path) -> Iterator[tuple[int, str, list[str]]]:
     """The line number, word and further fields of each entry."""
+    lines = below_header(_read_lines(path))
+    refuse_other_columns(lines, path)
+    for number, line in lines:
+        word, *fields = line.split()
+        if "\t" not in line.strip() and _DELIMITED.fullmatch(word):
+            raise ModelError(
+                f"{path}, line {number}: {word!r} joins a word to its phones with a comma "
+                "or semicolon: put a tab between them"
+            )
+        yield number, _ALTERNATE.sub("", word), fields
+
+
+def _read_lines(path: Path) -> Lines:
+    lines = []
     for number, line in numbered_lines(read_text(path, ModelError)):
         if '"' in line and "\t" in line:
             line = _QUOTED_CELL.sub(r"\1", line)
-        if fields := _COMMENT.sub("", line).split():
-            if "\t" not in line.strip() and _DELIMITED.fullmatch(fields[0]):
-                raise ModelError(
-                    f"{path}, line {number}: {fields[0]!r} joins a word to its phones with a comma "
-                    "or semicolon: put a tab between them"
-                )
-            yield number, _ALTERNATE.sub("", fields[0]), fields[1:]
+        if (line := _COMMENT.sub("", line)).strip():
+            lines.append((number, line))
+    return lines
+
+
+def _refuse_counts(rows: list[tuple[int, str, list[str]]], path: Path) -> None:
+    """A number after the phones may be a tone, but no language has many of those."""
+    if not all(NUMBER.fullmatch(written[-1]) for _, _, written in rows):
+        return
+    inside = {phone for _, _, written in rows for phone in written[:-1]}
+    if len({written[-1] for _, _, written in rows} - inside) > _MOST_TONES:
+        number, word, written = rows[0]
+        raise ModelError(
+            f"{path}, line {number}: {written[-1]!r} follows the phones of {word!r}, and every "
+            "entry ends in such a number: remove that column"
+        )
 
 
 def _count_figures(fields: list[str], weighted: bool) -> int:
     """How many numbers stand between a word and its phones."""
-    if not fields or not _NUMBER.fullmatch(fields[0]):
+    if not fields or not NUMBER.fullmatch(fields[0]):
         return 0
-    if len(fields) > 4 and all(map(_NUMBER.fullmatch, fields[1:4])):
+    if len(fields) > 4 and all(map(NUMBER.fullmatch, fields[1:4])):
         return 4  # the probability, then three figures about silence
     return int(weighted or not fields[0].isdigit())
 
