@@ -19,8 +19,8 @@ from voxfit.models.model import Model
 from voxfit.models.named import open_model
 from voxfit.options import Options
 from voxfit.results import Alignment, Transcript, Verification
-from voxfit.scoring.registry import RAW, Scorers
-from voxfit.search.presets import with_preset
+from voxfit.scoring.registry import Scorers
+from voxfit.search.presets import scorer_name, with_preset
 from voxfit.search.tasks import Tasks
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
 from voxfit.search.voice import Voice
@@ -229,12 +229,10 @@ class Recognizer:
                 "itself, or --profile FILE"
             )
 
-        name = options.scorer or (RAW if options.preset == "fast" else None)
-
         @lru_cache(1)
         def voice_of(current: Profile | None) -> Voice:
             scorers = scorers_for(current, self.model, self._scorers) if current else self._scorers
-            scorer = with_preset(scorers.get(name, purpose), options.preset)
+            scorer = with_preset(scorers.get(scorer_name(options), purpose), options.preset)
             if current is None:
                 return Voice(scorer)
             return Voice(scorer, current.version, current.mean and current.mean.carried_over())

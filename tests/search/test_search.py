@@ -171,14 +171,13 @@ def test_forced_alignment_recovers_the_states_that_made_the_scores(seed):
     graph = WordGraph.from_arcs([(i, word, i + 1, 0.0) for i, word in enumerate("aba")], {3: 0.0})
 
     lattice = decode(build_network(graph, lexicon.get, acoustic), acoustic, SCORER, scores)
-    words = [
+    spans = [lattice.span(arc) for arc in lattice.best_path()[0]]
+    paths = [
         align_word(acoustic, SCORER.tuning, span, SCORER.score(scores, span.start, span.end))
-        for span in map(lattice.span, lattice.best_path()[0])
+        for span in spans
     ]
-    assert [(word.span.word, word.span.phones) for word in words] == said
-    np.testing.assert_array_equal(np.concatenate([word.states for word in words]), states)
-    ends = np.concatenate([word.phone_bounds[1:] for word in words])
-    np.testing.assert_array_equal(ends, np.cumsum(lengths)[2::3])
+    assert [(span.word, span.phones) for span in spans] == said
+    np.testing.assert_array_equal(np.concatenate(paths), states)
 
 
 def test_a_text_too_long_for_its_audio_has_no_alignment():

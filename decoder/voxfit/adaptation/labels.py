@@ -14,7 +14,7 @@ from voxfit.adaptation.occupancy import align
 from voxfit.adaptation.setting import Setting
 from voxfit.search.network import Network
 
-_MARGIN = 4.0  # nats a frame; on digits, true labels lost by up to 3.1 and wrong ones by over 4.4
+_MARGIN = 4.0  # nats a frame; true digits lose by up to 3.1; a wrong but similar one may pass
 _FOLDS = 3
 _LEAST_TAKES = 10
 _MOST_TAUGHT = 100

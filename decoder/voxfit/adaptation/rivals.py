@@ -123,7 +123,7 @@ class Rivals:
         _, firsts, link_of = np.unique(identities, axis=1, return_index=True, return_inverse=True)
         paths = []
         for span in map(lattice.span, firsts.tolist()):
-            path = align_word(acoustic, scorer.tuning, span, scores[span.start : span.end]).states
+            path = align_word(acoustic, scorer.tuning, span, scores[span.start : span.end])
             paths.append(np.arange(span.start, span.end) * scores.shape[1] + path)
         flat, columns = np.unique(np.concatenate(paths), return_inverse=True)
         bounds = np.cumsum([0, *map(len, paths)])

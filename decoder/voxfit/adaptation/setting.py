@@ -12,11 +12,11 @@ from voxfit.language.graph import WordGraph
 from voxfit.language.phrases import compile_phrases
 from voxfit.models.model import Model
 from voxfit.options import Options
-from voxfit.scoring.registry import RAW, Scorers
+from voxfit.scoring.registry import Scorers
 from voxfit.scoring.scorer import Scorer
 from voxfit.search.decode import decode
 from voxfit.search.network import Network, build_network
-from voxfit.search.presets import with_preset
+from voxfit.search.presets import scorer_name, with_preset
 from voxfit.search.tasks import Task, Tasks
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
 
@@ -52,9 +52,8 @@ class Setting:
         acoustic = changes.apply(self.model.acoustic)
         scorers = self.scorers.adapted(acoustic, changes.feature_transform)
         purpose = "grammar" if self.task.grammar else "dictation"
-        preset = self.options.preset
-        name = name or self.options.scorer or (RAW if preset == "fast" else None)
-        return with_preset(scorers.get(name, purpose), preset)
+        scorer = scorers.get(name or scorer_name(self.options), purpose)
+        return with_preset(scorer, self.options.preset)
 
     def recognise(
         self, scorer: Scorer, features: Floats, network: Network | None = None

@@ -1,10 +1,8 @@
-"""From words placed in time to the phone and the state of every frame.
+"""From words placed in time to the state of every frame.
 
 The search's word boundaries lie on the best path, so aligning each word on its own between them
 gives that same path, without a backpointer for every state of the whole search.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +11,6 @@ from voxfit.arrays import Floats, Ints
 from voxfit.kernels import f32, kernel
 from voxfit.scoring.scorer import Tuning
 from voxfit.search.lattice import WordSpan
-
-
-class WordAlignment(NamedTuple):
-    span: WordSpan
-    states: Ints  # (frames,): tied states
-    phone_bounds: Ints  # (phones + 1,): frames from the start of the utterance
-    scores: Floats  # (frames,): the scorer's output for `states`
 
 
 def hmms_of(acoustic: AcousticModel, span: WordSpan) -> Ints:
@@ -34,10 +25,8 @@ def hmms_of(acoustic: AcousticModel, span: WordSpan) -> Ints:
     return acoustic.hmm_of[positions, context[1:-1], context[:-2], context[2:]]
 
 
-def align_word(
-    acoustic: AcousticModel, tuning: Tuning, span: WordSpan, scores: Floats
-) -> WordAlignment:
-    """Align a word to its own frames, whose `scores` are (span.end - span.start, tied states)."""
+def align_word(acoustic: AcousticModel, tuning: Tuning, span: WordSpan, scores: Floats) -> Ints:
+    """The tied state at each of a word's own frames, whose `scores` are (frames, tied states)."""
     hmms = hmms_of(acoustic, span)
     chain = acoustic.hmm_states[hmms].ravel()
     emissions = scores[:, chain]
@@ -46,9 +35,7 @@ def align_word(
     places = np.empty(len(scores), np.int32)
     best = np.full((len(scores), len(chain)), -np.inf, np.float32)
     _best_places(np.ascontiguousarray(emissions), transitions, best, places)
-    first_places = np.arange(len(hmms) + 1) * acoustic.hmm_states.shape[1]
-    bounds = (span.start + np.searchsorted(places, first_places)).astype(np.int32)
-    return WordAlignment(span, chain[places], bounds, emissions[np.arange(len(places)), places])
+    return chain[places]
 
 
 @kernel
