@@ -1,12 +1,14 @@
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from tests.support.samples import SAMPLES, chunks
-from voxfit import Audio, AudioError, OptionsError
+from voxfit import Audio, AudioError, OptionsError, Recognizer
 from voxfit.evaluation import count_errors, evaluate
+from voxfit.features.frontend import FrontEnd
 from voxfit.scoring.raw import GaussianSource
 from voxfit.training.corpus import read_corpus
 
@@ -109,6 +111,18 @@ def test_a_steady_background_is_not_scored_and_the_clock_runs_on(recognizer, sco
         (alone.start - 0.3, alone.end - 0.3), abs=0.05
     )
     assert sum(scored) < 100 * (LIGHTS.duration + 3)
+
+
+@pytest.mark.parametrize("frame_rate", [99, 101])
+def test_times_hold_when_the_frame_rate_does_not_divide_the_sample_rate(recognizer, frame_rate):
+    usual, options = recognizer.model.front_end, {"phrases": [LIGHTS.text]}
+    front_end = FrontEnd(replace(usual.config, frame_rate=frame_rate), prior=usual.prior)
+    odd = Recognizer(replace(recognizer.model, front_end=front_end))
+    samples = np.append(hush(100), LIGHTS.samples)
+    [expected] = stream(recognizer, samples, **options)
+    [streamed] = stream(odd, samples, **options)
+    [whole] = odd.recognize(Audio(samples, RATE), options).segments
+    assert [streamed.start, whole.start] == pytest.approx([expected.start] * 2, abs=0.05)
 
 
 def test_speech_as_faint_as_its_background_is_still_scored(recognizer, scored):

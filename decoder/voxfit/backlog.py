@@ -26,7 +26,7 @@ class Backlog:
 
     def __init__(self, front_end: FrontEnd, stream: FeatureStream, sample_rate: float) -> None:
         self.first_frame = self.samples = 0
-        self._stream, self._frame_rate = stream, front_end.config.frame_rate
+        self._stream, self._frame_rate = stream, front_end.config.frames_per_second
         self._steady = _STEADY_DB * front_end.analysis.decibel
         self._stride = max(1, int(sample_rate) // _SOUND_RATE)
         self._sound_rate, self._first_sound = sample_rate / self._stride, 0

@@ -47,7 +47,7 @@ class Reporter:
     def __init__(self, examiner: Examiner, task: Task, options: Options) -> None:
         self._examiner, self._task, self._options = examiner, task, options
         model = examiner.model
-        self._frame_rate = model.front_end.config.frame_rate
+        self._frame_rate = model.front_end.config.frames_per_second
         overrides = parse_overrides(options.pronunciations, model.acoustic.phones)
         self._vocabulary = Vocabulary(model, overrides)
         self.listens_for_strays = task.grammar is not None and options.reject

@@ -55,7 +55,7 @@ class Session:
         self._backlog = Backlog(front_end, stream, sample_rate)
         self._search = Search(task.network, model.acoustic, self._voice.scorer.tuning)
         self._rules = rules_for(options.endpointing)
-        self._sample_rate, self._frame_rate = sample_rate, front_end.config.frame_rate
+        self._sample_rate, self._frame_rate = sample_rate, front_end.config.frames_per_second
         self._look_ahead = (
             len(front_end.weights) // 2 / self._frame_rate + front_end.config.window_seconds
         )

@@ -7,7 +7,8 @@ import soundfile
 from tests.support import needs
 from tests.support.samples import SAMPLES
 from voxfit.errors import ModelError
-from voxfit.features.frontend import CepstralMean, FrontEnd, FrontEndConfig
+from voxfit.features.context import apply_context
+from voxfit.features.frontend import FrontEnd, FrontEndConfig
 
 
 def parse(flags):
@@ -46,7 +47,10 @@ def test_cepstra_match_sphinx_fe(tmp_path, flags):
 
 
 CEPSTRA = np.random.default_rng(1).normal(size=(30, 13)).astype(np.float32)
-NO_MEAN = CepstralMean(np.zeros(13), np.zeros((2, 13)), 0)
+
+
+def features_of(front_end):
+    return apply_context(front_end.weights, CEPSTRA, 0, len(CEPSTRA))
 
 
 def at(offset):
@@ -69,7 +73,7 @@ POWER = [C[:, :1], D[:, :1], DD[:, :1]]
     ],
 )
 def test_feature_types(flags, columns):
-    features = FrontEnd.from_feat_params(parse(flags)).features_of_cepstra(CEPSTRA, NO_MEAN)
+    features = features_of(FrontEnd.from_feat_params(parse(flags)))
     np.testing.assert_allclose(features, np.hstack(columns), atol=1e-5)
 
 
@@ -77,7 +81,7 @@ def test_feature_types(flags, columns):
 def test_a_projection_survives_saving(tmp_path, splice, columns):
     projection = np.random.default_rng(2).normal(size=(20, 39))
     FrontEnd(FrontEndConfig(splice=splice), projection).save(tmp_path / "front")
-    features = FrontEnd.load(tmp_path / "front").features_of_cepstra(CEPSTRA, NO_MEAN)
+    features = features_of(FrontEnd.load(tmp_path / "front"))
     np.testing.assert_allclose(features, np.hstack(columns) @ projection.T, atol=1e-4)
 
 
@@ -85,7 +89,7 @@ def test_cmn_none_leaves_the_mean_in():
     front_end, samples = FrontEnd.from_feat_params({"cmn": "none"}), SAMPLES["yes"].samples
     samples = samples + np.random.default_rng(3).normal(0, 1e-4, len(samples))
     stream = front_end.stream(16000)
-    features = np.concatenate([stream.accept(samples), stream.finish()])
+    features = np.concatenate([stream.accept(samples), stream.flush()])
     np.testing.assert_array_equal(features[:, :13], front_end.cepstra(samples, 16000))
 
 

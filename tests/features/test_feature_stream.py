@@ -26,7 +26,7 @@ def front_end(model):
 
 
 def streamed(stream, samples, size=1600):
-    return np.concatenate([*map(stream.accept, chunks(samples, size)), stream.finish()])
+    return np.concatenate([*map(stream.accept, chunks(samples, size)), stream.flush()])
 
 
 @pytest.mark.parametrize("rate", [8000, 16000.0, 44100, 96000])

@@ -60,6 +60,11 @@ class FrontEndConfig:
         return int(self.sample_rate / self.frame_rate + 0.5)
 
     @property
+    def frames_per_second(self) -> float:
+        """For telling time. A shift is whole samples, so `frame_rate` may be only nearly met."""
+        return self.sample_rate / self.shift
+
+    @property
     def fft_points(self) -> int:
         return self.fft_size or 1 << (self.window - 1).bit_length()
 

@@ -13,7 +13,7 @@ from voxfit.errors import ModelError
 from voxfit.features.bandwidth import NARROWBAND_RATE, BandwidthProbe
 from voxfit.features.cepstra import CepstrumStream, Replay, build_analysis
 from voxfit.features.config import FrontEndConfig
-from voxfit.features.context import apply_context, context_weights
+from voxfit.features.context import context_weights
 from voxfit.features.mean import BLOCK, CepstralMean, MeanTracker
 from voxfit.features.prior import BandPrior, MeanPrior, normalise
 from voxfit.features.stream import FeatureStream
@@ -83,11 +83,11 @@ class FrontEnd:
             tracker.is_fixed = True
         else:
             tracker = self._tracker(rate, tracker.mean)
-        return self._stream(Replay(cepstra, self.config.frame_rate / rate), tracker)
+        return self._stream(Replay(cepstra, self.config.frames_per_second / rate), tracker)
 
     def features(self, audio: Audio, mean: CepstralMean | None = None) -> Floats:
         """(T, D) for a whole recording."""
-        return self.replay(audio, mean).finish()
+        return self.replay(audio, mean).flush()
 
     def cepstra(self, samples: Floats, sample_rate: float) -> Floats:
         """(T, C), before normalisation."""
@@ -116,13 +116,6 @@ class FrontEnd:
     ) -> CepstralMean:
         """`measure_mean` for cepstra (T, C) already computed from audio at `sample_rate`."""
         return self._having_heard(recordings, start, sample_rate or self.config.sample_rate).mean
-
-    def features_of_cepstra(self, cepstra: Floats, mean: CepstralMean) -> Floats:
-        """(T, C) to (T, D) with a fixed mean: the quick way for training."""
-        self._check_cepstra(mean.vector[None])
-        band = self.prior.band(mean.narrowband)
-        normalised = self._normalise(band, self._check_cepstra(cepstra), mean.vector)
-        return apply_context(self.weights, normalised, 0, len(normalised))
 
     def normalised_cepstra(self, audio: Audio) -> Floats:
         """(T, C) less the recording's own mean. Spliced, `self.weights` makes features of them."""

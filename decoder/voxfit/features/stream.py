@@ -49,9 +49,6 @@ class FeatureStream:
         """Give up every frame that is held. The stream may go on, and keeps its clock."""
         return self._advance(self._source.flush(), flush=True)
 
-    def finish(self) -> Floats:
-        return self.flush()
-
     @property
     def _is_flowing(self) -> bool:
         return self._tracker.is_reliable or not self._holds_back
