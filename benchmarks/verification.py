@@ -92,7 +92,7 @@ class Benchmark:
     def dictation(self) -> None:
         right: list[float] = []
         wrong: list[float] = []
-        for utterance in self._corpus("read-test")[::5]:
+        for utterance in self._corpus("read-test"):
             transcript = self.recognizer.recognize(
                 utterance.read(), {"scorer": self.arguments.scorer}
             )

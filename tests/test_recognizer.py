@@ -122,7 +122,9 @@ def test_times_hold_when_the_frame_rate_does_not_divide_the_sample_rate(recogniz
     [expected] = stream(recognizer, samples, **options)
     [streamed] = stream(odd, samples, **options)
     [whole] = odd.recognize(Audio(samples, RATE), options).segments
-    assert [streamed.start, whole.start] == pytest.approx([expected.start] * 2, abs=0.05)
+    aligned = odd.verify(Audio(samples, RATE), LIGHTS.text).words[0]
+    starts = [streamed.start, whole.start, aligned.start]
+    assert starts == pytest.approx([expected.start] * 3, abs=0.05)
 
 
 def test_speech_as_faint_as_its_background_is_still_scored(recognizer, scored):

@@ -49,7 +49,7 @@ class Hearing:
 
     def check(self, terms: Sequence[Term]) -> Findings:
         examiner, frames = self._examiner, len(self._features)
-        rate = examiner.model.front_end.config.frame_rate
+        rate = examiner.model.front_end.config.frames_per_second
         size = examiner.model.acoustic.hmm_states.shape[1]
         words: list[CheckedWord] = []
         odds, ratio = [], 0.0
