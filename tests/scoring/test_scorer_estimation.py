@@ -73,9 +73,17 @@ def test_speakers_are_held_back_whole_and_taken_in_turn():
 def test_tuning_raises_an_acoustic_weight_that_is_far_too_low(model):
     poor = Tuning(acoustic_weight=0.025, transition_weight=0.025)
     scorer, network = Scorers(model).get("raw"), Tasks(model).get(Options()).network
-    speech = list(aligned(model, UTTERANCES, minutes=1))
+    speech = 3 * list(aligned(model, UTTERANCES, minutes=1))
     tuned = tune(network, model.acoustic, replace(scorer, tuning=poor), speech)
-    assert tuned.tuning.acoustic_weight > 0.04
+    assert tuned.tuning.acoustic_weight > 1.3 * poor.acoustic_weight
+
+
+def test_tuning_is_not_moved_by_a_few_errors(model):
+    poor = Tuning(acoustic_weight=0.025, transition_weight=0.025)
+    scorer, network = Scorers(model).get("raw"), Tasks(model).get(Options()).network
+    speech = list(aligned(model, [u for u in UTTERANCES if u.id == "lights"], minutes=1))
+    assert len(speech) == 1
+    assert tune(network, model.acoustic, replace(scorer, tuning=poor), speech).tuning == poor
 
 
 @pytest.fixture

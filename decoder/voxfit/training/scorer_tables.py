@@ -22,13 +22,13 @@ from voxfit.training.corpus import Utterance
 from voxfit.training.scorer_ranks import contests
 from voxfit.training.scorer_regressions import Recipe, fit_regressions
 from voxfit.training.scorer_speech import Aligned, aligned, hold_back
-from voxfit.training.scorer_tuning import Sharpness, sharpness, tune
+from voxfit.training.scorer_tuning import LEAST_GAIN, Sharpness, sharpness, tune
 
 _RANKED_FRAMES = 40_000
 _SAMPLED_FRAMES = 4_000
 _COHORT_SHARES = (0.1, 0.3, 0.5, 0.7, 0.9)
 _COHORT_TOLERANCE = 0.03  # nats a frame
-_WORTH_A_CHANGE = 0.98  # the default's errors, as a share of raw's
+_WORTH_A_CHANGE = 0.02  # of raw's errors, which another default must save
 
 
 def estimate_scorers(
@@ -154,7 +154,9 @@ class _Estimator:
             tunings[name], rate = tune(self._network, self._model.acoustic, scorer, speech)
             self._report(f"Tuned {name}: {rate:.1%} word errors in {len(speech)} recordings")
             if not transformation:
-                error_rates[name] = rate * (_WORTH_A_CHANGE if name == RAW else 1)
+                error_rates[name] = rate
+        words = max(sum(len(each.words) for each in self._held), 1)
+        error_rates[RAW] -= max(_WORTH_A_CHANGE * error_rates[RAW], LEAST_GAIN / words)
         self.tables = replace(
             self.tables,
             tunings={name: _fitted_fields(tuning) for name, tuning in tunings.items()},

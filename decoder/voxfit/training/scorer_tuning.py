@@ -21,6 +21,7 @@ _OCTAVES = np.linspace(-0.45, 0.45, 7)  # changes to the acoustic weight
 _PENALTIES = np.linspace(-1.5, 1.5, 5)  # changes to the word penalty
 _MOST_DECODINGS = 3
 _NOISE = 0.3  # a gain below this many times the root of the error count is not believed
+LEAST_GAIN = 8  # errors; fewer may come from the one or two voices of a small corpus
 
 
 class Sharpness(NamedTuple):
@@ -62,7 +63,7 @@ def tune(
             errors += [_errors(lattice, each.words, *change) for change in grid]
         smooth = _on_a_parabola(grid, errors)
         best = int(smooth.argmin())
-        if smooth[unchanged] - smooth[best] <= _NOISE * np.sqrt(errors[unchanged] + 1):
+        if smooth[unchanged] - smooth[best] <= max(LEAST_GAIN, _NOISE * errors[unchanged] ** 0.5):
             best = unchanged
         octaves, penalty = grid[best]
         scorer = replace(scorer, tuning=_changed(scorer.tuning, 2**octaves, penalty))
