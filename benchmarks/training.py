@@ -31,13 +31,14 @@ from voxfit.training.workers import Workers
 
 PLAIN = {"scorer": "raw", "reject": False}
 
-_ML = Settings(lm_order=1, mce=False, scorers=("raw",))
+_ML = Settings(lm_order=1, mnle=False, mmi=False, mce=False, scorers=("raw",))
 METHODS = {
     "default": Settings(lm_order=1),
     "ml": _ML,
     "mnle": replace(_ML, mnle=True),
     "mmi": replace(_ML, mmi=True),
     "mce": replace(_ML, mce=True),
+    "no-copies": replace(_ML, copies=0),
     "no-sat": replace(_ML, sat=False),
     "ldp": replace(_ML, ldp=True),
 }

@@ -15,7 +15,7 @@ from voxfit_server.cli.train import reporting
 
 # No regression tables, which would make the package too large.
 SETTINGS = Settings(
-    copies=1, noise=0.3, telephone=0.1, mmi=True, mce=False, scorers=("raw",), tuning_minutes=25
+    copies=2, noise=0.3, telephone=0.1, mnle=False, mce=False, scorers=("raw",), tuning_minutes=25
 )
 SHIPPED_PARTS = "front_end", "acoustic", "scorers", "verification"
 

@@ -215,17 +215,17 @@ def error_of_a(model):
 def test_mmi_mends_a_mean_that_causes_errors(as_data):
     data, wrong = as_data(sample(spread=2.0), shards=8), with_a_like_b(known_model(2.0))
     data.align(known_model(2.0))
-    mended, before = mmi.train_mmi(wrong, data)
+    mended, before = mmi.train_mmi(wrong, data.paths(wrong), data.workers)
     mended.validate()
     assert error_of_a(mended) < 0.8 * error_of_a(wrong)
-    assert mmi.train_mmi(mended, data)[1] > before
+    assert mmi.train_mmi(mended, data.paths(mended), data.workers)[1] > before
 
 
 def test_mce_mends_a_mean_that_causes_errors(as_data):
     data, wrong = as_data(sample(48, spread=2.0)), with_a_like_b(known_model(2.0))
     loop = WordGraph.from_arcs(((0, phone, 0, -1.4) for phone in PHONES[1:]), {0: 0.0})
     contests = find_contests(wrong, data, loop, Tuning(acoustic_weight=0.3))
-    models, losses = zip(*mce_steps(wrong, contests, data), strict=True)
+    models, losses = zip(*mce_steps(wrong, contests, data, rate=0.03), strict=True)
     assert losses[-1] < losses[0]
     assert error_of_a(models[-1]) < 0.95 * error_of_a(wrong)
     np.testing.assert_array_equal(models[-1].means[:3], wrong.means[:3])  # silence

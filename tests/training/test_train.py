@@ -46,7 +46,7 @@ def trained(sources, tmp_path_factory):
     corpus, lexicon = sources
     out, settings, notes = (
         tmp_path_factory.mktemp("out") / "hums",
-        Settings(lm_order=1, copies=1, mnle=True, mmi=True),
+        Settings(lm_order=1, copies=1),
         [],
     )
 
@@ -115,3 +115,11 @@ def test_a_folder_of_the_users_is_never_taken_for_a_workspace(sources, tmp_path)
     with pytest.raises(ModelError, match="in the way"):
         train(sources[0], read_lexicon(sources[1]), tmp_path / "model")
     assert (tmp_path / "model.work" / "notes").exists()
+
+
+@pytest.mark.parametrize(
+    ("asked", "hours", "copies"),
+    [({}, 1, 2), ({}, 3, 0), ({"noise": 0.5}, 3, 1), ({"copies": 0}, 1, 0), ({"copies": 4}, 3, 4)],
+)
+def test_a_small_corpus_is_copied_unless_told_otherwise(asked, hours, copies):
+    assert Settings(**asked).for_corpus(3600 * hours).copies == copies

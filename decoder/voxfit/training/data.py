@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import pairwise
 from typing import Self
 
@@ -72,6 +72,16 @@ class Data:
     def report_unaligned(self) -> None:
         for name in sorted(self.unaligned):
             self.workers.note(f"  Skipped {name}: its text does not align with its audio")
+
+    def paths(self, acoustic: AcousticModel) -> list[Callable[[], tuple[Floats, Ints]]]:
+        """For each shard, a reader of its aligned frames' features and states."""
+
+        def read(piece: Piece) -> tuple[Floats, Ints]:
+            batch = Batch(self, piece)
+            frames, states, _ = batch.occupancy(acoustic)
+            return batch.features[frames], states
+
+        return [partial(read, piece) for piece in self.pieces]
 
     def statistics(self, acoustic: AcousticModel, weight: float = 1.0) -> Statistics:
         """Under the stored alignment, with each frame counted `weight` times."""

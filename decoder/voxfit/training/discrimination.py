@@ -40,7 +40,7 @@ def discriminate(
 
     def by_mmi() -> Trained:
         data.ensure_aligned(acoustic)
-        latest, objective = train_mmi(acoustic, data)
+        latest, objective = train_mmi(acoustic, data.paths(acoustic), data.workers)
         note(f"  log posterior {objective:.3f} a frame")
         return Trained(latest, data.projection)
 

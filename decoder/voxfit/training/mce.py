@@ -23,7 +23,7 @@ from voxfit.scoring.scorer import Scorer, Tuning
 from voxfit.search.network import build_network
 from voxfit.training.data import Batch, Data
 
-RATE, EPOCHS = 0.03, 4
+RATE, EPOCHS = 0.01, 4
 CRITERION = Criterion(gamma=0.3, eta=0.5)
 
 _MOST_FRAMES = 360_000  # their lattices are kept in memory

@@ -4,6 +4,7 @@ The aligned states compete with every path through a bigram of tied states, coun
 alignments. That costs no decoding, so unlike MCE it can learn from all of a corpus.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import NamedTuple
@@ -16,8 +17,8 @@ from voxfit.adaptation.lesson import joined
 from voxfit.adaptation.statistics import Occupancy, Statistics
 from voxfit.arrays import Doubles, Floats, Ints
 from voxfit.kernels import f32, kernel
-from voxfit.training.data import Batch, Data
 from voxfit.training.quick_scores import quick_source
+from voxfit.training.workers import Workers
 
 SCALE = 0.12  # of the log-likelihoods
 _TRANSITION_SCALE = 0.3  # of the log probabilities of staying and leaving
@@ -29,9 +30,12 @@ _RATE = 4.0  # over the whole run, in units of a Gaussian's own frames
 _VARIANCE_RATE = 0.5  # relative to that of the means
 _PRIOR_FRAMES = 100.0  # slow down the Gaussians that have few of their own
 _LARGEST_LOG_STEP = 0.3
-_LEAST_STEPS, _MOST_SHARDS_PER_STEP = 16, 4
+_LEAST_STEPS, _MOST_PARTS_PER_STEP = 16, 4
 
 _LEAST_PULL, _LEAST_ALIVE, _LEAK, _DEEPEST = 0.01, 1e-4, 1e-9, -25.0
+
+Part = Callable[[], tuple[Floats, Ints]]
+"""Reads about two minutes of aligned speech: features (T, D) and their states (T,)."""
 
 
 class StateBigram(NamedTuple):
@@ -51,34 +55,35 @@ class _Evidence:
         return _Evidence(self.pulls.merge(other.pulls), self.objective + other.objective)
 
 
-def train_mmi(acoustic: AcousticModel, data: Data) -> tuple[AcousticModel, float]:
-    """One pass of small steps over the aligned `data`, and the objective per frame on the way."""
-    bigram, frames = count_bigram(acoustic, data)
+def train_mmi(
+    acoustic: AcousticModel, parts: Sequence[Part], workers: Workers
+) -> tuple[AcousticModel, float]:
+    """One pass of small steps over `parts`, and the objective per frame on the way."""
+    bigram, frames = count_bigram(len(acoustic.weights), parts, workers)
     own = np.zeros((*acoustic.means.shape[:2], acoustic.weights.shape[1]))
     np.add.at(own, acoustic.codebook_of, frames[:, None, None] * acoustic.weights.swapaxes(1, 2))
     rates = _RATE / (own + _PRIOR_FRAMES)
 
-    size = int(np.clip(len(data.pieces) // _LEAST_STEPS, 1, _MOST_SHARDS_PER_STEP))
-    quiet, objective = replace(data.workers, progress=lambda *_: None), 0.0
-    for first in range(0, len(data.pieces), size):
-        some = replace(data, pieces=data.pieces[first : first + size], workers=quiet)
-        evidence = _gather(acoustic, some, bigram)
-        acoustic = _ascend(acoustic, evidence.pulls, 2 * rates * (1 - first / len(data.pieces)))
+    size = int(np.clip(len(parts) // _LEAST_STEPS, 1, _MOST_PARTS_PER_STEP))
+    quiet, objective = replace(workers, progress=lambda *_: None), 0.0
+    for first in range(0, len(parts), size):
+        evidence = _gather(acoustic, parts[first : first + size], bigram, quiet)
+        acoustic = _ascend(acoustic, evidence.pulls, 2 * rates * (1 - first / len(parts)))
         objective += evidence.objective
-        data.workers.progress("MMI", min(1, (first + size) / len(data.pieces)))
+        workers.progress("MMI", min(1, (first + size) / len(parts)))
     return acoustic, objective / frames.sum()
 
 
-def count_bigram(acoustic: AcousticModel, data: Data) -> tuple[StateBigram, Doubles]:
-    """With the number of frames (N,) that each state has."""
-    shape = (len(acoustic.weights),) * 2
+def count_bigram(size: int, parts: Sequence[Part], workers: Workers) -> tuple[StateBigram, Doubles]:
+    """Of `size` states, with the number of frames that each has."""
+    shape = size, size
 
-    def add(total: list[sparse.csr_array], batch: Batch) -> None:
-        states = batch.occupancy(acoustic).states
+    def add(total: list[sparse.csr_array], read: Part) -> None:
+        _, states = read()
         total[0] += sparse.csr_array((np.ones(len(states)), (states, np.roll(states, -1))), shape)
 
-    parts = data.fold("Counting transitions", lambda: [sparse.csr_array(shape)], add)
-    counts = reduce(np.add, (part for (part,) in parts))
+    totals = workers.fold("Counting transitions", parts, lambda: [sparse.csr_array(shape)], add)
+    counts = reduce(np.add, (total for (total,) in totals))
     frames, sources = counts.sum(axis=1), np.repeat(np.arange(shape[0]), np.diff(counts.indptr))
     stays = counts.diagonal()[sources]
     alike = np.where(sources == counts.indices, stays, frames[sources] - stays)
@@ -87,23 +92,24 @@ def count_bigram(acoustic: AcousticModel, data: Data) -> tuple[StateBigram, Doub
     return StateBigram(first, targets, weights.astype(np.float32)), frames
 
 
-def _gather(acoustic: AcousticModel, data: Data, bigram: StateBigram) -> _Evidence:
+def _gather(
+    acoustic: AcousticModel, parts: Sequence[Part], bigram: StateBigram, workers: Workers
+) -> _Evidence:
     source = quick_source(acoustic)
 
-    def add(total: _Evidence, batch: Batch) -> None:
-        entries, pulls = batch.occupancy(acoustic), []
-        for first in range(0, len(entries.frames), _CHUNK):
-            frames, states, _ = entries.select(slice(first, first + _CHUNK))
-            scores = source.score(batch.features[frames])
-            objective, slopes = mutual_information(scores, states, acoustic.state_phone, bigram)
+    def add(total: _Evidence, read: Part) -> None:
+        (features, states), pulls = read(), []
+        for first in range(0, len(states), _CHUNK):
+            scores, own = source.score(features[first:][:_CHUNK]), states[first:][:_CHUNK]
+            objective, slopes = mutual_information(scores, own, acoustic.state_phone, bigram)
             rows, columns = np.divmod(np.flatnonzero(np.abs(slopes) > _LEAST_PULL), slopes.shape[1])
-            pulls.append(Occupancy(frames[rows], columns, slopes[rows, columns]))
+            pulls.append(Occupancy((first + rows).astype(np.int32), columns, slopes[rows, columns]))
             total.objective += objective
         if pulls:
-            total.pulls.add(acoustic, batch.features, joined(pulls))
+            total.pulls.add(acoustic, features, joined(pulls))
 
-    parts = data.fold("MMI", lambda: _Evidence(Statistics.empty(acoustic)), add)
-    return reduce(_Evidence.merge, parts)
+    totals = workers.fold("MMI", parts, lambda: _Evidence(Statistics.empty(acoustic)), add)
+    return reduce(_Evidence.merge, totals)
 
 
 def mutual_information(

@@ -64,7 +64,7 @@ def write_shards(
     groups = _group(items)
 
     def write(index: int) -> list[Piece]:
-        folders = [folder / f"{index}-{copy}" for copy in range(settings.copies + 1)]
+        folders = [folder / f"{index}-{copy}" for copy in range(settings.versions)]
         if not folders[-1].exists():
             heard = _read(groups[index], workers)
             for copy, out in enumerate(folders):

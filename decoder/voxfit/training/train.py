@@ -45,6 +45,7 @@ def train(
     check_destination(out)
     speller = Speller(lexicon, settings.language, guesser)
     items = checked_items(Path(corpus), speller, workers, skip_bad)
+    settings = settings.for_corpus(sum(item.seconds for item in items))
     division, phones = divide(items), spoken_phones(items, speller)
     said = speller.said(items)
 

@@ -22,11 +22,11 @@ Corpus = Annotated[
 ]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where to write the model.")]
 Name = Annotated[str | None, typer.Option(help="By default, the name of --out.")]
-Copies = Annotated[int, typer.Option(help="Extra copies of the corpus, at other speeds.")]
+Copies = Annotated[int | None, typer.Option(help="Extra copies of the corpus, at other speeds.")]
 Noise = Annotated[float, typer.Option(help="The share of the copies that get noise.")]
 Telephone = Annotated[float, typer.Option(help="The share that are cut to the telephone band.")]
 Mnle = Annotated[bool, typer.Option(help="Discriminative training of states against their rivals.")]
-Mmi = Annotated[bool, typer.Option(help="Discriminative training on all of a large corpus.")]
+Mmi = Annotated[bool, typer.Option(help="Discriminative training on all state sequences.")]
 Mce = Annotated[bool, typer.Option(help="Discriminative training of the means on word errors.")]
 SkipBad = Annotated[
     bool, typer.Option("--skip-bad", help="Leave out the utterances that have problems.")
@@ -49,13 +49,13 @@ def command(
     language: Annotated[str, typer.Option(help="For reading numbers aloud.")] = "en",
     states: Annotated[int | None, typer.Option(help="By default, from the amount of data.")] = None,
     gaussians: Annotated[int | None, typer.Option(help="Likewise.")] = None,
-    copies: Copies = 0,
+    copies: Copies = None,
     noise: Noise = 0.0,
     telephone: Telephone = 0.0,
     ldp: Annotated[bool, typer.Option(help="Refine LDA by the rank likelihood.")] = False,
     sat: Annotated[bool, typer.Option(help="Speaker-adaptive training.")] = True,
-    mnle: Mnle = False,
-    mmi: Mmi = False,
+    mnle: Mnle = True,
+    mmi: Mmi = True,
     mce: Mce = True,
     skip_bad: SkipBad = False,
     keep_work: KeepWork = False,
