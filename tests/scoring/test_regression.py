@@ -7,6 +7,7 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from tests.support.toy import random_acoustic
+from voxfit.scoring.raw import GaussianSource
 from voxfit.scoring.regression import RegressionSource
 from voxfit.scoring.residuals import expected_predictors
 from voxfit.training.scorer_regressions import Recipe, fit_regressions
@@ -19,6 +20,7 @@ SHAPES = [
     {"streams": (3, 6, 1, 2), "codebooks": 1, "gaussians": 9},
 ]
 DRIFT = 0.8
+MAPS_ALONE = Recipe(distance=1, passes=0, mmi=False)
 
 
 def wandering(rng, acoustic, states, frames=3000):
@@ -86,7 +88,7 @@ def test_least_squares_finds_the_process_and_unseen_states_borrow_it():
     rng = np.random.default_rng(1)
     acoustic = random_acoustic(rng, streams=(3,), gaussians=1)
     acoustic = replace(acoustic, means=np.zeros_like(acoustic.means))
-    fitted = fit_regressions(acoustic, wandering(rng, acoustic, 2, 20000), 3, Recipe(1, passes=0))
+    fitted = fit_regressions(acoustic, wandering(rng, acoustic, 2, 20000), 3, MAPS_ALONE)
     frame = np.array([2.0, -1.0, 0.5])
     means, deviations = predictions(acoustic, fitted, frame)
     np.testing.assert_allclose(
@@ -103,10 +105,30 @@ def test_an_unseen_state_borrows_from_its_own_phone_state():
     assert acoustic.state_phone[heard] == acoustic.state_phone[unheard]
     [smooth], [other] = wandering(rng, acoustic, [heard]), wandering(rng, acoustic, [0])
     shuffled = other._replace(features=rng.permutation(other.features))
-    fitted = fit_regressions(acoustic, [smooth, shuffled], 1, Recipe(1, passes=0))
+    fitted = fit_regressions(acoustic, [smooth, shuffled], 1, MAPS_ALONE)
     at_zero, at_one = (predictions(acoustic, fitted, np.array([x]))[0] for x in (0, 1))
     slopes = (at_one - at_zero)[acoustic.codebook_of, 0, 0]
     np.testing.assert_allclose(slopes[[unheard, 0]], [[DRIFT] * 2, [0] * 2], atol=0.08)
+
+
+def test_mmi_makes_the_scorers_own_mixtures_tell_states_apart():
+    rng = np.random.default_rng(6)
+    acoustic = random_acoustic(rng, streams=(3,), gaussians=1)
+    centres = rng.normal(0, 1, (len(acoustic.codebook_of), 3))
+
+    def speak():
+        states = rng.choice(len(centres), 400).repeat(3).astype(np.int32)
+        return Aligned((), rng.normal(centres[states]).astype(np.float32), states)
+
+    speech, new = [speak() for _ in range(40)], speak()
+
+    def log_posterior(recipe):
+        fitted = fit_regressions(acoustic, speech, 1, recipe)
+        own = replace(acoustic, means=fitted.means, variances=fitted.variances)
+        scores = GaussianSource(own).score(new.features)
+        return np.mean(scores[np.arange(len(scores)), new.states] - logsumexp(scores, axis=1))
+
+    assert log_posterior(MAPS_ALONE._replace(mmi=True)) > log_posterior(MAPS_ALONE) + 0.2
 
 
 @pytest.mark.parametrize("shape", SHAPES[1:3])

@@ -6,7 +6,8 @@ answer, and one with none all of it. Sizes: P predictors, d dimensions in a stre
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
+from functools import partial
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +21,12 @@ from voxfit.scoring.materials import phone_states
 from voxfit.scoring.residuals import expected_predictors, in_groups
 from voxfit.scoring.tables import Regressions
 from voxfit.training.mixtures import reestimate, with_prior
+from voxfit.training.mmi import train_mmi
 from voxfit.training.scorer_speech import Aligned
+from voxfit.training.workers import Workers
 
-_UTTERANCES_AT_ONCE = 100
 _FITS_AT_ONCE = 4096
+_FRAMES_PER_PIECE = 12_000
 
 
 class Recipe(NamedTuple):
@@ -38,6 +41,7 @@ class Recipe(NamedTuple):
     passes: int = 2
     gaussian_prior: float = 20.0
     weight_prior: float = 100.0
+    mmi: bool = True  # on the mixtures, once the maps are fitted
 
 
 class _Moments(NamedTuple):
@@ -63,7 +67,11 @@ def _mixed(shares: sparse.csr_array, arrays: tuple[np.ndarray, ...]) -> list[np.
 
 
 def fit_regressions(
-    acoustic: AcousticModel, speech: Sequence[Aligned], predictors: int, recipe: Recipe
+    acoustic: AcousticModel,
+    speech: Sequence[Aligned],
+    predictors: int,
+    recipe: Recipe,
+    workers: Workers | None = None,
 ) -> Regressions:
     """`predictors` is how many of the first features predict the neighbours."""
     acoustic = _refitted(acoustic, speech, recipe)
@@ -80,6 +88,9 @@ def fit_regressions(
     slopes = coefficients[:, :, :, 1:] * spread[:, None]
     variance = variance.swapaxes(2, 3)
     unit = np.maximum(np.abs(slopes).max(axis=3) / 127, 1e-4 * np.sqrt(variance))
+    if recipe.mmi:
+        parts = [partial(_path, some) for some in _pieces(speech)]
+        acoustic, _ = train_mmi(acoustic, parts, workers or Workers())
     return Regressions(
         recipe.distance,
         recipe.own_weight,
@@ -100,17 +111,23 @@ def _refitted(prior: AcousticModel, speech: Sequence[Aligned], recipe: Recipe) -
     acoustic = prior
     for _ in range(recipe.passes):
         seen = Statistics.empty(acoustic)
-        for batch in _batches(speech):
-            path = Occupancy.of_path(np.concatenate([each.states for each in batch]))
-            seen.add(acoustic, _shifted(batch, 0), path)
+        for piece in _pieces(speech):
+            features, states = _path(piece)
+            seen.add(acoustic, features, Occupancy.of_path(states))
         seen = with_prior(seen, prior, recipe.gaussian_prior, recipe.weight_prior)
         acoustic = reestimate(acoustic, seen)
     return acoustic
 
 
-def _batches(speech: Sequence[Aligned]) -> list[Sequence[Aligned]]:
-    starts = range(0, len(speech), _UTTERANCES_AT_ONCE)
-    return [speech[start : start + _UTTERANCES_AT_ONCE] for start in starts]
+def _pieces(speech: Sequence[Aligned]) -> list[list[Aligned]]:
+    """Of about two minutes each."""
+    numbers = np.cumsum([len(each.states) for each in speech]) // _FRAMES_PER_PIECE
+    groups = groupby(range(len(speech)), numbers.__getitem__)
+    return [[speech[index] for index in indices] for _, indices in groups]
+
+
+def _path(speech: Sequence[Aligned]) -> tuple[Floats, Ints]:
+    return _shifted(speech, 0), np.concatenate([each.states for each in speech])
 
 
 def _gather(
@@ -127,9 +144,9 @@ def _gather(
         )
         for part in streams
     ]
-    for batch in _batches(speech):
-        before, own, after = (_shifted(batch, shift) for shift in (-distance, 0, distance))
-        states = np.concatenate([each.states for each in batch])
+    for piece in _pieces(speech):
+        own, states = _path(piece)
+        before, after = _shifted(piece, -distance), _shifted(piece, distance)
         tags = best_gaussians(acoustic, own, Occupancy.of_path(states))
         codebook = acoustic.codebook_of[states]
         for stream, (part, (by_gaussian, by_state)) in enumerate(zip(streams, totals, strict=True)):

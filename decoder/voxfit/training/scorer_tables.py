@@ -23,6 +23,7 @@ from voxfit.training.scorer_ranks import contests
 from voxfit.training.scorer_regressions import Recipe, fit_regressions
 from voxfit.training.scorer_speech import Aligned, aligned, hold_back
 from voxfit.training.scorer_tuning import LEAST_GAIN, Sharpness, sharpness, tune
+from voxfit.training.workers import Workers
 
 _RANKED_FRAMES = 40_000
 _SAMPLED_FRAMES = 4_000
@@ -41,6 +42,7 @@ def estimate_scorers(
     minutes: float = 600.0,
     tuning_minutes: float = 20.0,
     held_back: Sequence[Utterance] | None = None,
+    workers: Workers | None = None,
 ) -> None:
     """Write the model's "scorers" part to `out`.
 
@@ -66,7 +68,7 @@ def estimate_scorers(
         )
     estimator = _Estimator(model, speech, held, report)
     if "regression" in wanted:
-        estimator.fit_regressions()
+        estimator.fit_regressions(workers)
     if "cohort" in wanted:
         estimator.choose_cohorts()
     if wanted & {"rank", "wmr"}:
@@ -98,11 +100,11 @@ class _Estimator:
         self._model, self._speech, self._held, self._report = model, speech, held, report
         self.tables = Tables()
 
-    def fit_regressions(self) -> None:
+    def fit_regressions(self, workers: Workers | None) -> None:
         self._report("Fitting the regressions")
         acoustic = self._model.acoustic
         predictors = min(self._model.front_end.config.cepstra, int(acoustic.stream_bounds[1]))
-        regressions = fit_regressions(acoustic, self._speech, predictors, Recipe())
+        regressions = fit_regressions(acoustic, self._speech, predictors, Recipe(), workers)
         self.tables = replace(self.tables, regressions=regressions)
 
     def choose_cohorts(self) -> None:
