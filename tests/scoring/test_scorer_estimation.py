@@ -15,6 +15,7 @@ from voxfit.scoring.scorer import Tuning
 from voxfit.search.tasks import Tasks
 from voxfit.training import scorer_ranks
 from voxfit.training.corpus import Utterance
+from voxfit.training.finishing import STARTING_TUNING, guess_tuning
 from voxfit.training.scorer_ranks import Contest
 from voxfit.training.scorer_speech import aligned, hold_back
 from voxfit.training.scorer_tables import estimate_scorers
@@ -76,6 +77,12 @@ def test_tuning_raises_an_acoustic_weight_that_is_far_too_low(model):
     speech = 3 * list(aligned(model, UTTERANCES, minutes=1))
     tuned = tune(network, model.acoustic, replace(scorer, tuning=poor), speech)
     assert tuned.tuning.acoustic_weight > 1.3 * poor.acoustic_weight
+
+
+def test_the_guessed_weight_is_near_the_one_that_word_errors_chose(model):
+    chosen = Scorers(model).get("raw").tuning.acoustic_weight
+    assert guess_tuning(model, UTTERANCES).acoustic_weight == pytest.approx(chosen, rel=0.3)
+    assert guess_tuning(model, []) == STARTING_TUNING
 
 
 def test_tuning_is_not_moved_by_a_few_errors(model):

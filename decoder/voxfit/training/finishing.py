@@ -3,7 +3,7 @@
 import random
 import shutil
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from voxfit import storage
@@ -14,18 +14,23 @@ from voxfit.language.guesser import Guesser
 from voxfit.language.lexicon import Lexicon
 from voxfit.language.ngram import NGram
 from voxfit.models.model import Model, check_destination, write_model
-from voxfit.scoring.registry import RAW
+from voxfit.scoring.registry import RAW, Scorers
 from voxfit.scoring.scorer import Tuning
 from voxfit.scoring.tables import PART, Tables
 from voxfit.training.calibration import estimate_calibration
 from voxfit.training.check import Item
 from voxfit.training.corpus import Utterance
 from voxfit.training.preparation import Division
+from voxfit.training.scorer_ranks import contests
+from voxfit.training.scorer_speech import aligned
 from voxfit.training.scorer_tables import estimate_scorers
+from voxfit.training.scorer_tuning import sharpness
 from voxfit.training.settings import Settings
 from voxfit.training.workspace import Workspace
 
 _FITTING_MINUTES = 120  # for the regressions, which hold their features in memory
+_SHARPNESS_MINUTES, _SHARPNESS_FRAMES = 3, 4000
+_WEIGHT_PER_SCALE = 0.15  # about the best for AN4, for read speech and for the imported model
 
 STARTING_TUNING = Tuning(acoustic_weight=0.08, transition_weight=0.1)
 """For one stream of projected features, whose likelihoods are sharper than the imported model's."""
@@ -41,7 +46,7 @@ class Draft:
     ngram: NGram | None
     tuning_ngram: NGram | None
     guesser: Guesser | None  # None: learn one from the lexicon
-    tuning: Tuning = STARTING_TUNING
+    tuning: Tuning | None = None  # None: guess one from the acoustics
 
     def write(self, folder: Path, ngram: NGram | None) -> Model:
         return write_model(
@@ -61,11 +66,11 @@ def finish(
     """Fit the remaining parts to a copy of the model, then put it in `out` all at once."""
     trial = draft.write(space.folder / "trial", draft.tuning_ngram)
     (draft.guesser or Guesser.train(draft.lexicon)).save(trial.folder / "guesser")
-    Tables(tunings={RAW: asdict(draft.tuning)}).save(trial.folder / PART)
-
     note, taught = space.workers.note, _shuffled(division.taught, _FITTING_MINUTES)
     held = _shuffled(division.held or division.taught, settings.tuning_minutes)
     note("Scorers")
+    tuning = draft.tuning or guess_tuning(trial, held)
+    Tables(tunings={RAW: asdict(tuning)}).save(trial.folder / PART)
     try:
         estimate_scorers(
             trial,
@@ -75,6 +80,7 @@ def finish(
             scorers=settings.scorers,
             tuning_minutes=settings.tuning_minutes,
             held_back=held,
+            workers=space.workers,
         )
     except CorpusError as error:
         note(f"  left at their defaults: {error}")
@@ -87,6 +93,17 @@ def finish(
         for part in "guesser", PART, "verification":
             shutil.copytree(trial.folder / part, staging / part)
     return Model.load(out)
+
+
+def guess_tuning(model: Model, held: Sequence[Utterance]) -> Tuning:
+    """Weigh the acoustics by how far they can be believed on new speech.
+
+    A minute of frames tells that, where word errors would need half an hour.
+    """
+    if not (speech := list(aligned(model, held, _SHARPNESS_MINUTES))):
+        return STARTING_TUNING
+    scale = sharpness(contests(Scorers(model).get(RAW), speech, _SHARPNESS_FRAMES)).scale
+    return replace(STARTING_TUNING, acoustic_weight=_WEIGHT_PER_SCALE * scale)
 
 
 def _shuffled(items: Sequence[Item], minutes: float) -> list[Utterance]:
