@@ -30,7 +30,7 @@ from voxfit.training.workspace import Workspace
 
 _FITTING_MINUTES = 120  # for the regressions, which hold their features in memory
 _SHARPNESS_MINUTES, _SHARPNESS_FRAMES = 3, 4000
-_WEIGHT_PER_SCALE = 0.15  # about the best for AN4, for read speech and for the imported model
+_WEIGHT_PER_SCALE = 0.15  # best: 0.12 for AN4, 0.16 for the imported model, 0.2 for en-us-read
 
 STARTING_TUNING = Tuning(acoustic_weight=0.08, transition_weight=0.1)
 """For one stream of projected features, whose likelihoods are sharper than the imported model's."""
