@@ -117,7 +117,8 @@ def refine_imported(corpus: Path, every: int, out: Path, only: Sequence[str]) ->
         for each in Corpus.read(corpus, every).utterances:
             rows.writerow([each.id, each.audio.resolve(), each.speaker, each.text])
     for name in only:
-        refine(default_model(), manifest, out / "model", METHODS[name], name=name, keep_work=True)
+        settings = replace(METHODS[name], copies=0)
+        refine(default_model(), manifest, out / "model", settings, name=name, keep_work=True)
         (out / "model").rename(out / name)
 
 
@@ -151,7 +152,9 @@ def main() -> None:
     refining.add_argument("corpus", type=Path)
     refining.add_argument("--every", type=int, default=1)
     refining.add_argument("--out", type=Path, required=True)
-    refining.add_argument("--only", nargs="+", choices=METHODS, default=["ml", "mnle"])
+    refining.add_argument(
+        "--only", nargs="+", choices=METHODS, default=["ml", "mnle", "mmi", "mce"]
+    )
     refining.set_defaults(run=refine_imported)
     models.add_argument("corpora", type=Path)
     models.add_argument("models", nargs="+")

@@ -21,6 +21,7 @@ from voxfit.training.workspace import open_workspace
 # How many frames the model that is refined counts as.
 _PER_GAUSSIAN, _PER_STATE = 30.0, 200.0
 _MAP_ITERATIONS = 2
+_DEFAULT = Settings(copies=0, mnle=False, mmi=False)
 
 
 def refine(
@@ -39,7 +40,7 @@ def refine(
 
     The words of `lexicon` join or replace the model's. Its front end, tying and n-gram stay.
     """
-    out, settings, workers = Path(out).resolve(), settings or Settings(), workers or Workers()
+    out, settings, workers = Path(out).resolve(), settings or _DEFAULT, workers or Workers()
     check_destination(out)
     words = model.lexicon
     if lexicon is not None:
@@ -47,6 +48,7 @@ def refine(
         words = Lexicon.from_entries((word, way) for word, ways in merged.items() for way in ways)
     speller, phones = Speller(words, model.language, model.guesser), set(model.acoustic.phones)
     items = checked_items(Path(corpus), speller, workers, skip_bad, phones)
+    settings = settings.for_corpus(sum(item.seconds for item in items))
     division, front_end, key = divide(items), model.front_end, speller.said(items)
     if not phones.issuperset(words.phones):
         words = speller.usable_lexicon([], phones)
