@@ -48,8 +48,9 @@ def streams(arguments: argparse.Namespace) -> Iterator[list[str]]:
             yield [f"{len(half)} {name} streams, job {state}", *cells]
         if arguments.overload:
             with serving() as server:
-                cells = _call_with(server, OVERLOAD * scripts, options)
-            yield [f"{OVERLOAD * count} {name} streams", *cells]
+                for when in "at once", "again", "a third time":  # it learns what they cost
+                    cells = _call_with(server, OVERLOAD * scripts, options)
+                    yield [f"{OVERLOAD * count} {name} streams, {when}", *cells]
 
 
 def _call_with(server: ServerProcess, scripts: list[Script], options: dict) -> list[str]:

@@ -20,8 +20,7 @@ K = TypeVar("K", bound=Hashable)
 # In CPU seconds for a second of audio. The guesses serve until there are measurements.
 TRANSPORT_COST = 0.003
 GRAMMAR_GUESS, DICTATION_GUESS = 0.012, 0.055
-GUESS_WEIGHT_SECONDS = 30  # of audio
-COST_MEMORY_SECONDS = 600  # of audio
+QUICK_MEMORY_SECONDS, SLOW_MEMORY_SECONDS = 60, 3000  # of audio
 LAG_MEMORY_SECONDS = 1.0
 
 
@@ -35,8 +34,19 @@ class Workload(NamedTuple):
 
 
 class _Cost(NamedTuple):
-    cpu: float
-    audio: float
+    """Two running means, of which the higher counts. So a cost rises at once and falls slowly.
+
+    A burst of streams is cheap for its first seconds, while they have said little.
+    """
+
+    quick: float
+    slow: float
+
+    def after(self, audio: float, cpu: float) -> "_Cost":
+        return _Cost(
+            self.quick + (cpu - self.quick * audio) / (QUICK_MEMORY_SECONDS + audio),
+            self.slow + (cpu - self.slow * audio) / (SLOW_MEMORY_SECONDS + audio),
+        )
 
 
 class Admission:
@@ -97,9 +107,8 @@ class Admission:
 
     def measure(self, workload: Workload, audio: float, cpu: float, lag: float) -> None:
         """Learn from one turn of a stream that comes at the pace of speech. All are seconds."""
-        kept, old = math.exp(-audio / COST_MEMORY_SECONDS), self._cost(workload)
         # A turn that had to compile a kernel says nothing about the next.
-        self._costs[workload] = _Cost(kept * old.cpu + min(cpu, 1.0), kept * old.audio + audio)
+        self._costs[workload] = self._cost(workload).after(audio, min(cpu, 1.0))
         kept = self._fading()
         self._lag, self._lag_time = kept * self._lag + (1 - kept) * lag, time.monotonic()
 
@@ -108,13 +117,10 @@ class Admission:
 
     def _cost(self, workload: Workload) -> _Cost:
         guess = DICTATION_GUESS if workload.is_dictation else GRAMMAR_GUESS
-        return self._costs.get(workload) or _Cost(
-            guess * GUESS_WEIGHT_SECONDS, GUESS_WEIGHT_SECONDS
-        )
+        return self._costs.get(workload, _Cost(guess, guess))
 
     def _share(self, workload: Workload) -> float:
-        cost = self._cost(workload)
-        return (cost.cpu / cost.audio + TRANSPORT_COST) / self._settings.threads
+        return (max(self._cost(workload)) + TRANSPORT_COST) / self._settings.threads
 
 
 @contextmanager

@@ -89,7 +89,7 @@ class Limits(BaseSettings):
         200, ge=1, description="Open streams and file requests; more are refused."
     )
     max_load: float = Field(
-        0.92, gt=0, description="Share of the threads that open streams may be expected to use."
+        0.8, gt=0, description="Share of the threads that open streams may be expected to use."
     )
     max_lag: float = Field(
         0.25, gt=0, description="Seconds that live audio may wait before new work is refused."

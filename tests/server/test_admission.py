@@ -43,11 +43,20 @@ def room(door, workload):
 def test_as_many_streams_get_in_as_their_measured_cost_allows(cost, streams):
     door = Admission(Settings(threads=2, max_load=0.71))
     others = room(door, DICTATION._replace(preset="fast"))
-    for _ in range(20_000):
+    for _ in range(120_000):
         door.measure(DICTATION, audio=0.16, cpu=0.16 * (cost - admission.TRANSPORT_COST), lag=0)
     assert room(door, DICTATION) == streams
     assert room(door, DICTATION._replace(preset="fast")) == others
     assert door.load == 0
+
+
+@pytest.mark.parametrize(("factor", "fewest", "most"), [(0.5, 1.0, 1.05), (2.0, 0.5, 0.6)])
+def test_a_cheap_start_is_not_believed_but_a_dear_one_is(factor, fewest, most):
+    door = Admission(Settings(threads=8))
+    before = room(door, DICTATION)
+    for _ in range(2000):
+        door.measure(DICTATION, audio=0.1, cpu=0.1 * factor * admission.DICTATION_GUESS, lag=0)
+    assert fewest <= room(door, DICTATION) / before <= most
 
 
 def test_lag_shuts_the_door_until_it_has_passed(clock):
