@@ -232,9 +232,9 @@ def test_alternatives_never_run_past_a_forced_cut(recognizer):
     assert rest and first.alternatives == []
 
 
-def test_the_fast_preset_takes_the_cheapest_scorer_unless_told(recognizer):
-    fast, raw, regression = (
+def test_the_fast_preset_takes_a_cheap_scorer_unless_told(recognizer):
+    fast, refitted, regression = (
         recognizer.recognize(WEATHER.path, {"preset": "fast", "scorer": scorer})
-        for scorer in (None, "raw", "regression")
+        for scorer in (None, "refitted", "regression")
     )
-    assert fast == raw != regression
+    assert fast == refitted != regression

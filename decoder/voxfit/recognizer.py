@@ -232,7 +232,8 @@ class Recognizer:
         @lru_cache(1)
         def voice_of(current: Profile | None) -> Voice:
             scorers = scorers_for(current, self.model, self._scorers) if current else self._scorers
-            scorer = with_preset(scorers.get(scorer_name(options), purpose), options.preset)
+            name = scorer_name(options, scorers, purpose)
+            scorer = with_preset(scorers.get(name), options.preset)
             if current is None:
                 return Voice(scorer)
             return Voice(scorer, current.version, current.mean and current.mean.carried_over())

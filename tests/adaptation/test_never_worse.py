@@ -129,7 +129,7 @@ def test_takes_that_the_unadapted_model_mishears_are_kept(model, recognizer):
 
 @pytest.mark.parametrize(
     ("options", "scorer"),
-    [({}, "regression"), (TASK, "raw"), ({"preset": "fast"}, "raw"), ({"scorer": "wmr"}, "wmr")],
+    [({}, "refitted"), (TASK, "raw"), ({"preset": "fast"}, "refitted"), ({"scorer": "wmr"}, "wmr")],
 )
 def test_a_profile_is_judged_by_the_scorer_that_sessions_use(model, options, scorer):
     assert Setting.of(model, Options(**options)).scorer(Changes()).name == scorer

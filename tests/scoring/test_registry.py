@@ -17,7 +17,11 @@ from voxfit.scoring.tables import PART, Tables
 
 SAMPLE = SAMPLES["weather"]
 TRANSFORMATIONS = ["rank", "cohort", "all-others", "wmr"]
-NAMES = ["raw", *TRANSFORMATIONS, "regression", *(f"regression+{t}" for t in TRANSFORMATIONS)]
+NAMES = ["raw", *TRANSFORMATIONS] + [
+    name
+    for source in ("refitted", "regression")
+    for name in (source, *(f"{source}+{t}" for t in TRANSFORMATIONS))
+]
 
 
 @pytest.fixture(scope="module")
@@ -59,17 +63,28 @@ def test_a_frame_scores_the_same_in_any_block(scorers, frames, name):
     assert scorer.score(frames[:0]).shape == (0, 5126)
 
 
-@pytest.mark.parametrize("name", ["raw", "regression"])
+@pytest.mark.parametrize("name", ["raw", "refitted", "regression"])
 def test_a_speakers_transform_is_applied_to_the_frames(model, scorers, frames, name):
     transform = np.hstack([0.5 * np.eye(39), np.ones((39, 1))], dtype=np.float32)
     found = scorers.adapted(replace(model.acoustic), transform).get(name).score(frames)
     np.testing.assert_allclose(found, scorers.get(name).score(0.5 * frames + 1), atol=1e-3)
 
 
-def test_a_speakers_means_replace_the_refitted_ones(model, scorers, frames):
+def test_refitted_is_raw_on_the_mixtures_of_the_tables(model, scorers, frames):
+    own = Tables.load(model.part(PART), model.acoustic).regressions
+    acoustic = replace(
+        model.acoustic, means=own.means, variances=own.variances, weights=own.weights.astype("f4")
+    )
+    found = scorers.get("refitted").score(frames)
+    np.testing.assert_array_equal(found, scorers.adapted(acoustic, None).get("raw").score(frames))
+    assert np.abs(found - scorers.get("raw").score(frames)).mean() > 0.1
+
+
+@pytest.mark.parametrize("name", ["refitted", "regression"])
+def test_a_speakers_means_replace_the_refitted_ones(model, scorers, frames, name):
     refitted = Tables.load(model.part(PART), model.acoustic).regressions.means
-    adapted = scorers.adapted(replace(model.acoustic, means=refitted + 4), None).get("regression")
-    expected = scorers.get("regression").score(frames)
+    adapted = scorers.adapted(replace(model.acoustic, means=refitted + 4), None).get(name)
+    expected = scorers.get(name).score(frames)
     np.testing.assert_allclose(adapted.score(frames + 4), expected, atol=0.05)
 
 

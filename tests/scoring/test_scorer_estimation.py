@@ -18,7 +18,7 @@ from voxfit.training.corpus import Utterance
 from voxfit.training.finishing import STARTING_TUNING, guess_tuning
 from voxfit.training.scorer_ranks import Contest
 from voxfit.training.scorer_speech import aligned, hold_back
-from voxfit.training.scorer_tables import estimate_scorers
+from voxfit.training.scorer_tables import best_for_its_cost, estimate_scorers
 from voxfit.training.scorer_tuning import sharpness, tune
 from voxfit_server.cli import run
 
@@ -93,6 +93,20 @@ def test_tuning_is_not_moved_by_a_few_errors(model):
     assert tune(network, model.acoustic, replace(scorer, tuning=poor), speech).tuning == poor
 
 
+@pytest.mark.parametrize(
+    ("rates", "words", "best"),
+    [
+        ((0.40, 0.36, 0.355), 5000, "refitted"),
+        ((0.40, 0.36, 0.34), 5000, "regression"),
+        ((0.40, 0.41, 0.38), 5000, "regression"),
+        ((0.40, 0.36, 0.34), 100, "raw"),
+    ],
+)
+def test_a_dearer_source_must_clearly_save_errors(rates, words, best):
+    error_rates = dict(zip(("raw", "refitted", "regression"), rates, strict=True))
+    assert best_for_its_cost(error_rates, words) == best
+
+
 @pytest.fixture
 def bare_model(model, tmp_path):
     """The default model with no scorer tables and no language model."""
@@ -112,7 +126,7 @@ def test_one_command_gives_a_model_all_its_scorers(bare_model, tmp_path):
     with pytest.raises(SystemExit, match="0"):
         run(["model", "estimate", str(tmp_path), "--model", str(bare_model)])
     recognizer = Recognizer(bare_model)
-    assert len(recognizer.scorers) == 10
+    assert len(recognizer.scorers) == 15
     assert recognizer.model.part("verification") == bare_model / "verification"
     options = {
         "phrases": [u.text for u in UTTERANCES],

@@ -52,7 +52,7 @@ class Setting:
         acoustic = changes.apply(self.model.acoustic)
         scorers = self.scorers.adapted(acoustic, changes.feature_transform)
         purpose = "grammar" if self.task.grammar else "dictation"
-        scorer = scorers.get(name or scorer_name(self.options), purpose)
+        scorer = scorers.get(name or scorer_name(self.options, scorers, purpose))
         return with_preset(scorer, self.options.preset)
 
     def recognise(

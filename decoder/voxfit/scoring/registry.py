@@ -23,17 +23,19 @@ from voxfit.scoring.materials import Materials
 from voxfit.scoring.mixtures import Mixtures, tile_mixtures
 from voxfit.scoring.rank import rank
 from voxfit.scoring.raw import GaussianSource
+from voxfit.scoring.refitted import refitted
 from voxfit.scoring.regression import regression
 from voxfit.scoring.scorer import Scorer, Source, Transformation, Tuning
 from voxfit.scoring.tables import PART, Tables
 from voxfit.scoring.wmr import wmr
 
-RAW = "raw"
+RAW, REFITTED, REGRESSION = "raw", "refitted", "regression"
 TASKS = ("dictation", "grammar", "verification")
 
 _SOURCES: dict[str, Callable[[Materials], Source]] = {
     RAW: lambda materials: GaussianSource(materials.acoustic, materials.mixtures()),
-    "regression": regression,
+    REFITTED: refitted,
+    REGRESSION: regression,
 }
 _TRANSFORMATIONS: dict[str, Callable[[Materials], Transformation]] = {
     "rank": rank,
@@ -41,7 +43,7 @@ _TRANSFORMATIONS: dict[str, Callable[[Materials], Transformation]] = {
     "all-others": all_others,
     "wmr": wmr,
 }
-_TABLE_NEEDED = {"regression": "regressions", "cohort": "cohorts"}
+_TABLE_NEEDED = {REFITTED: "regressions", REGRESSION: "regressions", "cohort": "cohorts"}
 _UNFITTED_WEIGHT = {"rank": 0.3, "wmr": 0.3}  # ranks are on another scale than likelihoods
 _NAME = re.compile(r"[a-z0-9][a-z0-9_-]*")
 
@@ -204,6 +206,6 @@ class Scorers:
         fitted = self._tables.tunings
         if name in fitted:
             return Tuning(**fitted[name])
-        tuning = Tuning(**fitted.get(source, {}))
+        tuning = Tuning(**fitted.get(source, fitted.get(RAW, {})))
         weight = _UNFITTED_WEIGHT.get(transformation or "", tuning.acoustic_weight)
         return replace(tuning, acoustic_weight=weight)

@@ -1,8 +1,7 @@
 """The `regression` source: a Gaussian is also judged on how well it predicts nearby frames."""
 
-from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,6 +37,7 @@ from voxfit.scoring.raw import (
     pack_blocks,
     packed_rows,
 )
+from voxfit.scoring.refitted import refitted_mixtures
 from voxfit.scoring.residuals import ROW, Residuals, anchored, unanchored
 from voxfit.scoring.tables import GROUP, Regressions, Tables
 
@@ -45,24 +45,10 @@ _CACHE_LINE = 64
 
 
 def regression(materials: Materials) -> "RegressionSource":
-    """Mixtures were refitted along with the regressions. A speaker's own take precedence."""
-    fitted, base, speaker = (
-        materials.tables.regressions,
-        materials.model.acoustic,
-        materials.acoustic,
-    )
-    assert fitted is not None
-    refitted: dict[str, Any] = {
-        name: getattr(fitted, name).astype(np.float32, copy=False)
-        for name in ("means", "variances", "weights")
-        if getattr(speaker, name) is getattr(base, name)
-    }
-    return RegressionSource(
-        replace(speaker, **refitted),
-        fitted,
-        None if "weights" in refitted else materials.mixtures(),
-        _shared_residuals(materials.tables, base),
-    )
+    tables, (acoustic, mixtures) = materials.tables, refitted_mixtures(materials)
+    assert tables.regressions is not None
+    residuals = _shared_residuals(tables, materials.model.acoustic)
+    return RegressionSource(acoustic, tables.regressions, mixtures, residuals)
 
 
 @lru_cache(4)

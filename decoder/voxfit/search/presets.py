@@ -3,16 +3,18 @@
 from dataclasses import replace
 
 from voxfit.options import Options
-from voxfit.scoring.registry import RAW
+from voxfit.scoring.registry import RAW, REFITTED, REGRESSION, Scorers
 from voxfit.scoring.scorer import Scorer
 
 # Factors for the beams and for the number of active HMMs.
 _PRESETS = {"fast": (0.92, 0.6), "balanced": (1.0, 1.0), "accurate": (1.25, 3.0)}
 
 
-def scorer_name(options: Options) -> str | None:
-    """The one asked for, or else the cheapest if speed is. None stands for the task's best."""
-    return options.scorer or (RAW if options.preset == "fast" else None)
+def scorer_name(options: Options, scorers: Scorers, task: str) -> str:
+    """The one asked for, or else the task's best, which for `fast` must be cheap."""
+    best = scorers.default(task)
+    cheap = REFITTED if best in (REFITTED, REGRESSION) else RAW
+    return options.scorer or (cheap if options.preset == "fast" else best)
 
 
 def with_preset(scorer: Scorer, preset: str) -> Scorer:

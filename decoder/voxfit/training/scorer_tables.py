@@ -1,6 +1,6 @@
 """Estimating all that a model's scorers need from a transcribed corpus."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +11,7 @@ from voxfit.language.kneser_ney import estimate
 from voxfit.models.model import Model
 from voxfit.options import Options
 from voxfit.scoring import tables
-from voxfit.scoring.registry import RAW, Scorers, part_names, split_name
+from voxfit.scoring.registry import RAW, REFITTED, REGRESSION, Scorers, part_names, split_name
 from voxfit.scoring.scorer import Scorer, Tuning
 from voxfit.scoring.tables import Tables
 from voxfit.search.network import Network, build_network
@@ -29,7 +29,7 @@ _RANKED_FRAMES = 40_000
 _SAMPLED_FRAMES = 4_000
 _COHORT_SHARES = (0.1, 0.3, 0.5, 0.7, 0.9)
 _COHORT_TOLERANCE = 0.03  # nats a frame
-_WORTH_A_CHANGE = 0.02  # of raw's errors, which another default must save
+_WORTH_A_CHANGE = 0.02  # of the errors, which a source must save over the cheaper ones
 
 
 def estimate_scorers(
@@ -60,14 +60,15 @@ def estimate_scorers(
     to_fit, to_tune = hold_back(utterances) if held_back is None else (utterances, held_back)
     report("Aligning the transcripts")
     held = list(aligned(model, to_tune, tuning_minutes))
-    speech = list(aligned(model, to_fit, minutes if "regression" in wanted else tuning_minutes))
+    refits = bool(wanted & {REFITTED, REGRESSION})
+    speech = list(aligned(model, to_fit, minutes if refits else tuning_minutes))
     if not (held and speech):
         raise CorpusError(
             "too few recordings match their transcripts to estimate scorers: give more, "
             "in the model's language"
         )
     estimator = _Estimator(model, speech, held, report)
-    if "regression" in wanted:
+    if refits:
         estimator.fit_regressions(workers)
     if "cohort" in wanted:
         estimator.choose_cohorts()
@@ -158,11 +159,10 @@ class _Estimator:
             if not transformation:
                 error_rates[name] = rate
         words = max(sum(len(each.words) for each in self._held), 1)
-        error_rates[RAW] -= max(_WORTH_A_CHANGE * error_rates[RAW], LEAST_GAIN / words)
         self.tables = replace(
             self.tables,
             tunings={name: _fitted_fields(tuning) for name, tuning in tunings.items()},
-            defaults={"dictation": min(error_rates, key=error_rates.__getitem__)},
+            defaults={"dictation": best_for_its_cost(error_rates, words)},
         )
 
     def _names(self, wanted: set[str]) -> list[str]:
@@ -182,6 +182,15 @@ class _Estimator:
             return Tasks(self._model).get(Options()).network
         graph = estimate([list(each.words) for each in self._speech], 2).to_graph()
         return build_network(graph, Vocabulary(self._model).pronounce, self._model.acoustic)
+
+
+def best_for_its_cost(error_rates: Mapping[str, float], words: int) -> str:
+    """Of sources from the cheapest to the dearest, each measured on so many words."""
+    best = RAW
+    for name, rate in error_rates.items():
+        if error_rates[best] - rate > max(_WORTH_A_CHANGE * error_rates[best], LEAST_GAIN / words):
+            best = name
+    return best
 
 
 _SCALED = ("acoustic_weight", "transition_weight", "beam", "word_beam")
