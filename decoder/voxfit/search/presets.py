@@ -7,7 +7,7 @@ from voxfit.scoring.registry import RAW, REFITTED, REGRESSION, Scorers
 from voxfit.scoring.scorer import Scorer
 
 # Factors for the beams and for the number of active HMMs.
-_PRESETS = {"fast": (0.92, 0.6), "balanced": (1.0, 1.0), "accurate": (1.25, 3.0)}
+_PRESETS = {"fast": (0.78, 1.0), "balanced": (1.0, 1.0), "accurate": (1.25, 3.0)}
 
 
 def scorer_name(options: Options, scorers: Scorers, task: str) -> str:

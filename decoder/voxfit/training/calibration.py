@@ -17,6 +17,7 @@ from voxfit.training.calibration_examples import Claimed, Observations, Observer
 from voxfit.training.calibration_fit import Examples, fit_judge, fit_places
 from voxfit.training.corpus import Utterance, read_corpus
 from voxfit.training.listener_fit import train_listener
+from voxfit.training.scorer_speech import hold_back
 from voxfit.verification.calibration import Calibration, claim_columns, phrase_columns
 
 _JUDGED_RECORDINGS = 1000  # of each corpus, counting a lone word as half
@@ -33,12 +34,14 @@ def estimate_calibration(
     progress: Callable[[str], None] | None = None,
     *,
     tuning: Sequence[Sequence[Utterance]] = (),
+    dictated: Sequence[Utterance] | None = None,
     with_listener: bool = True,
 ) -> None:
     """Write the "verification" part to `out`, best from speech that the model was not trained on.
 
     The listener learns from three speakers in four, if they have enough speech. The judges learn
-    from the others, and from the `tuning` corpora.
+    from the others, and from the `tuning` corpora. If the scorers were fitted on `utterances`,
+    give the rest as `dictated`: on speech that they know, dictation is too often right.
     """
     tell = progress or (lambda _: None)
     held_back = set(sorted({utterance.speaker for utterance in utterances})[::4])
@@ -56,7 +59,7 @@ def estimate_calibration(
             observer.observe(utterance)
     if model.word_graph is not None:
         tell("Calibrating dictation")
-        for utterance in shuffled(judged)[:_DICTATED_RECORDINGS]:
+        for utterance in shuffled(dictated or judged)[:_DICTATED_RECORDINGS]:
             observer.dictate(utterance)
     fit_calibration(observer.seen, replace(Calibration.default(), listener=listener)).save(out)
 
@@ -146,12 +149,14 @@ def main() -> None:
     parser.add_argument("--tuning", type=Path, nargs="+", default=[])
     parser.add_argument("--no-listener", action="store_true")
     arguments = parser.parse_args()
+    utterances = read_corpus(arguments.corpus)
     estimate_calibration(
         default_model(),
-        read_corpus(arguments.corpus),
+        utterances,
         arguments.out,
         print,
         tuning=list(map(read_corpus, arguments.tuning)),
+        dictated=hold_back(utterances)[1],
         with_listener=not arguments.no_listener,
     )
 

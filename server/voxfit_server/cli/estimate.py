@@ -31,6 +31,7 @@ def estimate(
     from voxfit.scoring.tables import PART
     from voxfit.training.calibration import estimate_calibration
     from voxfit.training.corpus import read_corpus
+    from voxfit.training.scorer_speech import hold_back
     from voxfit.training.scorer_tables import estimate_scorers
 
     utterances = read_corpus(corpus)
@@ -49,5 +50,6 @@ def estimate(
     )
     print(out)
     if calibrate:
-        estimate_calibration(opened, utterances, opened.folder / "verification", note)
-        print(opened.folder / "verification")
+        out = opened.folder / "verification"
+        estimate_calibration(opened, utterances, out, note, dictated=hold_back(utterances)[1])
+        print(out)
