@@ -21,6 +21,7 @@ from voxfit.adaptation.setting import Setting
 from voxfit.audio.files import read_audio
 from voxfit.options import Options
 from voxfit.training.corpus import read_corpus
+from voxfit.verification.screening import Screening
 from voxfit_server.cli import adapt as adapt_command
 from voxfit_server.cli import run
 
@@ -79,7 +80,7 @@ def test_auto_refines_plenty_of_speech_if_held_back_speech_agrees(model, digits,
     monkeypatch.setattr(methods, "_PLENTY_SECONDS", 0)
     monkeypatch.setattr(methods, "_LITTLE_SECONDS", 0)
     monkeypatch.setattr("voxfit.adaptation.adapt.compare", lambda *_: Verdict(True, "agreed"))
-    profile, report = adapt(model, digits[:12], options=TASK)
+    profile, report = adapt(model, digits[:16], options=TASK)
     assert report.stages == ["mean", "fmllr", "mllr", "map", "mcelr-quickprop"]
     Profile.from_bytes(profile.to_bytes()).check_fits(model)
     assert profile.changes.shifts is not None
@@ -111,8 +112,9 @@ def test_too_little_repeated_or_mislabelled_speech_gives_a_reason_and_no_profile
     [("george", "george-20-3", "seven", TASK), ("jackson", "jackson-22-7", "two", {})],
 )
 def test_a_wrong_word_that_verification_passes_loses_to_its_rivals(
-    model, speaker, wrong, label, options
+    model, speaker, wrong, label, options, monkeypatch
 ):
+    monkeypatch.setattr("voxfit.adaptation.recordings.screen", lambda *_: Screening(True))
     takes = recordings_of("digits-adapt", speaker)[:30]
     takes = [replace(take, text=label) if take.id == wrong else take for take in takes]
     material = gather(Setting.of(model, Options(**options)), takes)
