@@ -91,7 +91,7 @@ def break_cluster(postgres: Postgres, redis: Redis, rounds: int, seed: int) -> F
             for place, worker in enumerate(workers):
                 if str(worker.pid) == stage:
                     worker.kill()
-                    workers[place] = fleet.worker(profile)
+                    workers[place] = fleet.worker(profile, wait=True)
 
         def restart_redis() -> None:
             redis.crash()

@@ -65,8 +65,17 @@ class Fleet:
             replicas.append(Replica(process, receiver.recv()))
         return replicas
 
-    def worker(self, profile: Profile) -> BaseProcess:
-        return self.start(_work, NewProfile(profile.to_bytes(), profile.model_name, profile.method))
+    def worker(self, profile: Profile, *, wait: bool = False) -> BaseProcess:
+        """`wait` until it has opened the database, without which a worker refuses to start."""
+        offered = NewProfile(profile.to_bytes(), profile.model_name, profile.method)
+        if not wait:
+            return self.start(_work, offered)
+        receiver, sender = _forks.Pipe(duplex=False)
+        with receiver, sender:
+            process = self.start(_work, offered, sender)
+            if not receiver.poll(PATIENCE):
+                raise TimeoutError("a worker did not start")
+        return process
 
     def kill_all(self) -> None:
         for process in self._processes:
@@ -89,9 +98,11 @@ def serve(settings: Settings, announce: Connection | None = None) -> None:
     server.run()
 
 
-def _work(settings: Settings, profile: NewProfile) -> None:
+def _work(settings: Settings, profile: NewProfile, announce: Connection | None = None) -> None:
     logging.disable(logging.ERROR)
     store = Store(Database.open(settings))
+    if announce:
+        announce.send(True)
 
     def perform(lease: Lease, progress: Progress) -> Outcome:
         for utterance in store.utterances.newest(lease.tenant, lease.speaker, 1):
