@@ -13,7 +13,7 @@ class _Notice(event.Listener):
     def on_start(self, _: event.Event) -> None:
         if not self.given:
             self.given = True
-            note("Compiling the kernels. This is done once, and can take a minute.")
+            note("Compiling the kernels that this needs. It can take a minute; they are kept.")
 
     def on_end(self, _: event.Event) -> None:
         pass

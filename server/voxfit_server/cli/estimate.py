@@ -11,7 +11,9 @@ from voxfit_server.cli.output import note
 
 
 def estimate(
-    corpus: Annotated[Path, typer.Argument(metavar="CORPUS", help="A Kaldi data directory.")],
+    corpus: Annotated[
+        Path, typer.Argument(metavar="CORPUS", help="Transcribed speech, as for train.")
+    ],
     model: ModelFolder = None,
     scorer: Annotated[
         list[str] | None,
