@@ -23,12 +23,12 @@ from threadpoolctl import threadpool_limits
 from benchmarks.support.table import Table
 from voxfit import Options, Profile, Recognizer
 from voxfit.adaptation.adapt import Recording, adapt
-from voxfit.adaptation.lesson import Lesson
-from voxfit.adaptation.methods import Fitter, candidates
+from voxfit.adaptation.context import Setting
+from voxfit.adaptation.data import Lesson
+from voxfit.adaptation.methods.stacks import Fitter, candidates
 from voxfit.adaptation.recordings import gather
-from voxfit.adaptation.setting import Setting
+from voxfit.corpus.reader import Utterance, read_corpus
 from voxfit.evaluation import count_errors
-from voxfit.training.corpus import Utterance, read_corpus
 
 COMPARED = ("fmllr", "mrl-fst", "mllr", "mrl-mst", "mcelr-gpd", "mcelr-quickprop", "map", "auto")
 SPHINXTRAIN = {"MLLR": 41.1, "MAP": 39.8}  # word error rates on the whole of read-test

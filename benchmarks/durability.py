@@ -16,10 +16,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.support.fleet import STALLING_METHOD, Fleet, serve
-from benchmarks.support.patience import wait_for
 from benchmarks.support.services import Postgres, Redis, postgres_programs
 from benchmarks.support.table import Table
 from benchmarks.support.uploads import SPEAKERS, Audit, Ledger
+from benchmarks.support.waiting import wait_for
 from voxfit import Profile
 from voxfit.models.default import default_model
 from voxfit_client import Client

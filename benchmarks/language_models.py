@@ -12,13 +12,13 @@ from pathlib import Path
 
 from benchmarks.support.table import Table
 from voxfit import Recognizer
+from voxfit.corpus.reader import Utterance, read_corpus
 from voxfit.errors import VoxfitError
 from voxfit.evaluation import evaluate
 from voxfit.language.custom import compile_language_model, with_general
-from voxfit.language.kneser_ney import estimate
-from voxfit.language.ngram import NGram
+from voxfit.language.ngram.kneser_ney import estimate
+from voxfit.language.ngram.model import NGram
 from voxfit.models.model import Model
-from voxfit.training.corpus import Utterance, read_corpus
 
 SHARES = (0.01, 0.03, 0.1, 0.3, 0.5)
 HELD_BACK_EVERY = 5

@@ -11,8 +11,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.rival import Rival
 from benchmarks.support import load
+from benchmarks.support.baseline import Rival
 from benchmarks.support.server import serving
 from benchmarks.support.speech import BYTES_PER_SECOND, Corpus, score, to_pcm
 from benchmarks.support.table import Table

@@ -16,8 +16,8 @@ from voxfit import Recognizer, VoxfitError
 from voxfit.evaluation import evaluate
 from voxfit.scoring.registry import Scorers
 from voxfit.scoring.scorer import Scorer
-from voxfit.training.scorer_ranks import contests
-from voxfit.training.scorer_speech import Aligned, aligned
+from voxfit.training.scorers.aligned_speech import Aligned, aligned
+from voxfit.training.scorers.ranks import contests
 
 RANKED_UTTERANCES = 100
 RANKED_FRAMES = 10_000

@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from benchmarks.rival import Rival
+from benchmarks.support.baseline import Rival
 from benchmarks.support.speech import Corpus, score
 from benchmarks.support.table import Table
 from voxfit import Recognizer

@@ -17,12 +17,12 @@ from pathlib import Path
 from benchmarks.support.speech import Corpus
 from benchmarks.support.table import Table
 from voxfit import Options, Profile, Recognizer, Recording
-from voxfit.adaptation.lesson import Lesson
-from voxfit.adaptation.methods import Fitter
+from voxfit.adaptation.context import Setting
+from voxfit.adaptation.data import Lesson
+from voxfit.adaptation.methods.stacks import Fitter
 from voxfit.adaptation.recordings import gather
-from voxfit.adaptation.setting import Setting
 from voxfit.evaluation import Report, count_errors, evaluate
-from voxfit.language.lexicon import read_lexicon
+from voxfit.language.lexicon.dictionary import read_lexicon
 from voxfit.models.default import default_model
 from voxfit.training.refine import refine
 from voxfit.training.settings import Settings

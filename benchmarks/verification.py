@@ -20,13 +20,13 @@ from threadpoolctl import threadpool_limits
 from benchmarks.support.detection import calibration_error, equal_error_rate, error_curve
 from benchmarks.support.table import Table
 from voxfit import Profile, Recognizer
-from voxfit.adaptation.voice import scorers_for
+from voxfit.adaptation.speaker_scorers import scorers_for
+from voxfit.corpus.reader import Utterance, read_corpus
 from voxfit.scoring.registry import Scorers
+from voxfit.search.speaker_scorer import Voice
 from voxfit.search.vocabulary import Vocabulary
-from voxfit.search.voice import Voice
-from voxfit.training.corpus import Utterance, read_corpus
 from voxfit.verification.examiner import examiner_of
-from voxfit.verification.verifier import Hearing, terms_of_text
+from voxfit.verification.recording import Hearing, terms_of_text
 
 KINDS = ("other", "swapped", "unsaid", "extra", "near")
 COMMANDS = ["yes", "no", "up", "down"]

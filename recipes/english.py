@@ -11,7 +11,7 @@ from voxfit import storage
 from voxfit.models.default import default_model
 from voxfit.training.settings import Settings
 from voxfit.training.train import train
-from voxfit_server.cli.train import reporting
+from voxfit_cli.commands.train import reporting
 
 # No regression tables, which would make the package too large.
 SETTINGS = Settings(

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support.samples import FOLDER, SAMPLES
+from voxfit.corpus.reader import read_corpus
 from voxfit.evaluation import Outcome, Report, count_errors, evaluate
-from voxfit.training.corpus import read_corpus
 
 sentences = st.lists(st.sampled_from(["a", "an", "b"]), max_size=7).map(tuple)
 

@@ -9,7 +9,7 @@ from typer.main import get_command
 
 from tests.support.needs import ROOT
 from tests.support.samples import SAMPLES
-from voxfit_server.cli import _build
+from voxfit_cli import _build
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 

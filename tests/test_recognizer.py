@@ -7,10 +7,10 @@ import pytest
 
 from tests.support.samples import SAMPLES, chunks
 from voxfit import Audio, AudioError, OptionsError, Recognizer
+from voxfit.corpus.reader import read_corpus
 from voxfit.evaluation import count_errors, evaluate
-from voxfit.features.frontend import FrontEnd
+from voxfit.features.cepstral.frontend import FrontEnd
 from voxfit.scoring.raw import GaussianSource
-from voxfit.training.corpus import read_corpus
 
 RATE = 16000
 WEATHER, LIGHTS = SAMPLES["weather"], SAMPLES["lights"]

@@ -13,15 +13,15 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any, NamedTuple, Self
 
-from benchmarks.support.patience import PATIENCE, UNHURRIED
+from benchmarks.support.waiting import PATIENCE, UNHURRIED
 from voxfit import Profile, Recognizer
-from voxfit_server.catalogue import Catalogue
-from voxfit_server.engine import Engine
-from voxfit_server.server import Server
-from voxfit_server.settings import Settings
+from voxfit_server.config.settings import Settings
+from voxfit_server.resources.model_registry import Catalogue
+from voxfit_server.runtime.engine import Engine
 from voxfit_server.store import Database, Store
 from voxfit_server.store.leases import Lease
 from voxfit_server.store.profiles import NewProfile
+from voxfit_server.web.server import Server
 from voxfit_server.worker.process import run_until_ended
 from voxfit_server.worker.runner import Outcome, Progress, Worker
 
@@ -31,7 +31,7 @@ STALLING_METHOD = "map"
 _JOB_SECONDS = 0.05
 _forks = multiprocessing.get_context("forkserver")
 _forks.set_forkserver_preload(
-    ["voxfit_server.server", "voxfit_client", "voxfit.recognizer", "psycopg", "celery.worker"]
+    ["voxfit_server.web.server", "voxfit_client", "voxfit.recognizer", "psycopg", "celery.worker"]
 )
 
 

@@ -11,8 +11,8 @@ from websockets.asyncio.client import connect
 
 from benchmarks.support.speech import BYTES_PER_SECOND, SAMPLE_RATE, in_chunks, to_pcm
 from voxfit import Recognizer
+from voxfit.corpus.reader import Utterance
 from voxfit.evaluation import CHUNK_SECONDS
-from voxfit.training.corpus import Utterance
 
 _PAUSE_SECONDS = 1.5
 _STAGGER_SECONDS = 5.0

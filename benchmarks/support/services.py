@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
-from benchmarks.support.patience import wait_for
+from benchmarks.support.waiting import wait_for
 
 
 def postgres_programs() -> Path | None:

@@ -13,10 +13,10 @@ from rich.console import Console
 from rich.progress import track
 
 from voxfit.audio.files import Audio
+from voxfit.corpus.reader import Utterance, read_corpus
 from voxfit.errors import CorpusError
 from voxfit.evaluation import CHUNK_SECONDS, Outcome, Report
-from voxfit.language.textfile import read_text
-from voxfit.training.corpus import Utterance, read_corpus
+from voxfit.language.text.textfile import read_text
 
 T = TypeVar("T")
 

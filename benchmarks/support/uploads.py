@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from benchmarks.support.patience import wait_for
+from benchmarks.support.waiting import wait_for
 from voxfit_client import Client, Job, ProfileInfo, ServerError, TransportError
 from voxfit_server.store.profiles import KEPT_VERSIONS
 

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from voxfit.audio.files import Audio, read_audio
     from voxfit.language.custom import LanguageModel
     from voxfit.recognizer import Recognizer
-    from voxfit.session import Session
+    from voxfit.session.session import Session
 
 __all__ = [
     "Adaptation",
@@ -74,7 +74,7 @@ _ON_DEMAND = {
     "LanguageModel": "voxfit.language.custom",
     "Profile": "voxfit.adaptation.profile",
     "Recognizer": "voxfit.recognizer",
-    "Session": "voxfit.session",
+    "Session": "voxfit.session.session",
 }
 
 

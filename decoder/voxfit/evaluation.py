@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from rapidfuzz.distance import Levenshtein
 
 from voxfit.audio.files import Audio
+from voxfit.corpus.reader import Utterance
 from voxfit.errors import TextError
 from voxfit.language.custom import LanguageModel
-from voxfit.language.normalise import Tokeniser
+from voxfit.language.text.normalise import Tokeniser
 from voxfit.options import Options
-from voxfit.training.corpus import Utterance
 
 if TYPE_CHECKING:
     from voxfit.adaptation.profile import Profile

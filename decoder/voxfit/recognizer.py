@@ -9,11 +9,11 @@ import numpy as np
 
 from voxfit.adaptation.adapt import Adaptation, Recording, adapt
 from voxfit.adaptation.profile import Profile
-from voxfit.adaptation.voice import scorers_for, warm_up_profiles
+from voxfit.adaptation.speaker_scorers import scorers_for, warm_up_profiles
 from voxfit.audio.files import Audio, read_audio
 from voxfit.errors import OptionsError, TextError
-from voxfit.language.automaton import DEFAULT_LIMITS, GrammarLimits
 from voxfit.language.custom import Kind, LanguageModel, compile_language_model
+from voxfit.language.grammar.automaton import DEFAULT_LIMITS, GrammarLimits
 from voxfit.language.limits import LanguageModelLimits
 from voxfit.models.model import Model
 from voxfit.models.named import open_model
@@ -21,12 +21,12 @@ from voxfit.options import Options
 from voxfit.results import Alignment, Transcript, Verification
 from voxfit.scoring.registry import Scorers
 from voxfit.search.presets import scorer_name, with_preset
+from voxfit.search.speaker_scorer import Voice
 from voxfit.search.tasks import Tasks
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
-from voxfit.search.voice import Voice
-from voxfit.session import Session
+from voxfit.session.session import Session
 from voxfit.verification.examiner import examiner_of
-from voxfit.verification.verifier import Hearing, terms_of_text
+from voxfit.verification.recording import Hearing, terms_of_text
 
 AnyOptions = Options | Mapping[str, Any] | None
 AnyAudio = Audio | bytes | Path | str | BinaryIO

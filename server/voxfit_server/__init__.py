@@ -1,1 +1,1 @@
-"""The voxfit service and its command line."""
+"""The voxfit service."""

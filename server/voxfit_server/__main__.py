@@ -1,5 +1,5 @@
 """`python -m voxfit_server` is the `voxfit` command."""
 
-from voxfit_server.cli import main
+from voxfit_cli import main
 
 main()

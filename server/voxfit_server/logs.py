@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from voxfit_server.settings import Settings
+from voxfit_server.config.settings import Settings
 
 
 @dataclass

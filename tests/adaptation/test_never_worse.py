@@ -10,20 +10,20 @@ import pytest
 from tests.support import needs
 from tests.support.samples import SAMPLES
 from voxfit import Audio, OptionsError, Profile
-from voxfit.adaptation import methods
 from voxfit.adaptation.adapt import METHODS, Recording, adapt
-from voxfit.adaptation.changes import Changes
+from voxfit.adaptation.context import Setting
+from voxfit.adaptation.data import Example
 from voxfit.adaptation.folds import choose_folds
-from voxfit.adaptation.gate import Mark, Verdict, compare
-from voxfit.adaptation.lesson import Example
+from voxfit.adaptation.methods import stacks as methods
 from voxfit.adaptation.recordings import gather
-from voxfit.adaptation.setting import Setting
+from voxfit.adaptation.transforms import Changes
+from voxfit.adaptation.validation import Mark, Verdict, compare
 from voxfit.audio.files import read_audio
+from voxfit.corpus.reader import read_corpus
 from voxfit.options import Options
-from voxfit.training.corpus import read_corpus
 from voxfit.verification.screening import Screening
-from voxfit_server.cli import adapt as adapt_command
-from voxfit_server.cli import run
+from voxfit_cli import run
+from voxfit_cli.commands import adapt as adapt_command
 
 DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
 TASK = {"phrases": DIGITS, "reject": False}

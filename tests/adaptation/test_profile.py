@@ -11,11 +11,11 @@ import pytest
 from tests.support.samples import SAMPLES
 from voxfit import ModelError, Profile
 from voxfit.adaptation.adapt import Recording
-from voxfit.adaptation.changes import Changes, GaussianShifts
-from voxfit.adaptation.lesson import Lesson
-from voxfit.adaptation.methods import Fitter
+from voxfit.adaptation.context import Setting
+from voxfit.adaptation.data import Lesson
+from voxfit.adaptation.methods.stacks import Fitter
 from voxfit.adaptation.recordings import gather
-from voxfit.adaptation.setting import Setting
+from voxfit.adaptation.transforms import Changes, GaussianShifts
 from voxfit.audio.files import read_audio
 from voxfit.options import Options
 

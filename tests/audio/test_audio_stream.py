@@ -6,7 +6,7 @@ import pytest
 import soundfile
 from scipy import signal
 
-from benchmarks.support.patience import PATIENCE
+from benchmarks.support.waiting import PATIENCE
 from tests.support.samples import SAMPLES, chunks
 from voxfit.audio.files import read_audio
 from voxfit.audio.samples import Resampler

@@ -2,7 +2,7 @@ from typing import NamedTuple
 
 import pytest
 
-from voxfit_server.cli import run
+from voxfit_cli import run
 
 
 class Outcome(NamedTuple):

@@ -5,8 +5,8 @@ import subprocess
 import pytest
 
 from tests.support import needs
-from voxfit.language.lexicon import read_lexicon
-from voxfit.language.ngram_files import read_ngram
+from voxfit.language.lexicon.dictionary import read_lexicon
+from voxfit.language.ngram.files import read_ngram
 
 TEXT = "Turn on the kitchen light. Turn off the zorplight!\r\nSet it to 42.\r\n"
 

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from benchmarks.support.patience import PATIENCE
+from benchmarks.support.waiting import PATIENCE
 from tests.support.samples import SAMPLES
 
 VOXFIT = [sys.executable, "-m", "voxfit_server"]

@@ -9,7 +9,7 @@ from collections import Counter
 
 import pytest
 
-from benchmarks.support.patience import PATIENCE
+from benchmarks.support.waiting import PATIENCE
 from voxfit.errors import VoxfitError
 
 

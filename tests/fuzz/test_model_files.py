@@ -12,7 +12,7 @@ from tests.support.mutations import damage_array, damage_bytes, damage_json, dam
 from tests.support.samples import SAMPLES
 from tests.support.sphinx_files import write_sphinx_model
 from voxfit import Profile, Recognizer
-from voxfit.adaptation.changes import Changes, ClassTransforms, GaussianShifts, WeightUpdates
+from voxfit.adaptation.transforms import Changes, ClassTransforms, GaussianShifts, WeightUpdates
 from voxfit.audio.files import Audio
 from voxfit.models.sphinx import import_sphinx
 

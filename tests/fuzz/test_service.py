@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import response_schema_conformance
 
-from benchmarks.support.patience import PATIENCE
+from benchmarks.support.waiting import PATIENCE
 from tests.support.http import http_client
 from tests.support.mutations import damage_json, damage_text
 from tests.support.samples import SAMPLES

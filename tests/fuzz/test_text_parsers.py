@@ -9,14 +9,14 @@ import zipfile
 
 import pytest
 
-from tests.language.test_ngram_files import ARPA
+from tests.language.ngram.test_ngram_files import ARPA
 from tests.support.mutations import damage_bytes, damage_text
 from tests.support.samples import SAMPLES
+from voxfit.corpus.reader import read_corpus
 from voxfit.language.custom import compile_language_model
-from voxfit.language.lexicon import read_lexicon
-from voxfit.training.corpus import read_corpus
-from voxfit_server.archives import read_archive
-from voxfit_server.settings import Settings
+from voxfit.language.lexicon.dictionary import read_lexicon
+from voxfit_server.config.settings import Settings
+from voxfit_server.runtime.archives import read_archive
 
 WORDS = {"yes", "no"}
 DICTIONARY = b';;; words\nyes Y EH1 S\nyes(2) 0.5 Y AE S # rare\n"no"\t"N OW"\n'

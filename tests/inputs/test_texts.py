@@ -171,7 +171,7 @@ def test_a_beam_that_loses_the_true_sentence_is_widened(upload, monkeypatch):
         return searches[-1]
 
     monkeypatch.setattr("voxfit.recognizer.with_preset", narrow)
-    monkeypatch.setattr("voxfit.verification.verifier.search_blocks", counted)
+    monkeypatch.setattr("voxfit.verification.recording.search_blocks", counted)
     for sample in SAMPLES.values():
         assert upload(sample.path.read_bytes(), verify=True, phrases=[sample.text]).body["accepted"]
     assert not all(lattice.complete for lattice in searches)

@@ -8,9 +8,9 @@ import pytest
 
 from voxfit.errors import GrammarError, LimitError, OptionsError, TextError
 from voxfit.language.custom import compile_language_model
-from voxfit.language.kneser_ney import estimate
 from voxfit.language.limits import LanguageModelLimits
-from voxfit.language.sentences import speak
+from voxfit.language.ngram.kneser_ney import estimate
+from voxfit.language.ngram.sentences import speak
 
 LEXICON = {"yes", "no", "go", "home"}
 ARPA = "made by hand\n\\data\\\nngram 1=3\n\\1-grams:\n-99 <s>\n-.3 </s>\n-.3 YES\n\\end\\\n"

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from tests.support.samples import SAMPLES
+from voxfit.corpus.reader import read_corpus
 from voxfit.errors import CorpusError
-from voxfit.training.corpus import read_corpus
 
 
 @pytest.fixture

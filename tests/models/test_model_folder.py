@@ -8,7 +8,7 @@ import pytest
 from tests.support.sphinx_files import write_s3, write_sphinx_model
 from voxfit.audio.files import Audio
 from voxfit.errors import ModelError
-from voxfit.features.prior import MeanPrior
+from voxfit.features.cepstral.prior import MeanPrior
 from voxfit.models import default
 from voxfit.models.model import SHIPPED, Model
 from voxfit.models.sphinx import import_sphinx

@@ -10,8 +10,8 @@ from tests.support.toy import random_acoustic
 from voxfit.scoring.raw import GaussianSource
 from voxfit.scoring.regression import RegressionSource
 from voxfit.scoring.residuals import expected_predictors
-from voxfit.training.scorer_regressions import Recipe, fit_regressions
-from voxfit.training.scorer_speech import Aligned
+from voxfit.training.scorers.aligned_speech import Aligned
+from voxfit.training.scorers.regressions import Recipe, fit_regressions
 
 SHAPES = [
     {"streams": (1,), "gaussians": 1},

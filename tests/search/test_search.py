@@ -11,7 +11,7 @@ from scipy.special import softmax
 from tests.support.toy import PHONES, random_acoustic
 from voxfit.acoustic.model import Position
 from voxfit.language.graph import WordGraph
-from voxfit.language.ngram_files import read_ngram
+from voxfit.language.ngram.files import read_ngram
 from voxfit.scoring.scorer import Scorer, Tuning
 from voxfit.search.alignment import align_word
 from voxfit.search.decode import decode

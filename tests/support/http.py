@@ -2,7 +2,7 @@
 
 import httpx
 
-from benchmarks.support.patience import PATIENCE
+from benchmarks.support.waiting import PATIENCE
 
 
 def http_client(server=None):

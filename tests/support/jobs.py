@@ -7,7 +7,7 @@ import sys
 
 from sqlalchemy import Engine, event
 
-from voxfit_server.settings import Settings
+from voxfit_server.config.settings import Settings
 from voxfit_server.store import Database, Store
 from voxfit_server.store.profiles import NewProfile
 from voxfit_server.store.utterances import Upload

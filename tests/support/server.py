@@ -4,11 +4,11 @@ import tempfile
 import threading
 from contextlib import contextmanager
 
-from benchmarks.support.patience import UNHURRIED, wait_for
-from voxfit_server.catalogue import Catalogue
-from voxfit_server.engine import Engine
-from voxfit_server.server import Server
-from voxfit_server.settings import Settings
+from benchmarks.support.waiting import UNHURRIED, wait_for
+from voxfit_server.config.settings import Settings
+from voxfit_server.resources.model_registry import Catalogue
+from voxfit_server.runtime.engine import Engine
+from voxfit_server.web.server import Server
 
 
 class RunningServer(Server):

@@ -6,7 +6,7 @@ from contextlib import suppress
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
-from benchmarks.support.patience import PATIENCE
+from benchmarks.support.waiting import PATIENCE
 
 FLUSH = {"type": "flush"}
 END = {"type": "end"}

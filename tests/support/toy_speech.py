@@ -5,13 +5,13 @@ from types import SimpleNamespace
 import numpy as np
 
 from tests.support.toy import random_acoustic
-from voxfit.adaptation.lesson import Example, Lesson
-from voxfit.adaptation.transcript import phone_graph
+from voxfit.adaptation.data import Example, Lesson
+from voxfit.hmm.transcript_graph import phone_graph
 from voxfit.language.graph import WordGraph
 from voxfit.scoring.raw import GaussianSource
 from voxfit.scoring.scorer import Scorer, Tuning
 from voxfit.search.alignment import hmms_of
-from voxfit.search.lattice import WordSpan
+from voxfit.search.lattice.lattice import WordSpan
 from voxfit.search.network import build_network
 
 LEXICON = {"ab": ["AB"], "ba": ["BA"], "cab": ["CAB", "CB"], "c": ["C"], "ac": ["AC"]}

@@ -10,15 +10,16 @@ from scipy import sparse, stats
 from voxfit.acoustic.model import Position
 from voxfit.language.graph import WordGraph
 from voxfit.scoring.scorer import Tuning
-from voxfit.training import ldp, mmi
-from voxfit.training.mce import find_contests, mce_steps
-from voxfit.training.mixtures import reestimate, split
-from voxfit.training.mnle import Rule, corrections_of, mnle_steps
-from voxfit.training.monophones import baum_welch, flat_start
-from voxfit.training.projection import estimate_lda, estimate_mllt
-from voxfit.training.quick_scores import quick_source
-from voxfit.training.sat import normalise_voices
-from voxfit.training.tying import gather_moments, tie_states
+from voxfit.training.discriminative import mmi
+from voxfit.training.discriminative.mce import find_contests, mce_steps
+from voxfit.training.discriminative.mnle import Rule, corrections_of, mnle_steps
+from voxfit.training.discriminative.quick_scores import quick_source
+from voxfit.training.gmm import ldp
+from voxfit.training.gmm.mixtures import reestimate, split
+from voxfit.training.gmm.monophones import baum_welch, flat_start
+from voxfit.training.gmm.projection import estimate_lda, estimate_mllt
+from voxfit.training.gmm.sat import normalise_voices
+from voxfit.training.gmm.tying import gather_moments, tie_states
 
 PHONES = ("SIL", "A", "B", "C", "D")
 STAY = 0.7

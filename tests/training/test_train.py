@@ -12,11 +12,11 @@ from tests.support.hums import RATE, say, write_corpus
 from tests.support.server import running_server
 from voxfit import Recognizer
 from voxfit.errors import ModelError
-from voxfit.language.lexicon import read_lexicon
+from voxfit.language.lexicon.dictionary import read_lexicon
 from voxfit.training.settings import Settings
 from voxfit.training.train import train
 from voxfit.training.workers import Workers
-from voxfit_server.cli import run
+from voxfit_cli import run
 
 SENTENCE = ["uma", "sam", "isa", "missu", "sumi"]
 

@@ -6,12 +6,12 @@ from scipy.ndimage import uniform_filter1d
 
 from tests.support.samples import SAMPLES
 from voxfit import Audio
+from voxfit.hmm.forced_alignment import ANYTHING
 from voxfit.scoring.registry import Scorers
 from voxfit.search.vocabulary import Vocabulary
 from voxfit.verification.examiner import examiner_of
-from voxfit.verification.sheet import Tape
-from voxfit.verification.trellis import ANYTHING
-from voxfit.verification.verifier import terms_of_text
+from voxfit.verification.recording import terms_of_text
+from voxfit.verification.score_cache import Tape
 
 
 @pytest.fixture(scope="module", params=["turn on the kitchen light", "turn the big kitchen"])

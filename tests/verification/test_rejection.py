@@ -4,9 +4,9 @@ from scipy.signal import butter, lfilter
 
 from tests.support.samples import SAMPLES, chunks
 from voxfit import Audio, OptionsError, Profile
+from voxfit.corpus.reader import read_corpus
 from voxfit.options import Options
 from voxfit.search.tasks import Tasks
-from voxfit.training.corpus import read_corpus
 
 RATE = 16000
 COMMANDS = {"phrases": ["yes", "no", "up", "down"]}
@@ -117,5 +117,5 @@ def test_a_phrase_too_short_to_show_a_voice_is_kept_if_it_verifies(recognizer, c
         return sum(not recognizer.recognize(audio, options).text for audio in ups)
 
     with_credit = silent()
-    monkeypatch.setattr("voxfit.segments._VERIFIED_CREDIT", 0.0)
+    monkeypatch.setattr("voxfit.session.final_segments._VERIFIED_CREDIT", 0.0)
     assert with_credit <= 1 < silent()

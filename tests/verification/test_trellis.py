@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from benchmarks.support.detection import calibration_error, equal_error_rate
-from voxfit.training.calibration_fit import Examples, fit_judge
-from voxfit.training.listener_fit import gradient
-from voxfit.verification.listener import Listener, Reviser, inputs_at
-from voxfit.verification.trellis import ANYTHING, COST_UNIT, Graph, Trellis
+from voxfit.hmm.forced_alignment import ANYTHING, COST_UNIT, Graph, Trellis
+from voxfit.training.confidence.fit import Examples, fit_judge
+from voxfit.training.confidence.frame_classifier import gradient
+from voxfit.verification.frame_classifier import Listener, Reviser, inputs_at
 
 FRAMES = 8
 

@@ -7,9 +7,9 @@ import pytest
 
 from tests.support.samples import SAMPLES
 from voxfit import Audio, OptionsError, Profile, Recognizer, TextError
-from voxfit.training.calibration import estimate_calibration
-from voxfit.training.corpus import read_corpus
-from voxfit.training.trials import TrialMaker
+from voxfit.corpus.reader import read_corpus
+from voxfit.training.confidence.estimate import estimate_calibration
+from voxfit.training.confidence.trials import TrialMaker
 from voxfit.verification.calibration import Calibration
 from voxfit.verification.screening import screen
 
@@ -159,7 +159,7 @@ def test_trials_differ_from_the_truth_where_they_say(model):
 
 
 def test_a_calibration_is_estimated_from_a_corpus(model, corpus, tmp_path, monkeypatch):
-    monkeypatch.setattr("voxfit.training.calibration._DICTATED_RECORDINGS", 1)
+    monkeypatch.setattr("voxfit.training.confidence.estimate._DICTATED_RECORDINGS", 1)
     estimate_calibration(model, read_corpus(corpus("commands-tune"))[::13], tmp_path / "part")
     fitted, default = Calibration.load(tmp_path / "part"), Calibration.default()
     assert fitted.listener is None

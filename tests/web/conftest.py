@@ -5,7 +5,7 @@ import wave
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.support.patience import PATIENCE
+from benchmarks.support.waiting import PATIENCE
 from tests.support import needs
 from tests.support.samples import SAMPLES
 

@@ -14,8 +14,8 @@ from typing import Self
 import numpy as np
 
 from voxfit import storage
-from voxfit.arrays import Flags, Floats, Ints
 from voxfit.errors import ModelError
+from voxfit.numeric.arrays import Flags, Floats, Ints
 
 KIND = "acoustic model"
 VERSION = 1

@@ -3,7 +3,7 @@
 import numpy as np
 
 from voxfit.acoustic.model import Position
-from voxfit.arrays import Flags, Ints
+from voxfit.numeric.arrays import Flags, Ints
 
 UNSEEN = -1
 

@@ -1,1 +1,1 @@
-"""Speaker transforms: one file per method."""
+"""From a speaker's recordings to a validated profile."""

@@ -5,15 +5,22 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from voxfit.adaptation.changes import Changes
+from voxfit.adaptation.context import Setting
+from voxfit.adaptation.data import Example, Lesson
 from voxfit.adaptation.folds import choose_folds
-from voxfit.adaptation.gate import Judge, Mark, compare, figures
-from voxfit.adaptation.lesson import Example, Lesson
-from voxfit.adaptation.methods import METHODS, Fitter, Stack, candidates, check_method, is_method
+from voxfit.adaptation.methods.stacks import (
+    METHODS,
+    Fitter,
+    Stack,
+    candidates,
+    check_method,
+    is_method,
+)
 from voxfit.adaptation.profile import Profile
 from voxfit.adaptation.recordings import Material, Recording, gather
 from voxfit.adaptation.report import Report
-from voxfit.adaptation.setting import Setting
+from voxfit.adaptation.transforms import Changes
+from voxfit.adaptation.validation import Judge, Mark, compare, figures
 from voxfit.language.custom import LanguageModel
 from voxfit.models.model import Model
 from voxfit.options import Options

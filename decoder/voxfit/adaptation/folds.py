@@ -4,7 +4,7 @@ from collections.abc import Sequence, Set
 
 import numpy as np
 
-from voxfit.adaptation.lesson import Example
+from voxfit.adaptation.data import Example
 
 _SHARE = 1 / 3  # of the speech, in one fold
 _ENOUGH_FRAMES = 6000  # to judge by

@@ -7,11 +7,11 @@ more like "eight" than a mislabelled one is. So the judge first learns the speak
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from voxfit.adaptation.changes import Changes
-from voxfit.adaptation.lesson import Example, Lesson
-from voxfit.adaptation.methods import LIKELIEST, Fitter
-from voxfit.adaptation.occupancy import align
-from voxfit.adaptation.setting import Setting
+from voxfit.adaptation.context import Setting
+from voxfit.adaptation.data import Example, Lesson
+from voxfit.adaptation.methods.stacks import LIKELIEST, Fitter
+from voxfit.adaptation.transforms import Changes
+from voxfit.hmm.forward_backward import align
 from voxfit.search.network import Network
 
 _MARGIN = 4.0  # nats a frame; true digits lose by up to 3.1; a wrong but similar one may pass

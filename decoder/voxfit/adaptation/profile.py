@@ -15,9 +15,9 @@ from typing import Any, Self
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.adaptation.changes import Changes, ClassTransforms, GaussianShifts, WeightUpdates
+from voxfit.adaptation.transforms import Changes, ClassTransforms, GaussianShifts, WeightUpdates
 from voxfit.errors import ModelError
-from voxfit.features.mean import CepstralMean
+from voxfit.features.cepstral.mean import CepstralMean
 from voxfit.models.model import Model
 
 KIND, FORMAT = "speaker profile", 1

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from voxfit.adaptation.changes import Changes
+from voxfit.adaptation.context import Setting
+from voxfit.adaptation.data import Example
 from voxfit.adaptation.labels import contradicted
-from voxfit.adaptation.lesson import Example
-from voxfit.adaptation.pieces import confident_pieces, transcribed_pieces
 from voxfit.adaptation.report import SetAside
-from voxfit.adaptation.setting import Setting
-from voxfit.arrays import Floats
+from voxfit.adaptation.segmentation import confident_pieces, transcribed_pieces
+from voxfit.adaptation.transforms import Changes
 from voxfit.audio.files import Audio
 from voxfit.errors import AudioError, GrammarError, LimitError, TextError
-from voxfit.features.mean import CepstralMean
+from voxfit.features.cepstral.mean import CepstralMean
+from voxfit.numeric.arrays import Floats
 from voxfit.scoring.scorer import Scorer
 from voxfit.verification.screening import screen
 

@@ -13,12 +13,12 @@ import av
 import numpy as np
 import soundfile
 
-from voxfit.arrays import Floats
 from voxfit.audio.media import OGG_MAGIC, MediaReader
 from voxfit.audio.pcm import PcmDecoder
 from voxfit.audio.samples import Downmixer, check_rate, no_samples
 from voxfit.audio.wav import is_wav, parse_wav_header
 from voxfit.errors import AudioError, LimitError
+from voxfit.numeric.arrays import Floats
 
 _SOUNDFILE_MAGIC = (b"fLaC", OGG_MAGIC, b"NIST")
 _BLOCK = 1 << 16

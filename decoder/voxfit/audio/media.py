@@ -10,9 +10,9 @@ from typing import Any
 import av
 import numpy as np
 
-from voxfit.arrays import Floats
 from voxfit.audio.samples import Downmixer, check_rate, no_samples
 from voxfit.errors import AudioError, LimitError, VoxfitError
+from voxfit.numeric.arrays import Floats
 
 # Playlists and scripts (HLS, DASH, concat) name other files, so only self-contained formats are
 # listed. No protocol is called "none", which leaves a demuxer nothing to open a name with.

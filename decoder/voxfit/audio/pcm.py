@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxfit.arrays import Floats
 from voxfit.audio.samples import Downmixer
+from voxfit.numeric.arrays import Floats
 
 
 class Encoding(NamedTuple):

@@ -5,9 +5,9 @@ import numbers
 import numpy as np
 import soxr
 
-from voxfit.arrays import Floats
 from voxfit.errors import AudioError
-from voxfit.kernels import brief_kernel, f32
+from voxfit.numeric.arrays import Floats
+from voxfit.numeric.kernels import brief_kernel, f32
 
 LOWEST_RATE, HIGHEST_RATE = 4_000, 384_000
 MOST_CHANNELS = 32

@@ -1,11 +1,11 @@
 """Audio that arrives as chunks of bytes, cut anywhere."""
 
-from voxfit.arrays import Floats
 from voxfit.audio.media import LiveMediaDecoder, container_format
 from voxfit.audio.pcm import PcmDecoder
 from voxfit.audio.samples import check_rate, no_samples
 from voxfit.audio.wav import is_wav, parse_wav_header
 from voxfit.errors import AudioError
+from voxfit.numeric.arrays import Floats
 
 ENCODINGS = ("pcm_s16le", "pcm_f32le", "mulaw", "alaw")
 

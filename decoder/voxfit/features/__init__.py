@@ -1,1 +1,1 @@
-"""Samples to frames: cepstra, mean normalisation, deltas and projection."""
+"""Samples to frames."""

@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from voxfit.errors import OptionsError, TextError
-from voxfit.language.arpa import parse_arpa
-from voxfit.language.grammar import Grammar
+from voxfit.language.grammar.compiled import Grammar
+from voxfit.language.grammar.jsgf import compile_jsgf
+from voxfit.language.grammar.phrases import JSON_LIST, compile_phrases, read_phrases
 from voxfit.language.graph import WordGraph
-from voxfit.language.jsgf import compile_jsgf
-from voxfit.language.kneser_ney import estimate
 from voxfit.language.limits import NO_LIMITS, UPLOAD_LIMITS, LanguageModelLimits
-from voxfit.language.mixing import check_mix, interpolate
-from voxfit.language.ngram import NGram
-from voxfit.language.ngram_levels import BEGIN, END, UNKNOWN
-from voxfit.language.phrases import JSON_LIST, compile_phrases, read_phrases
-from voxfit.language.sentences import speak
-from voxfit.language.textfile import decode_text, decompress, read_bytes
+from voxfit.language.ngram.arpa import parse_arpa
+from voxfit.language.ngram.interpolation import check_mix, interpolate
+from voxfit.language.ngram.kneser_ney import estimate
+from voxfit.language.ngram.levels import BEGIN, END, UNKNOWN
+from voxfit.language.ngram.model import NGram
+from voxfit.language.ngram.sentences import speak
+from voxfit.language.text.textfile import decode_text, decompress, read_bytes
 
 Kind = Literal["phrases", "jsgf", "arpa", "text"]
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from voxfit import storage
-from voxfit.arrays import Floats, Ints
 from voxfit.language.checks import Checker, loading
+from voxfit.numeric.arrays import Floats, Ints
 
 _KIND, _VERSION = "word graph", 1
 _ARRAYS = (

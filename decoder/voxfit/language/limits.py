@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from voxfit.errors import LimitError
-from voxfit.language.automaton import DEFAULT_LIMITS, GrammarLimits
+from voxfit.language.grammar.automaton import DEFAULT_LIMITS, GrammarLimits
 
 Measure = Literal["bytes", "characters", "words", "ngrams", "order", "new_words", "word_length"]
 

@@ -5,7 +5,7 @@ import importlib.util
 from pathlib import Path
 
 from voxfit.errors import ModelError
-from voxfit.features.prior import MeanPrior
+from voxfit.features.cepstral.prior import MeanPrior
 from voxfit.models.cache import Progress, cached, digest_files, files_in
 from voxfit.models.model import SHIPPED, Model, write_model
 from voxfit.models.sphinx import read_parts

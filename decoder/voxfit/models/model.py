@@ -8,11 +8,11 @@ from typing import Self
 from voxfit import storage
 from voxfit.acoustic.model import AcousticModel
 from voxfit.errors import ModelError
-from voxfit.features.frontend import FrontEnd
+from voxfit.features.cepstral.frontend import FrontEnd
 from voxfit.language.graph import WordGraph
-from voxfit.language.guesser import Guesser
-from voxfit.language.lexicon import Lexicon
-from voxfit.language.ngram import NGram
+from voxfit.language.lexicon.dictionary import Lexicon
+from voxfit.language.lexicon.g2p import Guesser
+from voxfit.language.ngram.model import NGram
 from voxfit.models.cache import cached, digest_files, files_in
 
 KIND = "model"

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.features.frontend import FrontEnd
+from voxfit.features.cepstral.frontend import FrontEnd
 from voxfit.models import default
 from voxfit.models.cache import Progress, cached, digest_files, files_in
 from voxfit.models.model import SHIPPED, Model, write_model

@@ -12,10 +12,10 @@ from voxfit.acoustic.sphinx.importer import (
     read_feature_transform,
 )
 from voxfit.errors import ModelError, TextError
-from voxfit.features.frontend import FrontEnd
-from voxfit.language.lexicon import Lexicon, parse_pronunciation, read_lexicon
-from voxfit.language.ngram import NGram
-from voxfit.language.ngram_files import read_ngram
+from voxfit.features.cepstral.frontend import FrontEnd
+from voxfit.language.lexicon.dictionary import Lexicon, parse_pronunciation, read_lexicon
+from voxfit.language.ngram.files import read_ngram
+from voxfit.language.ngram.model import NGram
 from voxfit.models.cache import Progress
 from voxfit.models.model import Model, check_destination, write_model
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.arrays import Ints
 from voxfit.models.model import Model
+from voxfit.numeric.arrays import Ints
 from voxfit.scoring.mixtures import Mixtures
 from voxfit.scoring.tables import Tables
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.arrays import Floats, Ints
-from voxfit.kernels import kernel, step
-from voxfit.scoring.lanes import (
+from voxfit.numeric.arrays import Floats, Ints
+from voxfit.numeric.kernels import kernel, step
+from voxfit.numeric.lanes import (
     WIDTH,
     Lanes,
     exp,
@@ -19,7 +19,7 @@ from voxfit.scoring.lanes import (
     store_at,
     transposed,
 )
-from voxfit.scoring.tiles import HAS_PAIRS, TILE, fill_column, pair_rows, rows_for, tile_sums
+from voxfit.numeric.tiles import HAS_PAIRS, TILE, fill_column, pair_rows, rows_for, tile_sums
 
 # Pairs pay where many states share a codebook, and their weights outgrow the cache.
 _MANY_STATES, _MANY_WEIGHTS = 16, 2**18

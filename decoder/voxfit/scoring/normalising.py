@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from voxfit.arrays import Doubles, Flags, Floats, Ints
-from voxfit.kernels import kernel
+from voxfit.numeric.arrays import Doubles, Flags, Floats, Ints
+from voxfit.numeric.kernels import kernel
 
 _DEEPEST = np.float32(-80.0)  # below the frame's best; any lower would be denormal
 

@@ -6,8 +6,8 @@ number of other states in its own bin or a better one, so scores closer than a b
 
 import numpy as np
 
-from voxfit.arrays import Floats, Ints
-from voxfit.kernels import f32, i32, kernel, step
+from voxfit.numeric.arrays import Floats, Ints
+from voxfit.numeric.kernels import f32, i32, kernel, step
 
 BINS = 4096
 _STEPS_PER_OCTAVE = 16

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.arrays import Floats, Ints
-from voxfit.kernels import f32, kernel, step
-from voxfit.scoring import lanes
-from voxfit.scoring.lanes import READ_AHEAD, WIDTH, fma, load, prefetch, splat, splat_at, store
+from voxfit.numeric import lanes
+from voxfit.numeric.arrays import Floats, Ints
+from voxfit.numeric.kernels import f32, kernel, step
+from voxfit.numeric.lanes import READ_AHEAD, WIDTH, fma, load, prefetch, splat, splat_at, store
 from voxfit.scoring.mixtures import (
     Mixtures,
     Sums,

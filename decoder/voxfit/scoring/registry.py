@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.arrays import Floats
 from voxfit.errors import OptionsError
 from voxfit.models.model import Model
+from voxfit.numeric.arrays import Floats
 from voxfit.scoring.all_others import all_others
 from voxfit.scoring.cohort import cohort
 from voxfit.scoring.materials import Materials

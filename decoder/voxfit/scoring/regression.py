@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.arrays import Floats, Ints
-from voxfit.kernels import kernel, step
-from voxfit.scoring import lanes
-from voxfit.scoring.lanes import (
+from voxfit.numeric import lanes
+from voxfit.numeric.arrays import Floats, Ints
+from voxfit.numeric.kernels import kernel, step
+from voxfit.numeric.lanes import (
     WIDTH,
     Lanes,
     fma,

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.arrays import Floats, Ints
-from voxfit.kernels import kernel
-from voxfit.scoring.lanes import WIDTH, fma, load, load_at, splat, store, store_at, widen_at
+from voxfit.numeric.arrays import Floats, Ints
+from voxfit.numeric.kernels import kernel
+from voxfit.numeric.lanes import WIDTH, fma, load, load_at, splat, store, store_at, widen_at
 from voxfit.scoring.tables import GROUP, Regressions, check_regressions
 
 ROW = 2 * GROUP

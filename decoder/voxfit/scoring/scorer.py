@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from voxfit.arrays import Floats
-from voxfit.scoring.lanes import WIDTH
+from voxfit.numeric.arrays import Floats
+from voxfit.numeric.lanes import WIDTH
 
 BLOCK = WIDTH
 """Frames searched at a time."""

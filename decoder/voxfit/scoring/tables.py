@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from voxfit import storage
 from voxfit.acoustic.model import AcousticModel
-from voxfit.arrays import Flags, Floats
 from voxfit.errors import ModelError
+from voxfit.numeric.arrays import Flags, Floats
 from voxfit.scoring.ranking import step_ranks
 from voxfit.scoring.scorer import Tuning
 

@@ -7,10 +7,10 @@ gives that same path, without a backpointer for every state of the whole search.
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel, Position
-from voxfit.arrays import Floats, Ints
-from voxfit.kernels import f32, kernel
+from voxfit.numeric.arrays import Floats, Ints
+from voxfit.numeric.kernels import f32, kernel
 from voxfit.scoring.scorer import Tuning
-from voxfit.search.lattice import WordSpan
+from voxfit.search.lattice.lattice import WordSpan
 
 
 def hmms_of(acoustic: AcousticModel, span: WordSpan) -> Ints:

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.arrays import Floats
+from voxfit.numeric.arrays import Floats
 from voxfit.scoring.scorer import BATCH, Scorer, Tuning
-from voxfit.search.ceilings import Scored
-from voxfit.search.lattice import Lattice
+from voxfit.search.lattice.lattice import Lattice
 from voxfit.search.network import Network
+from voxfit.search.phone_maxima import Scored
 from voxfit.search.search import Search
 
 _WIDENINGS = (1, 3, 12)

@@ -10,9 +10,9 @@ import numpy as np
 
 from voxfit import storage
 from voxfit.acoustic.model import AcousticModel
-from voxfit.arrays import Floats, Ints
-from voxfit.kernels import step
 from voxfit.language.graph import WordGraph
+from voxfit.numeric.arrays import Floats, Ints
+from voxfit.numeric.kernels import step
 from voxfit.search.tree import Tree, grow_tree
 
 FORMAT = 1

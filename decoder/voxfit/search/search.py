@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.arrays import Floats
-from voxfit.kernels import Record, brief_kernel, f32, step
+from voxfit.numeric.arrays import Floats
+from voxfit.numeric.kernels import Record, brief_kernel, f32, step
 from voxfit.scoring.scorer import BLOCK, Tuning
-from voxfit.search.ceilings import Scored, with_ceilings
-from voxfit.search.junctions import join_ends
-from voxfit.search.lattice import Lattice
-from voxfit.search.lattice_building import build_lattice
-from voxfit.search.lookahead import BRANCH, memo_for
+from voxfit.search.acoustic_lookahead import Outlook
+from voxfit.search.lattice.building import build_lattice
+from voxfit.search.lattice.junctions import join_ends
+from voxfit.search.lattice.lattice import Lattice
+from voxfit.search.lm_lookahead import BRANCH, memo_for
 from voxfit.search.network import Network
-from voxfit.search.outlook import Outlook
+from voxfit.search.phone_maxima import Scored, with_ceilings
 from voxfit.search.tokens import (
     CLOCK,
     EXIT,

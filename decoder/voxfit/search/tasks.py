@@ -12,13 +12,13 @@ import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.errors import OptionsError
-from voxfit.language.automaton import DEFAULT_LIMITS, GrammarLimits
 from voxfit.language.custom import LanguageModel
-from voxfit.language.grammar import Grammar, Spelled
+from voxfit.language.grammar.automaton import DEFAULT_LIMITS, GrammarLimits
+from voxfit.language.grammar.compiled import Grammar, Spelled
+from voxfit.language.grammar.jsgf import compile_jsgf
+from voxfit.language.grammar.phrases import compile_phrases
 from voxfit.language.graph import WordGraph
-from voxfit.language.jsgf import compile_jsgf
-from voxfit.language.obscenities import OBSCENE, is_obscene
-from voxfit.language.phrases import compile_phrases
+from voxfit.language.text.obscenities import OBSCENE, is_obscene
 from voxfit.models.cache import cached
 from voxfit.models.model import Model
 from voxfit.options import Options

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxfit.arrays import Floats, Ints
-from voxfit.kernels import Record, f32, i64, step
+from voxfit.numeric.arrays import Floats, Ints
+from voxfit.numeric.kernels import Record, f32, i64, step
 
 NO_LEAF = -1
 START = 0

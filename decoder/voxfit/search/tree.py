@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from voxfit.acoustic.model import Position
-from voxfit.arrays import Ints
-from voxfit.kernels import step
+from voxfit.numeric.arrays import Ints
+from voxfit.numeric.kernels import step
 
 ROOT = 0
 

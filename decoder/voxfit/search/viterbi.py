@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxfit.arrays import Floats, Ints
-from voxfit.kernels import Record, f32, i32, kernel, step
-from voxfit.search.lookahead import Memo, branches
+from voxfit.numeric.arrays import Floats, Ints
+from voxfit.numeric.kernels import Record, f32, i32, kernel, step
+from voxfit.search.lm_lookahead import Memo, branches
 from voxfit.search.network import Successors
 from voxfit.search.tokens import (
     NO_LEAF,

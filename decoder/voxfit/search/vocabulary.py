@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 
 from voxfit.errors import OptionsError, TextError
-from voxfit.language.lexicon import Pronunciation, parse_pronunciation
+from voxfit.language.lexicon.dictionary import Pronunciation, parse_pronunciation
 from voxfit.models.model import Model
 
 Overrides = tuple[tuple[str, tuple[Pronunciation, ...]], ...]

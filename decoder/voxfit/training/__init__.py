@@ -1,1 +1,1 @@
-"""Corpora, and the estimation of models from them."""
+"""The estimation of models from corpora."""

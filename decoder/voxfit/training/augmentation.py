@@ -6,9 +6,9 @@ import numpy as np
 import soxr
 from scipy import signal
 
-from voxfit.arrays import Doubles
 from voxfit.audio.files import Audio
-from voxfit.features.bandwidth import NARROWBAND_RATE
+from voxfit.features.cepstral.bandwidth import NARROWBAND_RATE
+from voxfit.numeric.arrays import Doubles
 from voxfit.training.settings import Settings
 
 

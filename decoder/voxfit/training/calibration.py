@@ -1,148 +1,18 @@
-"""Estimating a model's confidences from transcribed speech and from false claims made of it.
+"""Fits the default model's confidences from the command line.
 
 python -m voxfit.training.calibration CORPUS OUT [--tuning CORPUS...] [--no-listener]
 """
 
 import argparse
-import random
-from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from voxfit.arrays import Doubles
-from voxfit.models.model import Model
-from voxfit.training.calibration_examples import Claimed, Observations, Observer
-from voxfit.training.calibration_fit import Examples, fit_judge, fit_places
-from voxfit.training.corpus import Utterance, read_corpus
-from voxfit.training.listener_fit import train_listener
-from voxfit.training.scorer_speech import hold_back
-from voxfit.verification.calibration import Calibration, claim_columns, phrase_columns
-
-_JUDGED_RECORDINGS = 1000  # of each corpus, counting a lone word as half
-_DICTATED_RECORDINGS = 200
-_ENOUGH = 50  # examples of each outcome, below which a judge is left as it was
-_BESIDE_FAULT = 0.3  # weight of the places next to a fault, which it disturbs
-_EMPHASIS = {"extra": 2.0}  # by kind of trial; a gap's faults are the hardest to learn
-
-
-def estimate_calibration(
-    model: Model,
-    utterances: Sequence[Utterance],
-    out: Path,
-    progress: Callable[[str], None] | None = None,
-    *,
-    tuning: Sequence[Sequence[Utterance]] = (),
-    dictated: Sequence[Utterance] | None = None,
-    with_listener: bool = True,
-) -> None:
-    """Write the "verification" part to `out`, best from speech that the model was not trained on.
-
-    The listener learns from three speakers in four, if they have enough speech. The judges learn
-    from the others, and from the `tuning` corpora. If the scorers were fitted on `utterances`,
-    give the rest as `dictated`: on speech that they know, dictation is too often right.
-    """
-    tell = progress or (lambda _: None)
-    held_back = set(sorted({utterance.speaker for utterance in utterances})[::4])
-    listener = None
-    if with_listener:
-        tell("Training the listener")
-        listener = train_listener(
-            model, shuffled([u for u in utterances if u.speaker not in held_back])
-        )
-    judged = [u for u in utterances if u.speaker in held_back or listener is None]
-    observer = Observer(model, [u for corpus in (utterances, *tuning) for u in corpus], listener)
-    for corpus in (judged, *tuning):
-        tell(f"Trying true and false claims on a corpus of {len(corpus)} recordings")
-        for utterance in sample_to_judge(corpus):
-            observer.observe(utterance)
-    if model.word_graph is not None:
-        tell("Calibrating dictation")
-        for utterance in shuffled(dictated or judged)[:_DICTATED_RECORDINGS]:
-            observer.dictate(utterance)
-    fit_calibration(observer.seen, replace(Calibration.default(), listener=listener)).save(out)
-
-
-def shuffled(utterances: Sequence[Utterance]) -> list[Utterance]:
-    return random.Random(0).sample(utterances, len(utterances))
-
-
-def sample_to_judge(corpus: Sequence[Utterance]) -> list[Utterance]:
-    sample = shuffled(corpus)
-    shares = np.cumsum([1 if " " in utterance.text else 0.5 for utterance in sample])
-    return sample[: np.searchsorted(shares, _JUDGED_RECORDINGS, "right")]
-
-
-def fit_calibration(seen: Observations, fallback: Calibration) -> Calibration:
-    """A judge that has too few examples stays as it is in `fallback`."""
-    fitted = fallback
-    is_true = np.array([claimed.trial.kind == "true" for claimed in seen.claimed])
-    if _is_enough(is_true):
-        lessons = [
-            c._replace(weight=c.weight * _EMPHASIS.get(c.trial.kind, 1)) for c in seen.claimed
-        ]
-        claims = Examples([], is_true, np.array([claimed.weight for claimed in lessons]))
-        word, gap = fit_places(*_places(lessons), claims)
-        fitted = replace(fitted, word=word, gap=gap)
-        rows = [claim_columns(*fitted.of_places(claimed.evidence)) for claimed in seen.claimed]
-        weight = np.array([claimed.weight for claimed in seen.claimed])
-        fitted = replace(fitted, claim=fit_judge(Examples(rows, is_true, weight)))
-
-    is_right = np.array([chosen.is_right for chosen in seen.chosen])
-    if _is_enough(is_right):
-        rows = [phrase_columns(*fitted.of_places(c.evidence), c.posterior) for c in seen.chosen]
-        fitted = replace(fitted, phrase=fit_judge(Examples(rows, is_right, np.ones(len(rows)))))
-
-    is_right = np.concatenate([[], *(right for _, right in seen.dictated)])
-    if _is_enough(is_right):
-        words = Examples(
-            [columns for columns, _ in seen.dictated], is_right, np.ones(len(is_right))
-        )
-        fitted = replace(fitted, dictation=fit_judge(words, units=3, decay=3.0))
-    return fitted
-
-
-def _is_enough(is_right: np.ndarray) -> bool:
-    return bool(_ENOUGH <= is_right.sum() <= len(is_right) - _ENOUGH)
-
-
-def _places(claimed: Sequence[Claimed]) -> tuple[Examples, Examples]:
-    is_right, weight = zip(*map(_label_places, claimed), strict=True)
-    words, gaps = (
-        Examples(
-            [one.evidence[kind] for one in claimed],
-            np.concatenate([labels[odd::2] for labels in is_right]),
-            np.concatenate([weights[odd::2] for weights in weight]),
-        )
-        for kind, odd in ((0, 1), (1, 0))
-    )
-    return words, gaps
-
-
-def _label_places(claimed: Claimed) -> tuple[np.ndarray, Doubles]:
-    """Whether each place is right, and its weight. Gaps and words alternate, a gap first."""
-    kind, position, claim = claimed.trial
-    is_right = np.ones(2 * len(claim) + 1, bool)
-    weight = np.full(len(is_right), claimed.weight)
-    if kind == "other":
-        is_right[1::2] = False
-        weight[::2] = 0.0
-        weight[1::2] *= [(word not in claimed.truth) / len(claim) ** 0.5 for word in claim]
-    elif kind == "part":
-        is_right[[0, -1]] = position == 0, position + len(claim) == len(claimed.truth)
-        weight[1:-1] = 0.0  # with so much else said, its words may be placed anywhere
-        weight[[0, -1]] *= ~is_right[[0, -1]]
-    elif kind != "true":
-        fault = 2 * position + (kind != "extra")
-        weight[max(fault - 2, 0) : fault + 3] *= _BESIDE_FAULT
-        is_right[fault], weight[fault] = False, claimed.weight
-    return is_right, weight
+from voxfit.corpus.reader import read_corpus
+from voxfit.models.default import default_model
+from voxfit.training.confidence.estimate import estimate_calibration
+from voxfit.training.scorers.aligned_speech import hold_back
 
 
 def main() -> None:
-    from voxfit.models.default import default_model
-
     parser = argparse.ArgumentParser(description="Fit the default model's confidences.")
     parser.add_argument("corpus", type=Path)
     parser.add_argument("out", type=Path)

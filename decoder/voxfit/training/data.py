@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.adaptation.occupancy import Alignment, align
-from voxfit.adaptation.statistics import Occupancy, Statistics
-from voxfit.adaptation.transcript import PhoneGraph, Ways, phone_graph
-from voxfit.arrays import Doubles, Floats, Ints
 from voxfit.errors import CorpusError
+from voxfit.hmm.forward_backward import Alignment, align
+from voxfit.hmm.statistics import Occupancy, Statistics
+from voxfit.hmm.transcript_graph import PhoneGraph, Ways, phone_graph
+from voxfit.numeric.arrays import Doubles, Floats, Ints
 from voxfit.training.shards import Piece, Shard
 from voxfit.training.workers import Total, Workers
 

@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 from scipy import special
 
-from voxfit.arrays import Doubles, Floats
 from voxfit.audio.files import Audio
+from voxfit.corpus.reader import read_corpus
 from voxfit.errors import CorpusError
-from voxfit.features.bandwidth import NARROWBAND_RATE
-from voxfit.features.frontend import FrontEnd
-from voxfit.features.prior import BandPrior, MeanPrior
+from voxfit.features.cepstral.bandwidth import NARROWBAND_RATE
+from voxfit.features.cepstral.frontend import FrontEnd
+from voxfit.features.cepstral.prior import BandPrior, MeanPrior
+from voxfit.numeric.arrays import Doubles, Floats
 from voxfit.training.augmentation import over_telephone, with_noise
-from voxfit.training.corpus import read_corpus
 
 COMPONENTS = 64
 # Neighbouring frames are far from independent: this many count as one observation.

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from voxfit.audio.files import Audio
+from voxfit.corpus.check import Item, Speller, check_corpus
+from voxfit.corpus.reader import list_corpus
 from voxfit.errors import AudioError, CorpusError
-from voxfit.features.bandwidth import NARROWBAND_RATE
-from voxfit.features.frontend import FrontEnd, FrontEndConfig
-from voxfit.training.check import Item, Speller, check_corpus
-from voxfit.training.corpus import list_corpus
+from voxfit.features.cepstral.bandwidth import NARROWBAND_RATE
+from voxfit.features.cepstral.frontend import FrontEnd, FrontEndConfig
 from voxfit.training.mean_prior import fit_mean_prior
 from voxfit.training.shards import Piece, Shard
 from voxfit.training.workers import Workers

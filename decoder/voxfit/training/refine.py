@@ -3,18 +3,18 @@
 from pathlib import Path
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.language.lexicon import Lexicon
+from voxfit.corpus.check import Speller
+from voxfit.language.lexicon.dictionary import Lexicon
 from voxfit.models.model import Model, check_destination
 from voxfit.scoring.registry import RAW, Scorers
-from voxfit.training.check import Speller
+from voxfit.training.assembly import Draft, finish
 from voxfit.training.data import Data
-from voxfit.training.discrimination import discriminate
-from voxfit.training.finishing import Draft, finish
-from voxfit.training.mixtures import reestimate, with_prior
+from voxfit.training.discriminative.stages import discriminate
+from voxfit.training.gmm.mixtures import reestimate, with_prior
+from voxfit.training.gmm.stages import Trained
 from voxfit.training.preparation import as_projection, checked_items, divide
 from voxfit.training.settings import Settings
 from voxfit.training.shards import write_shards
-from voxfit.training.stages import Trained
 from voxfit.training.workers import Workers
 from voxfit.training.workspace import open_workspace
 

@@ -10,12 +10,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from voxfit import storage
-from voxfit.arrays import Floats, Ints
 from voxfit.audio.files import Audio, read_audio
+from voxfit.corpus.check import Item
 from voxfit.errors import AudioError, CorpusError
-from voxfit.features.frontend import FrontEnd
+from voxfit.features.cepstral.frontend import FrontEnd
+from voxfit.numeric.arrays import Floats, Ints
 from voxfit.training.augmentation import Perturbation
-from voxfit.training.check import Item
 from voxfit.training.settings import Settings
 from voxfit.training.workers import Workers
 

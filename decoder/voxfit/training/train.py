@@ -5,20 +5,20 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from voxfit.features.frontend import FrontEnd
-from voxfit.language.guesser import Guesser
-from voxfit.language.kneser_ney import estimate
-from voxfit.language.lexicon import Lexicon
-from voxfit.language.ngram import NGram
+from voxfit.corpus.check import Item, Speller, spoken_phones
+from voxfit.features.cepstral.frontend import FrontEnd
+from voxfit.language.lexicon.dictionary import Lexicon
+from voxfit.language.lexicon.g2p import Guesser
+from voxfit.language.ngram.kneser_ney import estimate
+from voxfit.language.ngram.model import NGram
 from voxfit.models.model import Model, check_destination
-from voxfit.training.check import Item, Speller, spoken_phones
+from voxfit.training.assembly import Draft, finish
 from voxfit.training.data import Data
-from voxfit.training.discrimination import discriminate
-from voxfit.training.finishing import Draft, finish
+from voxfit.training.discriminative.stages import discriminate
+from voxfit.training.gmm.stages import Stages
 from voxfit.training.preparation import SPLICE, as_projection, checked_items, divide, make_front_end
 from voxfit.training.settings import Settings
 from voxfit.training.shards import write_shards
-from voxfit.training.stages import Stages
 from voxfit.training.workers import Workers
 from voxfit.training.workspace import open_workspace
 

@@ -10,10 +10,10 @@ from filelock import FileLock, Timeout
 
 from voxfit import storage
 from voxfit.acoustic.model import AcousticModel
+from voxfit.corpus.check import Item
 from voxfit.errors import ModelError
 from voxfit.models.cache import digest_files
-from voxfit.training.check import Item
-from voxfit.training.stages import Trained
+from voxfit.training.gmm.stages import Trained
 from voxfit.training.workers import Workers
 
 _LOCK = "voxfit.lock"

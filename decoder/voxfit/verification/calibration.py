@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from voxfit import storage
-from voxfit.arrays import Doubles
 from voxfit.errors import ModelError
 from voxfit.models.model import SHIPPED, Model
-from voxfit.verification.evidence import Evidence
-from voxfit.verification.listener import Listener
+from voxfit.numeric.arrays import Doubles
+from voxfit.verification.evidence.columns import Evidence
+from voxfit.verification.frame_classifier import Listener
 
 PART = "verification"
 _KIND, _VERSION = "calibration", 1

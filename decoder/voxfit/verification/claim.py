@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from voxfit.acoustic.model import Position
-from voxfit.arrays import Ints
-from voxfit.verification.sheet import Grader
-from voxfit.verification.trellis import ANYTHING, Graph
+from voxfit.hmm.forced_alignment import ANYTHING, Graph
+from voxfit.numeric.arrays import Ints
+from voxfit.verification.score_cache import Grader
 
 Phones = tuple[int, ...]
 Reading = tuple[tuple[Phones, ...], ...]

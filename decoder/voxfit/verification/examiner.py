@@ -5,20 +5,20 @@ from functools import cached_property, lru_cache
 from itertools import islice
 from typing import NamedTuple
 
-from voxfit.arrays import Floats
 from voxfit.errors import TextError
-from voxfit.language.normalise import Token
+from voxfit.language.text.normalise import Token
 from voxfit.models.model import Model
+from voxfit.numeric.arrays import Floats
 from voxfit.search.vocabulary import Vocabulary
-from voxfit.verification.additions import Additions
 from voxfit.verification.calibration import PART, Calibration
 from voxfit.verification.claim import Claim, Term, build_claim
-from voxfit.verification.evidence import Evidence, gather_evidence
-from voxfit.verification.listener import Reviser
+from voxfit.verification.evidence.columns import Evidence, gather_evidence
+from voxfit.verification.evidence.insertions import Additions
+from voxfit.verification.evidence.realignment import scene_of
+from voxfit.verification.evidence.substitutions import Rivalry, Rivals, pronunciation_logps
+from voxfit.verification.frame_classifier import Reviser
 from voxfit.verification.placement import Fit, fit_claim, settled_part
-from voxfit.verification.realignment import scene_of
-from voxfit.verification.rivals import Rivalry, Rivals, pronunciation_logps
-from voxfit.verification.sheet import Grader, Sheet, Tape
+from voxfit.verification.score_cache import Grader, Sheet, Tape
 
 WINDOW = 2000  # frames
 _FRAMES_PER_TERM = 14  # nobody keeps up this pace

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from voxfit.arrays import Flags, Floats, Ints
+from voxfit.hmm.forced_alignment import Graph, Path, Trellis
+from voxfit.numeric.arrays import Flags, Floats, Ints
 from voxfit.verification.claim import NONE, Claim, Reading, Term
-from voxfit.verification.sheet import LARGEST_COST, Sheet
-from voxfit.verification.trellis import Graph, Path, Trellis
+from voxfit.verification.score_cache import LARGEST_COST, Sheet
 
 _INSERTED_FRAME_LOGP = -5.0  # below the free loop; right words lose less, and wrong ones more
 _LONGEST_PHONE = 20  # frames, on average over a word

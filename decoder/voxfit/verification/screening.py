@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-from voxfit.arrays import Floats
 from voxfit.models.model import Model
+from voxfit.numeric.arrays import Floats
 from voxfit.scoring.registry import Scorers
 from voxfit.scoring.scorer import Scorer
+from voxfit.search.speaker_scorer import Voice
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
-from voxfit.search.voice import Voice
 from voxfit.verification.examiner import examiner_of
-from voxfit.verification.verifier import Hearing, terms_of_text
+from voxfit.verification.recording import Hearing, terms_of_text
 
 _LEAST_MEAN_CONFIDENCE = 0.7
 _LEAST_LONE_CONFIDENCE = 0.1

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import expit, softmax
 
-from voxfit.arrays import Doubles
+from voxfit.numeric.arrays import Doubles
 from voxfit.results import CheckedWord, Phone, Status
 from voxfit.verification.claim import NONE
 from voxfit.verification.examiner import Piece

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from voxfit.arrays import Floats
+from voxfit.numeric.arrays import Floats
 
 _WINDOW_SECONDS, _HOP_SECONDS = 0.05, 0.02
 _BAND = (60.0, 1600.0)

@@ -8,8 +8,8 @@ from fastapi import Depends, Form, Query, Request, Response, UploadFile
 from pydantic import AfterValidator, WithJsonSchema
 
 from voxfit import Options, OptionsError
-from voxfit.language.textfile import decode_text
-from voxfit_server.dependencies import CurrentEngine
+from voxfit.language.text.textfile import decode_text
+from voxfit_server.api.dependencies import CurrentEngine
 from voxfit_server.errors import ErrorBody, RequestError
 from voxfit_server.store.names import checked
 from voxfit_server.store.paging import Paging

@@ -7,8 +7,8 @@ from pydantic import BaseModel, ConfigDict, WithJsonSchema
 
 from voxfit import Options
 from voxfit_server.api.common import BOUNDED_JSON, CurrentPaging, Name, errors
-from voxfit_server.dependencies import CurrentEngine, CurrentTenant
-from voxfit_server.methods import Method
+from voxfit_server.api.dependencies import CurrentEngine, CurrentTenant
+from voxfit_server.config.methods import Method
 from voxfit_server.store.records import Job, JobState, Page
 
 router = APIRouter(prefix="/v1", tags=["jobs"], responses=errors(404, 422, 503))

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from voxfit.language.custom import Kind
 from voxfit.language.limits import UPLOAD_LIMITS
 from voxfit_server.api.common import CurrentPaging, Download, Name, errors
-from voxfit_server.dependencies import CurrentEngine, CurrentTenant
+from voxfit_server.api.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.errors import RequestError
 from voxfit_server.store.language_models import Source
 from voxfit_server.store.records import LanguageModelInfo, Page

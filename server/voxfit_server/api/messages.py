@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from voxfit import Options, Segment
 from voxfit_server.errors import Problem, ProtocolError, describe_faults
-from voxfit_server.streams import AudioFormat
+from voxfit_server.runtime.streams import AudioFormat
 
 
 class StartMessage(AudioFormat):

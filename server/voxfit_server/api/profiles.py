@@ -7,10 +7,10 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from voxfit.adaptation.profile import LARGEST, Profile
 from voxfit_server.api.common import BOUNDED_JSON, CurrentPaging, Download, Name, errors
-from voxfit_server.catalogue import Catalogue
-from voxfit_server.dependencies import CurrentEngine, CurrentTenant
+from voxfit_server.api.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.errors import NotFoundError
-from voxfit_server.holdings import storable
+from voxfit_server.resources.model_registry import Catalogue
+from voxfit_server.resources.stored import storable
 from voxfit_server.store.profiles import NewProfile
 from voxfit_server.store.records import Page, ProfileInfo, Speaker
 

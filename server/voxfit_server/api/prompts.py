@@ -7,7 +7,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel
 
 from voxfit_server.api.common import CurrentPaging, errors
-from voxfit_server.dependencies import CurrentEngine, CurrentTenant
+from voxfit_server.api.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.store.records import Page
 
 router = APIRouter(tags=["speakers"])

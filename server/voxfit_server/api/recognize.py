@@ -7,7 +7,7 @@ from fastapi import APIRouter, File, Form, UploadFile
 from voxfit import Transcript
 from voxfit.results import Verification
 from voxfit_server.api.common import FormOptions, errors
-from voxfit_server.dependencies import CurrentEngine, CurrentTenant
+from voxfit_server.api.dependencies import CurrentEngine, CurrentTenant
 
 router = APIRouter(tags=["recognition"])
 

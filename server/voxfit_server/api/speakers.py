@@ -5,9 +5,9 @@ from typing import Annotated
 from fastapi import APIRouter, File, Form, Response, UploadFile
 from pydantic import BaseModel, Field
 
-from voxfit_server import enrolment
 from voxfit_server.api.common import CurrentPaging, Download, FormOptions, Name, errors
-from voxfit_server.dependencies import CurrentEngine, CurrentTenant
+from voxfit_server.api.dependencies import CurrentEngine, CurrentTenant
+from voxfit_server.runtime import enrolment
 from voxfit_server.store.records import Page, Receipt, Speaker, Utterance
 
 router = APIRouter(prefix="/v1/speakers", tags=["speakers"], responses=errors(404, 422, 503))

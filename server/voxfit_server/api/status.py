@@ -8,7 +8,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel, Field
 
 from voxfit_server.api.common import errors
-from voxfit_server.dependencies import CurrentEngine
+from voxfit_server.api.dependencies import CurrentEngine
 from voxfit_server.errors import StoppingError
 
 router = APIRouter(tags=["status"])

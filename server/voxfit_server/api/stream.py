@@ -13,7 +13,7 @@ from enum import Enum
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 
 from voxfit import Segment
-from voxfit_server.api.inbox import Inbox
+from voxfit_server.api.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.api.messages import (
     Command,
     DoneMessage,
@@ -27,11 +27,11 @@ from voxfit_server.api.messages import (
     StartMessage,
     parse_command,
 )
-from voxfit_server.dependencies import CurrentEngine, CurrentTenant
-from voxfit_server.engine import Engine
+from voxfit_server.api.receive_queue import Inbox
 from voxfit_server.errors import IdleError, ProtocolError, StoppingError
-from voxfit_server.stopping import FAREWELL_SECONDS
-from voxfit_server.streams import Stream
+from voxfit_server.runtime.engine import Engine
+from voxfit_server.runtime.stopping import FAREWELL_SECONDS
+from voxfit_server.runtime.streams import Stream
 
 router = APIRouter()
 

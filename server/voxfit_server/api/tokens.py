@@ -3,8 +3,8 @@
 from fastapi import APIRouter, Response
 from pydantic import BaseModel, Field
 
-from voxfit_server.dependencies import CurrentCaller, CurrentEngine
-from voxfit_server.keys import issue_token
+from voxfit_server.api.dependencies import CurrentCaller, CurrentEngine
+from voxfit_server.config.keys import issue_token
 
 router = APIRouter(tags=["access"])
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from voxfit.errors import OptionsError
-from voxfit_server.catalogue import Catalogue
-from voxfit_server.settings import Settings
+from voxfit_server.config.settings import Settings
+from voxfit_server.resources.model_registry import Catalogue
 
 QUERY_OPTIONS = ("model", "speaker", "language_model", "scorer", "preset", "reject", "threshold")
 

@@ -16,8 +16,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 
 from voxfit import Options, Segment, Transcript
+from voxfit_server.api.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.compat.choices import choose_model, standing_options
-from voxfit_server.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.errors import Problem, RequestError, body_fault, describe_faults
 from voxfit_server.formats import spoken
 from voxfit_server.formats.subtitles import to_srt, to_vtt

@@ -15,12 +15,12 @@ from pydantic import BaseModel, Field, ValidationError
 
 from voxfit import Options, Segment, Word
 from voxfit.errors import GrammarError
+from voxfit_server.api.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.compat.choices import standing_options
-from voxfit_server.dependencies import CurrentEngine, CurrentTenant
-from voxfit_server.engine import Engine
 from voxfit_server.errors import IdleError, ProtocolError, StoppingError, describe_faults
-from voxfit_server.stopping import FAREWELL_SECONDS
-from voxfit_server.streams import AudioFormat, Stream
+from voxfit_server.runtime.engine import Engine
+from voxfit_server.runtime.stopping import FAREWELL_SECONDS
+from voxfit_server.runtime.streams import AudioFormat, Stream
 
 router = APIRouter()
 

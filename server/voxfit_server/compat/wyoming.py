@@ -24,11 +24,11 @@ from wyoming.ping import Ping, Pong
 from voxfit import Options, Segment
 from voxfit.errors import LimitError
 from voxfit_server.compat.choices import choose_model, standing_options
-from voxfit_server.engine import Engine
+from voxfit_server.config.keys import DEFAULT_TENANT
 from voxfit_server.errors import BusyError, IdleError, ProtocolError, StoppingError, describe_faults
-from voxfit_server.keys import DEFAULT_TENANT
-from voxfit_server.stopping import FAREWELL_SECONDS
-from voxfit_server.streams import AudioFormat, Stream
+from voxfit_server.runtime.engine import Engine
+from voxfit_server.runtime.stopping import FAREWELL_SECONDS
+from voxfit_server.runtime.streams import AudioFormat, Stream
 
 _Data = TypeVar("_Data", bound=BaseModel)
 

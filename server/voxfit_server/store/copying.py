@@ -12,8 +12,8 @@ from filelock import FileLock
 from sqlalchemy import Connection, Row, Table, func, select
 
 from voxfit.errors import OptionsError
+from voxfit_server.config.settings import Settings
 from voxfit_server.errors import ConflictError, StorageError
-from voxfit_server.settings import Settings
 from voxfit_server.store.database import Database, latest_revision, reason
 from voxfit_server.store.postgres import Postgres
 from voxfit_server.store.sqlite import FILE_NAME, OPENING_LOCK, Sqlite, connect

@@ -15,8 +15,8 @@ from alembic.util import CommandError
 from filelock import FileLock
 from sqlalchemy import Connection, Engine, exc
 
+from voxfit_server.config.settings import Settings
 from voxfit_server.errors import RequestError, StorageError
-from voxfit_server.settings import Settings
 from voxfit_server.store.postgres import Postgres
 from voxfit_server.store.sqlite import FILE_NAME, OPENING_LOCK, Sqlite
 

@@ -7,8 +7,8 @@ from uuid import uuid4
 
 from sqlalchemy import Connection, Row, Select, func, select
 
+from voxfit_server.config.methods import Method
 from voxfit_server.errors import ConflictError, NotFoundError, QueueFullError
-from voxfit_server.methods import Method
 from voxfit_server.store.clock import NOW
 from voxfit_server.store.database import Repository
 from voxfit_server.store.names import checked

@@ -5,7 +5,7 @@ from typing import Any
 from sqlalchemy import Connection, create_engine, event, exc, func, make_url, select
 
 from voxfit.errors import OptionsError
-from voxfit_server.backends import BackendSettings, import_extra
+from voxfit_server.config.backends import BackendSettings, import_extra
 from voxfit_server.store.tables import metadata
 
 # Also how long a stalled process can keep a speaker locked.

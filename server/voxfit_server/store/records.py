@@ -5,8 +5,8 @@ from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, Field
 
+from voxfit_server.config.methods import Method
 from voxfit_server.errors import Problem
-from voxfit_server.methods import Method
 
 T = TypeVar("T")
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]

@@ -5,15 +5,15 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from voxfit import Options
+from voxfit_server.config.settings import Settings
 from voxfit_server.errors import NotFoundError
-from voxfit_server.settings import Settings
 from voxfit_server.store import Store
 from voxfit_server.store.leases import Lease
 from voxfit_server.worker.runner import InputChangedError, Outcome, Progress
 
 if TYPE_CHECKING:
     from voxfit import Audio
-    from voxfit_server.catalogue import Catalogue
+    from voxfit_server.resources.model_registry import Catalogue
 
 
 class Adapter:
@@ -24,7 +24,7 @@ class Adapter:
     def __call__(self, lease: Lease, progress: Progress) -> Outcome:
         progress(0, "loading the model")
         from voxfit.adaptation.adapt import Recording, adapt
-        from voxfit_server.holdings import Holdings, storable
+        from voxfit_server.resources.stored import Holdings, storable
 
         options = Options.parse(lease.options)
         model = self._catalogue.choose(options.model).model
@@ -63,7 +63,7 @@ class Adapter:
         from threadpoolctl import threadpool_limits
 
         from voxfit import Recognizer
-        from voxfit_server.catalogue import Catalogue
+        from voxfit_server.resources.model_registry import Catalogue
 
         folders = self._settings.model, *self._settings.extra_models
         limits = self._settings.grammar_limits

@@ -11,8 +11,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from voxfit_server.backends import import_extra
-from voxfit_server.settings import Settings
+from voxfit_server.config.backends import import_extra
+from voxfit_server.config.settings import Settings
 from voxfit_server.worker.supervisor import Supervisor
 
 log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from queue import SimpleQueue
 from typing import TYPE_CHECKING, NoReturn
 
 from voxfit_server import logs
-from voxfit_server.settings import Settings
+from voxfit_server.config.settings import Settings
 from voxfit_server.worker import broker
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
 from voxfit.errors import VoxfitError
+from voxfit_server.config.settings import Settings
 from voxfit_server.errors import StorageError, explain
-from voxfit_server.settings import Settings
 from voxfit_server.store import Store
 from voxfit_server.store.leases import Lease, Leases
 from voxfit_server.store.profiles import NewProfile

@@ -12,7 +12,7 @@ import threading
 import time
 from contextlib import suppress
 
-from voxfit_server.settings import Settings
+from voxfit_server.config.settings import Settings
 
 log = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from voxfit_server.settings import Settings
+from voxfit_server.config.settings import Settings
 from voxfit_server.worker.broker import Broker
 from voxfit_server.worker.supervisor import Supervisor
 

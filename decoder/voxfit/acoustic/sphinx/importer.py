@@ -10,8 +10,8 @@ from voxfit.acoustic.sphinx.cursor import Cursor, damaged
 from voxfit.acoustic.sphinx.mdef import Definition, read_mdef
 from voxfit.acoustic.sphinx.parameters import read_cube, read_gaussians, read_sendump
 from voxfit.acoustic.triphones import UNSEEN, back_off
-from voxfit.arrays import Flags, Floats, Ints
 from voxfit.errors import ModelError
+from voxfit.numeric.arrays import Flags, Floats, Ints
 
 # Sphinx's own floors, on which its models rely.
 WEIGHT_FLOOR = 1e-7

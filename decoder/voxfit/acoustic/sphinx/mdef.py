@@ -7,7 +7,7 @@ import numpy as np
 
 from voxfit.acoustic.model import Position
 from voxfit.acoustic.sphinx.cursor import Cursor, damaged
-from voxfit.arrays import Flags, Ints
+from voxfit.numeric.arrays import Flags, Ints
 
 _POSITIONS = {"i": Position.INTERNAL, "b": Position.BEGIN, "e": Position.END, "s": Position.SINGLE}
 _BINARY_MARK = b"BMDF"

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from voxfit.acoustic.sphinx.cursor import Cursor
-from voxfit.arrays import Floats
+from voxfit.numeric.arrays import Floats
 
 # A byte b of a sendump stands for the weight 1.0001 ** (-1024 * b).
 _WEIGHT_OF_BYTE = (1.0001 ** (-1024.0 * np.arange(256))).astype(np.float32)

@@ -1,0 +1,122 @@
+"""`voxfit train`."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from voxfit_cli.output import note, progress
+
+if TYPE_CHECKING:
+    from voxfit.training.workers import Workers
+
+Corpus = Annotated[
+    Path,
+    typer.Argument(
+        metavar="CORPUS",
+        help="A Kaldi data directory, a LibriSpeech tree, a CSV or TSV manifest, "
+        "or a folder of audio files beside text files.",
+    ),
+]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="Where to write the model.")]
+Name = Annotated[str | None, typer.Option(help="By default, the name of --out.")]
+Copies = Annotated[int | None, typer.Option(help="Extra copies of the corpus, at other speeds.")]
+Noise = Annotated[float, typer.Option(help="The share of the copies that get noise.")]
+Telephone = Annotated[float, typer.Option(help="The share that are cut to the telephone band.")]
+Mnle = Annotated[bool, typer.Option(help="Discriminative training of states against their rivals.")]
+Mmi = Annotated[bool, typer.Option(help="Discriminative training on all state sequences.")]
+Mce = Annotated[bool, typer.Option(help="Discriminative training of the means on word errors.")]
+SkipBad = Annotated[
+    bool, typer.Option("--skip-bad", help="Leave out the utterances that have problems.")
+]
+KeepWork = Annotated[
+    bool, typer.Option("--keep-work", help="Keep DIR.work, so that another run can reuse it.")
+]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Threads; by default, one for each core.")]
+
+
+def command(
+    corpus: Corpus,
+    lexicon: Annotated[Path, typer.Option(metavar="FILE", help="Words and their phones.")],
+    out: Out,
+    lm_order: Annotated[int, typer.Option(help="Of the n-gram made from the transcripts.")] = 3,
+    lm: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An ARPA n-gram to use in its place.")
+    ] = None,
+    name: Name = None,
+    language: Annotated[str, typer.Option(help="For reading numbers aloud.")] = "en",
+    states: Annotated[int | None, typer.Option(help="By default, from the amount of data.")] = None,
+    gaussians: Annotated[int | None, typer.Option(help="Likewise.")] = None,
+    copies: Copies = None,
+    noise: Noise = 0.0,
+    telephone: Telephone = 0.0,
+    ldp: Annotated[bool, typer.Option(help="Refine LDA by the rank likelihood.")] = False,
+    sat: Annotated[bool, typer.Option(help="Speaker-adaptive training.")] = True,
+    mnle: Mnle = True,
+    mmi: Mmi = True,
+    mce: Mce = True,
+    skip_bad: SkipBad = False,
+    keep_work: KeepWork = False,
+    jobs: Jobs = None,
+) -> None:
+    from voxfit.language.lexicon.dictionary import read_lexicon
+    from voxfit.language.ngram.files import read_ngram
+    from voxfit.training.settings import Settings
+    from voxfit.training.train import train
+
+    settings = Settings(
+        language=language,
+        lm_order=lm_order,
+        states=states,
+        gaussians=gaussians,
+        copies=copies,
+        noise=noise,
+        telephone=telephone,
+        ldp=ldp,
+        sat=sat,
+        mnle=mnle,
+        mmi=mmi,
+        mce=mce,
+    )
+    with reporting(jobs) as workers:
+        model = train(
+            corpus,
+            read_lexicon(lexicon),
+            out,
+            settings,
+            name=name,
+            ngram=read_ngram(lm) if lm else None,
+            skip_bad=skip_bad,
+            keep_work=keep_work,
+            workers=workers,
+        )
+    print(model.folder)
+
+
+@contextmanager
+def reporting(jobs: int | None) -> Iterator["Workers"]:
+    """Workers that show each pass as a bar, and explain how a run that stops can go on."""
+    from voxfit.errors import CorpusError
+    from voxfit.training.workers import Workers
+
+    with ExitStack() as bar:
+        showing = None
+
+        def advance(label: str, share: float) -> None:
+            nonlocal showing
+            showing = showing or bar.enter_context(progress(f"  {label}", 1.0))
+            showing(share)
+            if share >= 1:
+                bar.close()
+                showing = None
+
+        try:
+            yield Workers(jobs, note, advance)
+        except CorpusError as error:
+            note(f"error: {error}")  # with each problem on a line of its own
+            raise typer.Exit(1) from None
+        except KeyboardInterrupt:
+            note("Interrupted. Repeat the command to go on from the last finished stage.")
+            raise

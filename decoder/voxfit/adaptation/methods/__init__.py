@@ -1,0 +1,1 @@
+"""The estimation of speaker transforms: one file per method, and what they share."""

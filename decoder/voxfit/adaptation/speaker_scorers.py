@@ -1,0 +1,37 @@
+"""Putting a profile to use."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from voxfit.adaptation.profile import Profile
+from voxfit.adaptation.regression_tree import Node, identity_classes
+from voxfit.adaptation.transforms import Changes, GaussianShifts, WeightUpdates
+from voxfit.models.model import Model
+from voxfit.scoring.registry import Scorers
+
+_ADAPTED: WeakKeyDictionary[Profile, Scorers] = WeakKeyDictionary()
+
+
+def scorers_for(profile: Profile, model: Model, base: Scorers) -> Scorers:
+    """`base` as it scores this speaker. It is built once, and lives as long as the profile."""
+    if profile.model_fingerprint == model.fingerprint and (known := _ADAPTED.get(profile)):
+        return known
+    profile.check_fits(model)
+    changes = profile.changes
+    adapted = base.adapted(changes.apply(model.acoustic), changes.feature_transform)
+    return _ADAPTED.setdefault(profile, adapted)
+
+
+def warm_up_profiles(model: Model, base: Scorers) -> None:
+    """Load the kernels that apply a profile, which the first speaker would otherwise wait for."""
+    acoustic, none = model.acoustic, np.empty(0, np.int32)
+    states, streams, size = acoustic.weights.shape
+    ratios = np.zeros((1, streams, size), np.float16)
+    no_moves = np.empty((0, acoustic.means.shape[2]), np.float16)
+    changes = Changes(
+        classes=identity_classes(acoustic, [[Node(0, none)]] * streams),
+        shifts=GaussianShifts(none, no_moves, no_moves),
+        weights=WeightUpdates(np.zeros(states, np.int32), ratios, none, none.astype(np.float16)),
+    )
+    base.adapted(changes.apply(acoustic), None).get(None)

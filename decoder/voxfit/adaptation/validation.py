@@ -1,0 +1,120 @@
+"""Never worse: judging a profile on speech that it has not learned from."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
+from voxfit.adaptation.context import Setting
+from voxfit.adaptation.data import Example, speech_states
+from voxfit.adaptation.recordings import Material
+from voxfit.adaptation.report import Figures
+from voxfit.adaptation.transforms import Changes
+from voxfit.features.cepstral.mean import CepstralMean
+from voxfit.hmm.forward_backward import align
+from voxfit.numeric.arrays import Floats
+from voxfit.scoring.scorer import Scorer
+
+_POSTERIOR_SCALE = 0.3  # log-likelihoods are far too sure of themselves
+_FLOOR = -12.0  # so that a few wild frames decide nothing
+_STRIDE = 2  # neighbouring frames say much the same
+
+
+class Mark(NamedTuple):
+    """How one profile did on one example."""
+
+    errors: int
+    words: int
+    log_posterior: float  # of the correct state, averaged over the frames of speech
+    transcribed: bool
+
+
+class Verdict(NamedTuple):
+    better: bool
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    setting: Setting
+    material: Material
+    pulse: Callable[[], None]
+
+    def marks(
+        self, examples: Sequence[Example], changes: Changes, mean: CepstralMean | None
+    ) -> list[Mark]:
+        """Recognise `examples` as a session would that has these `changes` and this `mean`."""
+        model = self.setting.model
+        scorer, raw = self.setting.scorer(changes), self.setting.scorer(changes, "raw")
+        acoustic, is_speech = changes.apply(model.acoustic), speech_states(model.acoustic)
+
+        @lru_cache(1)
+        def features_of(recording: int) -> Floats:
+            audio = self.material.recordings[recording].read()
+            return model.front_end.features(audio, mean and mean.carried_over())
+
+        marks = []
+        for example in examples:
+            self.pulse()
+            features = example.features
+            if mean is not self.material.mean:
+                features = features_of(example.recording)[example.first_frame :][: len(features)]
+            posterior = _FLOOR
+            if path := align(acoustic, changes.frames(features), example.graph, viterbi=True):
+                frames, states, _ = path.occupancy.select(is_speech[path.occupancy.states])
+                posterior = _log_posterior(raw, features[frames[::_STRIDE]], states[::_STRIDE])
+            errors = Levenshtein.distance(example.words, self.setting.recognise(scorer, features))
+            marks.append(Mark(errors, len(example.words), posterior, example.transcribed))
+        return marks
+
+
+def _log_posterior(raw: Scorer, frames: Floats, states: np.ndarray) -> float:
+    scores = raw.score(frames)
+    scores -= scores[np.arange(len(states)), states][:, None]
+    odds = np.exp(np.clip(scores * np.float32(_POSTERIOR_SCALE), -30, 30, out=scores), out=scores)
+    return float(np.maximum(-np.log(odds.sum(axis=1)), _FLOOR).mean()) if len(states) else _FLOOR
+
+
+def figures(marks: Sequence[Mark]) -> Figures | None:
+    """None without texts: agreeing with the recogniser's own words is no accuracy."""
+    if not (written := [mark for mark in marks if mark.transcribed]):
+        return None
+    errors, words = sum(mark.errors for mark in written), sum(mark.words for mark in written)
+    return Figures(
+        error_rate=round(errors / words, 4),
+        errors=errors,
+        words=words,
+        log_posterior=round(_mean_posterior(marks), 4),
+    )
+
+
+def _mean_posterior(marks: Sequence[Mark]) -> float:
+    return sum(m.log_posterior * m.words for m in marks) / sum(m.words for m in marks)
+
+
+def compare(before: Sequence[Mark], after: Sequence[Mark]) -> Verdict:
+    """Word errors decide if they differ by more than chance; else the state posterior does.
+
+    Errors against the recogniser's own words are left out: any change would count as one.
+    """
+    pairs = list(zip(before, after, strict=True))
+    saved = _evidence([old.errors - new.errors for old, new in pairs if old.transcribed])
+    gained = _evidence([(new.log_posterior - old.log_posterior) * old.words for old, new in pairs])
+    counts = "word errors, for want of texts,"
+    if (old := figures(before)) and (new := figures(after)):
+        counts = f"{new.errors} errors against {old.errors} in {old.words} held-back words"
+    if abs(saved) > 1:
+        return Verdict(saved > 0, counts)
+    fit = f"log posterior {_mean_posterior(after):.2f} against {_mean_posterior(before):.2f}"
+    outcome = "better" if gained > 1 else "no better"
+    return Verdict(gained > 1, f"{counts} cannot decide, and the sounds fit {outcome} ({fit})")
+
+
+def _evidence(differences: Sequence[float]) -> float:
+    """The sum, in standard deviations of what it would be if each sign were the toss of a coin."""
+    spread = math.sqrt(sum(difference**2 for difference in differences))
+    return sum(differences) / spread if spread else 0.0

@@ -1,0 +1,1 @@
+"""Transcribed corpora: their layouts, and their check."""

@@ -1,0 +1,1 @@
+"""The cepstral front end: cepstra, mean normalisation, deltas and projection."""

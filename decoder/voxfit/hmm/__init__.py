@@ -1,0 +1,1 @@
+"""Transcript graphs, forced alignment, forward-backward and sufficient statistics."""

@@ -1,0 +1,1 @@
+"""Compiles phrase lists and grammars to word graphs."""

@@ -1,0 +1,1 @@
+"""Pronunciations: from a dictionary, or by grapheme-to-phoneme conversion."""

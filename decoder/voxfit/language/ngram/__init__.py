@@ -1,0 +1,1 @@
+"""Back-off n-grams: their estimation, their files and their word graphs."""

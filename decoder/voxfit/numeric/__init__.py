@@ -1,0 +1,1 @@
+"""Kernel decorators, vector lanes, tiled products and optimisers. Nothing here knows of speech."""

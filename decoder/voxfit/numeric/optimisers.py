@@ -1,0 +1,95 @@
+"""Optimisers. Each stops when held-back data have stopped improving."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from voxfit.numeric.arrays import Doubles
+
+_PATIENCE = 2
+_FIRST_STEP = 0.3  # L-BFGS begins with a step of length one, in these units
+_MOST_GROWTH = 1.75
+
+
+class Best:
+    """Remembers the point with the least held-back `cost`, starting from the origin."""
+
+    def __init__(self, cost: Callable[[Doubles], float], size: int) -> None:
+        self._cost, self._misses = cost, 0
+        self.point = np.zeros(size)
+        self.value = cost(self.point)
+
+    def offer(self, point: Doubles) -> bool:
+        """Whether the search is worth going on with."""
+        if (value := self._cost(point)) < self.value:
+            self.point, self.value, self._misses = point.copy(), value, 0
+        else:
+            self._misses += 1
+        return self._misses < _PATIENCE
+
+
+def lbfgs(cost: Callable[[Doubles], tuple[float, Doubles]], best: Best, steps: int) -> None:
+    """Go on from the best point so far. `cost` gives a value and its gradient."""
+    from scipy.optimize import minimize  # slow to import, and sessions never need it
+
+    def scaled(point: Doubles) -> tuple[float, Doubles]:
+        value, gradient = cost(_FIRST_STEP * point)
+        return value, _FIRST_STEP * gradient
+
+    def check(point: Doubles) -> None:
+        if not best.offer(_FIRST_STEP * point):
+            raise StopIteration
+
+    limits = {"maxiter": steps, "maxfun": steps + 1, "gtol": 0.0}
+    minimize(
+        scaled,
+        best.point / _FIRST_STEP,
+        jac=True,
+        method="L-BFGS-B",
+        callback=check,
+        options=limits,
+    )
+
+
+def gpd(
+    gradient: Callable[[Doubles, int], Doubles],
+    frames: Sequence[int],
+    best: Best,
+    rate: float,
+    epochs: int,
+) -> None:
+    """Generalised probabilistic descent: a step after each utterance, whose length is `frames[u]`.
+
+    `gradient(point, u)` is that utterance's share. The rate falls to zero over all the frames.
+    """
+    point, random = best.point.copy(), np.random.default_rng(0)
+    left = total = epochs * sum(frames)
+    for _ in range(epochs):
+        for utterance in random.permutation(len(frames)).tolist():
+            point -= rate * left / total * gradient(point, utterance)
+            left -= frames[utterance]
+        if not best.offer(point):
+            return
+
+
+def quickprop(gradient: Callable[[Doubles], Doubles], best: Best, rate: float, epochs: int) -> None:
+    """A step after each epoch, to the foot of each element's own parabola."""
+    point = best.point.copy()
+    step = slope = np.zeros_like(point)
+    for epoch in range(epochs):
+        last_slope, slope = slope, gradient(point)
+        step = quickprop_step(step, last_slope, slope, rate * (1 - epoch / epochs))
+        point += step
+        if not best.offer(point):
+            return
+
+
+def quickprop_step(step: Doubles, last_slope: Doubles, slope: Doubles, rate: float) -> Doubles:
+    """The next step. Where the slope has not eased, it is the last one grown by the most allowed.
+
+    A plain gradient step starts an element, and restarts one that has stopped or would go uphill.
+    """
+    is_convex = (slope - last_slope) * step > 0
+    factor = np.divide(slope, last_slope - slope, np.full_like(step, np.inf), where=is_convex)
+    leap = step * factor.clip(-_MOST_GROWTH, _MOST_GROWTH)
+    return np.where(leap * slope < 0, leap, -rate * slope)

@@ -1,0 +1,1 @@
+"""Word lattices, and how they are built from the word ends of a search."""

@@ -1,0 +1,14 @@
+"""Whom a search listens to."""
+
+from typing import NamedTuple
+
+from voxfit.features.cepstral.mean import CepstralMean
+from voxfit.scoring.scorer import Scorer
+
+
+class Voice(NamedTuple):
+    """A scorer, adapted if the speaker has a profile, with that profile's version and mean."""
+
+    scorer: Scorer
+    version: int | None = None
+    mean: CepstralMean | None = None

@@ -1,0 +1,1 @@
+"""One stream: its buffered features, its search and its final segments."""

@@ -1,0 +1,1 @@
+"""The training of confidence models and of the frame classifier."""

@@ -1,0 +1,96 @@
+"""Training the listener: cross-entropy against aligned phone states, by Adam."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.special import softmax
+
+from voxfit.corpus.reader import Utterance
+from voxfit.errors import TextError
+from voxfit.hmm.forced_alignment import Costs, Trellis
+from voxfit.models.model import Model
+from voxfit.numeric.arrays import Floats, Ints
+from voxfit.scoring.registry import Scorers
+from voxfit.scoring.scorer import BLOCK
+from voxfit.search.vocabulary import Vocabulary
+from voxfit.verification.claim import build_claim
+from voxfit.verification.examiner import WINDOW, Examiner
+from voxfit.verification.frame_classifier import OFFSETS, Listener, inputs_at
+from voxfit.verification.recording import terms_of_text
+from voxfit.verification.score_cache import Tape
+
+_FEWEST_FRAMES, _MOST_FRAMES = 150_000, 2_500_000
+_UNITS = 256
+_BATCH = 512
+_EPOCHS = 3
+_RATE = 4e-3
+_PRIOR_SHARE = 0.5  # of each state's log prior, taken out so that rare phones are not punished
+
+
+def train_listener(model: Model, utterances: Iterable[Utterance]) -> Listener | None:
+    """None if there is too little speech to learn from."""
+    costs, labels = aligned_costs(model, utterances)
+    if sum(map(len, labels)) < _FEWEST_FRAMES:
+        return None
+    return fit_listener(np.concatenate(costs), np.concatenate(labels))
+
+
+def aligned_costs(model: Model, utterances: Iterable[Utterance]) -> tuple[list[Costs], list[Ints]]:
+    """For each usable utterance, the costs (T, G) of its phone states, and the true ones (T,)."""
+    examiner, vocabulary, scorer = Examiner(model), Vocabulary(model), Scorers(model).get("raw")
+    costs, labels, frames = [], [], 0
+    for utterance in utterances:
+        features = model.front_end.features(utterance.read())
+        if not BLOCK <= len(features) <= WINDOW:
+            continue
+        try:
+            claim = build_claim(
+                terms_of_text(examiner, utterance.text, vocabulary), examiner.grader
+            )
+        except TextError:
+            continue
+        sheet, _ = Tape(examiner.grader, scorer, 0).sheets(features, 0, len(features))
+        trellis = Trellis(claim.as_written(), sheet.costs, np.zeros(len(sheet), np.float32))
+        if np.isfinite(trellis.scores[-1, claim.end]):
+            costs.append(sheet.ceiling_costs)
+            labels.append(examiner.grader.group_of[trellis.path_to(claim.end).states])
+            frames += len(sheet)
+        if frames >= _MOST_FRAMES:
+            break
+    return costs, labels
+
+
+def fit_listener(ceiling_costs: Costs, labels: Ints) -> Listener:
+    """`labels` (T,) index the columns of `ceiling_costs` (T, G)."""
+    random, groups = np.random.default_rng(0), ceiling_costs.shape[1]
+    frames = np.arange(len(labels))
+    centre = inputs_at(ceiling_costs, frames[:: len(frames) // 5000 + 1]).mean(axis=0)
+    shapes = [(len(OFFSETS) * groups, _UNITS), (_UNITS,), (_UNITS, groups), (groups,)]
+    listener = Listener(*(random.normal(0, 0.06, shape).astype(np.float32) for shape in shapes))
+    moments = [(np.zeros_like(layer), np.zeros_like(layer)) for layer in listener]
+
+    order = np.concatenate([random.permutation(frames) for _ in range(_EPOCHS)])
+    batches = np.array_split(order, len(order) // _BATCH + 1)
+    for done, batch in enumerate(batches):
+        slopes = gradient(listener, inputs_at(ceiling_costs, batch) - centre, labels[batch])
+        rate = _RATE * (1 - done / len(batches)) * (1 - 0.99 ** (done + 1)) ** 0.5
+        for layer, slope, (mean, square) in zip(listener, slopes, moments, strict=True):
+            mean += 0.1 * (slope - mean)
+            square += 0.01 * (slope * slope + 1e-14 - square)
+            layer -= rate * mean / np.sqrt(square)
+
+    log_prior = np.log(np.bincount(labels, minlength=groups) + 100).astype(np.float32)
+    return listener._replace(
+        first_bias=listener.first_bias - centre @ listener.first,
+        second_bias=listener.second_bias - _PRIOR_SHARE * log_prior,
+    )
+
+
+def gradient(listener: Listener, inputs: Floats, labels: Ints) -> Listener:
+    """Of the mean cross-entropy, layer by layer."""
+    hidden = listener.hidden(inputs)
+    by_output = softmax(hidden @ listener.second + listener.second_bias, axis=1) + 1e-12
+    by_output[np.arange(len(labels)), labels] -= 1
+    by_output /= len(labels)
+    by_hidden = (by_output @ listener.second.T) * (hidden > 0)
+    return Listener(inputs.T @ by_hidden, by_hidden.sum(0), hidden.T @ by_output, by_output.sum(0))

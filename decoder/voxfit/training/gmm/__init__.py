@@ -1,0 +1,1 @@
+"""Maximum-likelihood training of Gaussian-mixture HMMs, and of their feature projections."""

@@ -1,0 +1,1 @@
+"""The estimation of the scorers' tables and weights."""

@@ -1,0 +1,1 @@
+"""The features from which confidence models tell right words from wrong ones."""

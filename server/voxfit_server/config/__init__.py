@@ -1,0 +1,1 @@
+"""What an operator sets: settings, limits, back ends and API keys."""

@@ -1,0 +1,1 @@
+"""What requests and jobs name: models, profiles and language models, loaded and cached."""

@@ -1,0 +1,140 @@
+"""Turns the names in a request's options into the stored profile and language model.
+
+Everything here may query or compute, so nothing is for the event loop. Caches are keyed by
+versions that never change, and the database says which is current: replicas need no messages.
+"""
+
+import threading
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import partial
+from typing import Any, NamedTuple
+
+from voxfit import Options
+from voxfit.adaptation.profile import Profile
+from voxfit.errors import ModelError
+from voxfit.language.custom import LanguageModel, compile_language_model
+from voxfit.language.limits import LanguageModelLimits
+from voxfit.models.model import Model
+from voxfit_server.config.settings import Settings
+from voxfit_server.errors import NotFoundError, StorageError
+from voxfit_server.resources.cache import Cache
+from voxfit_server.store import Store
+from voxfit_server.store.language_models import Source
+from voxfit_server.store.profiles import NewProfile, ProfileKey
+from voxfit_server.store.records import LanguageModelInfo
+from voxfit_server.store.timeouts import Impatience
+
+_mixing = threading.Lock()  # Mixing with the general n-gram takes hundreds of megabytes.
+
+
+class _Compiled(NamedTuple):
+    tenant: str
+    name: str
+    revision: str
+    model: str
+
+
+class Holdings:
+    def __init__(self, store: Store, settings: Settings) -> None:
+        self._store = store
+        self._limits = settings.language_model_limits
+        self._max_stored = settings.max_language_models
+        self._impatience = Impatience()
+        self._profiles: Cache[ProfileKey, Profile] = Cache(settings.cached_profiles)
+        self._compiled: Cache[_Compiled, LanguageModel] = Cache(settings.cached_language_models)
+
+    def resolve(self, tenant: str, options: Options, model: Model, *, live: bool) -> dict[str, Any]:
+        """The keyword arguments that a recogniser needs beside these options."""
+        arguments: dict[str, Any] = {}
+        if (speaker := options.speaker) is not None:
+
+            def look_up() -> Profile | None:
+                profile = self.profile(tenant, self._store.profiles.locate(tenant, speaker))
+                if profile:
+                    profile.check_fits(model)
+                return profile
+
+            first = look_up()
+            again = partial(self._impatience.ask, look_up)
+            arguments["profile"] = _Following(first, again) if live else lambda: first
+        if options.language_model is not None:
+            arguments["language_model"] = self.language_model(tenant, options.language_model, model)
+        return arguments
+
+    def profile(self, tenant: str, key: ProfileKey | None) -> Profile | None:
+        if key is None:
+            return None
+
+        def load() -> Profile:
+            data = self._store.profiles.data(tenant, key)
+            return Profile.from_bytes(data).with_version(key.version)
+
+        return self._profiles.get(key, load)
+
+    def erase_speaker(self, tenant: str, speaker: str) -> None:
+        erased = self._store.speakers.erase(tenant, speaker)
+        self._profiles.drop(lambda key: key.speaker_key == erased)
+
+    def language_model(self, tenant: str, name: str, model: Model) -> LanguageModel:
+        stored = self._store.language_models
+        key = _Compiled(tenant, name, stored.get(tenant, name).revision, model.fingerprint)
+        return self._compiled.get(
+            key, lambda: _compile(stored.source(tenant, name), model, self._limits)
+        )
+
+    def put_language_model(
+        self, tenant: str, name: str, source: Source, model: Model
+    ) -> tuple[LanguageModelInfo, bool]:
+        """Store a source if it compiles. Also says whether the name is new."""
+        compiled = _compile(source, model, self._limits)
+        info, is_new = self._store.language_models.put(
+            tenant, name, source._replace(kind=compiled.kind), len(compiled.words), self._max_stored
+        )
+        self._forget(tenant, name)
+        key = _Compiled(tenant, name, info.revision, model.fingerprint)
+        self._compiled.get(key, lambda: compiled)
+        return info, is_new
+
+    def erase_language_model(self, tenant: str, name: str) -> None:
+        self._store.language_models.erase(tenant, name)
+        self._forget(tenant, name)
+
+    def _forget(self, tenant: str, name: str) -> None:
+        self._compiled.drop(lambda key: (key.tenant, key.name) == (tenant, name))
+
+
+class _Following:
+    """A stream's profile, asked for as each utterance starts. It never fails."""
+
+    def __init__(self, first: Profile | None, look_up: Callable[[], Profile | None]) -> None:
+        self._look_up = look_up
+        self._profile = first
+
+    def __call__(self) -> Profile | None:
+        try:
+            self._profile = self._look_up()
+        except NotFoundError:
+            self._profile = None  # The speaker has been erased.
+        except (ModelError, StorageError):
+            pass  # The new profile is for another model or out of reach: the old one serves on.
+        return self._profile
+
+
+def storable(profile: Profile) -> NewProfile:
+    return NewProfile(profile.to_bytes(), profile.model_name, profile.method)
+
+
+def _compile(source: Source, model: Model, limits: LanguageModelLimits) -> LanguageModel:
+    general = model.ngram if source.mix else None
+    with _mixing if source.mix else nullcontext():
+        return compile_language_model(
+            source.content,
+            source.kind,
+            model.lexicon,
+            general,
+            model.language,
+            mix=source.mix,
+            order=source.order,
+            limits=limits,
+        )

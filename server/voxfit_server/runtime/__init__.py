@@ -1,0 +1,1 @@
+"""The engine: admission, thread pools and live streams."""

@@ -1,0 +1,1 @@
+"""The ASGI application, who may reach it, and the server that runs it."""
