@@ -25,7 +25,7 @@ from voxfit.corpus.reader import Utterance, read_corpus
 from voxfit.scoring.registry import Scorers
 from voxfit.search.speaker_scorer import Voice
 from voxfit.search.vocabulary import Vocabulary
-from voxfit.verification.examiner import examiner_of
+from voxfit.verification.verifier import examiner_of
 from voxfit.verification.recording import Hearing, terms_of_text
 
 KINDS = ("other", "swapped", "unsaid", "extra", "near")

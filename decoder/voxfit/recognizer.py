@@ -25,7 +25,7 @@ from voxfit.search.speaker_scorer import Voice
 from voxfit.search.tasks import Tasks
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
 from voxfit.session.session import Session
-from voxfit.verification.examiner import examiner_of
+from voxfit.verification.verifier import examiner_of
 from voxfit.verification.recording import Hearing, terms_of_text
 
 AnyOptions = Options | Mapping[str, Any] | None

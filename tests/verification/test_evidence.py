@@ -9,7 +9,7 @@ from voxfit import Audio
 from voxfit.hmm.forced_alignment import ANYTHING
 from voxfit.scoring.registry import Scorers
 from voxfit.search.vocabulary import Vocabulary
-from voxfit.verification.examiner import examiner_of
+from voxfit.verification.verifier import examiner_of
 from voxfit.verification.recording import terms_of_text
 from voxfit.verification.score_cache import Tape
 

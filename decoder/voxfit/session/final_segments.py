@@ -16,7 +16,7 @@ from voxfit.search.tasks import Task
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
 from voxfit.verification.calibration import phrase_columns
 from voxfit.verification.evidence.dictation import dictation_columns
-from voxfit.verification.examiner import Examiner
+from voxfit.verification.verifier import Examiner
 from voxfit.verification.recording import terms_of_sentence
 from voxfit.verification.score_cache import CLEARLY_SPEECH, Tape
 from voxfit.verification.voicing import VOICED, voicing

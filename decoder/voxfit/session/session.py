@@ -19,7 +19,7 @@ from voxfit.search.speaker_scorer import Voice
 from voxfit.search.tasks import Task
 from voxfit.session.feature_buffer import QUIET_FRAMES, Backlog
 from voxfit.session.final_segments import Heard, Reporter
-from voxfit.verification.examiner import examiner_of
+from voxfit.verification.verifier import examiner_of
 from voxfit.verification.score_cache import Tape
 
 _UNSETTLED_FRAMES = 30  # a word that ends this close to a forced cut may be part of a longer one

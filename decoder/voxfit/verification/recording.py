@@ -17,7 +17,7 @@ from voxfit.search.tasks import Task
 from voxfit.search.vocabulary import Vocabulary
 from voxfit.verification.calibration import claim_columns
 from voxfit.verification.claim import Term
-from voxfit.verification.examiner import WINDOW, Examiner
+from voxfit.verification.verifier import WINDOW, Examiner
 from voxfit.verification.placement import likelihood_ratio
 from voxfit.verification.score_cache import LARGEST_COST, Tape
 from voxfit.verification.verdicts import Verdicts, probability

@@ -10,7 +10,7 @@ from voxfit.scoring.registry import Scorers
 from voxfit.scoring.scorer import Scorer
 from voxfit.search.speaker_scorer import Voice
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
-from voxfit.verification.examiner import examiner_of
+from voxfit.verification.verifier import examiner_of
 from voxfit.verification.recording import Hearing, terms_of_text
 
 _LEAST_MEAN_CONFIDENCE = 0.7

@@ -9,7 +9,7 @@ from scipy.special import expit, softmax
 from voxfit.numeric.arrays import Doubles
 from voxfit.results import CheckedWord, Phone, Status
 from voxfit.verification.claim import NONE
-from voxfit.verification.examiner import Piece
+from voxfit.verification.verifier import Piece
 
 _GAIN_WEIGHT = 0.2  # frames overlap, so acoustic gains overstate the evidence
 _OWN_PHONE_LOGP = 3.0  # about as likely as all the other phones together

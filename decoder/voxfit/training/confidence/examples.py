@@ -23,7 +23,7 @@ from voxfit.training.confidence.trials import Trial, TrialMaker, Words
 from voxfit.verification.calibration import Calibration
 from voxfit.verification.evidence.columns import Columns, Evidence
 from voxfit.verification.evidence.dictation import dictation_columns
-from voxfit.verification.examiner import WINDOW, Examiner, Sheets
+from voxfit.verification.verifier import WINDOW, Examiner, Sheets
 from voxfit.verification.frame_classifier import Listener
 from voxfit.verification.score_cache import Tape
 

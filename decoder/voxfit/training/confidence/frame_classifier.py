@@ -14,7 +14,7 @@ from voxfit.scoring.registry import Scorers
 from voxfit.scoring.scorer import BLOCK
 from voxfit.search.vocabulary import Vocabulary
 from voxfit.verification.claim import build_claim
-from voxfit.verification.examiner import WINDOW, Examiner
+from voxfit.verification.verifier import WINDOW, Examiner
 from voxfit.verification.frame_classifier import OFFSETS, Listener, inputs_at
 from voxfit.verification.recording import terms_of_text
 from voxfit.verification.score_cache import Tape
