@@ -23,8 +23,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.support.table import Table
 from voxfit import Options, Profile, Recognizer
 from voxfit.adaptation.adapt import Recording, adapt
-from voxfit.adaptation.context import Setting
-from voxfit.adaptation.data import Lesson
+from voxfit.adaptation.context import AdaptationContext
+from voxfit.adaptation.data import AdaptationData
 from voxfit.adaptation.methods.stacks import Fitter, candidates
 from voxfit.adaptation.recordings import gather
 from voxfit.corpus.reader import Utterance, read_corpus
@@ -59,18 +59,20 @@ class Benchmark:
     def methods(self) -> None:
         """Each method as it is, with no held-back test to fall back on."""
         model, options = self.recognizer.model, self._options("read")
-        setting = Setting.of(model, options)
+        context = AdaptationContext.of(model, options)
         for seconds in self.arguments.seconds:
             for name, speaker, taught, tests in self._speakers(["read"]):
                 self._test(self._path(name, "none", 0, speaker), tests, options, None)
                 paths = {m: self._path(name, m, seconds, speaker) for m in self.arguments.methods}
                 if not (paths := {m: path for m, path in paths.items() if not path.exists()}):
                     continue
-                material = gather(setting, _recordings(taught, seconds))
-                fitter = Fitter(setting, Lesson(model.acoustic, material.examples))
+                prepared = gather(context, _recordings(taught, seconds))
+                fitter = Fitter(context, AdaptationData(model.acoustic, prepared.utterances))
                 for method, path in paths.items():
-                    changes = fitter.fit(candidates(method, seconds)[0])
-                    profile = Profile(model.name, model.fingerprint, method, material.mean, changes)
+                    transforms = fitter.fit(candidates(method, seconds)[0])
+                    profile = Profile(
+                        model.name, model.fingerprint, method, prepared.mean, transforms
+                    )
                     self._test(path, tests, options, profile)
 
     def profiles(self) -> None:
@@ -211,8 +213,10 @@ def _method_tables(results: dict[tuple[str, int], Results]) -> None:
             for method in (*COMPARED, *variants):
                 if (own := results[method, seconds]).keys() >= set(speakers):
                     row = [method, f"{_rate(own, speakers):.1f}", _saving(none, own, speakers)]
-                    rival = _baseline(method)
-                    row.append(_saving(results[rival, seconds], own, speakers) if rival else "")
+                    baseline = _baseline(method)
+                    row.append(
+                        _saving(results[baseline, seconds], own, speakers) if baseline else ""
+                    )
                     table.add(row)
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.support import load
-from benchmarks.support.baseline import Rival
+from benchmarks.support.baseline import Baseline
 from benchmarks.support.server import serving
 from benchmarks.support.speech import BYTES_PER_SECOND, Corpus, score, to_pcm
 from benchmarks.support.table import Table
@@ -28,7 +28,7 @@ MEMORY_SECONDS = 10
 class Row(NamedTuple):
     measure: str
     ours: str
-    rival: str = ""
+    baseline: str = ""
     target: str = ""
     met: bool | None = None
 
@@ -39,35 +39,37 @@ class Row(NamedTuple):
 class Benchmark:
     """Each of `MEASURES` is a method that yields rows. No decoding run is made twice."""
 
-    def __init__(self, dictation: Corpus | None, phrase_sets: list[Corpus], rival: str) -> None:
-        self._dictation, self._phrase_sets, self._rival = dictation, phrase_sets, rival
+    def __init__(self, dictation: Corpus | None, phrase_sets: list[Corpus], baseline: str) -> None:
+        self._dictation, self._phrase_sets, self._baseline = dictation, phrase_sets, baseline
 
     def files(self) -> Iterator[Row]:
         ours = evaluate(self._recognizer, self._corpus.utterances)
-        yield _error_row(f"{self._corpus.name}, files", ours, self._rival_files)
+        yield _error_row(f"{self._corpus.name}, files", ours, self._baseline_files)
 
     def streamed(self) -> Iterator[Row]:
         label = f"{self._corpus.name}, streamed"
-        row = _error_row(label, self._served, self._rival_files, allowance=0.02)
+        row = _error_row(label, self._served, self._baseline_files, allowance=0.02)
         shown = ""
-        if self._rival == "all":
-            report = score("PocketSphinx, streamed", self._corpus.utterances, Rival().hear_stream)
+        if self._baseline == "all":
+            report = score(
+                "PocketSphinx, streamed", self._corpus.utterances, Baseline().hear_stream
+            )
             shown = _percent(report.error_rate)
-        yield row._replace(rival=shown)
+        yield row._replace(baseline=shown)
 
     def phrases(self) -> Iterator[Row]:
         for corpus in self._phrase_sets:
-            rival = self._run_rival(corpus, listed=True)
+            baseline = self._run_baseline(corpus, listed=True)
             trusting, wary = (
                 evaluate(self._recognizer, corpus.utterances, {"phrases": corpus.phrases} | extra)
                 for extra in ({"reject": False}, {})
             )
-            yield _error_row(f"{corpus.name}, no rejection", trusting, rival)
+            yield _error_row(f"{corpus.name}, no rejection", trusting, baseline)
             yield _error_row(f"{corpus.name}, with rejection", wary, None)
-            yield from _cpu_rows(f"{corpus.name}, with rejection", wary, rival, times_less=2)
+            yield from _cpu_rows(f"{corpus.name}, with rejection", wary, baseline, times_less=2)
 
     def cpu(self) -> Iterator[Row]:
-        yield from _cpu_rows("dictation, served", self._served, self._rival_files, times_less=8)
+        yield from _cpu_rows("dictation, served", self._served, self._baseline_files, times_less=8)
 
     def throughput(self) -> Iterator[Row]:
         with serving() as server:
@@ -108,35 +110,35 @@ class Benchmark:
             return score("voxfit, streamed", utterances, server.hear_stream, server.cpu_seconds)
 
     @cached_property
-    def _rival_files(self) -> Report | None:
-        return self._run_rival(self._corpus, listed=False)
+    def _baseline_files(self) -> Report | None:
+        return self._run_baseline(self._corpus, listed=False)
 
-    def _run_rival(self, corpus: Corpus, listed: bool) -> Report | None:
-        if self._rival == "none":
+    def _run_baseline(self, corpus: Corpus, listed: bool) -> Report | None:
+        if self._baseline == "none":
             return None
-        rival = Rival(corpus.phrases if listed else None)
-        return score(f"PocketSphinx, {corpus.name}", corpus.utterances, rival.hear_file)
+        baseline = Baseline(corpus.phrases if listed else None)
+        return score(f"PocketSphinx, {corpus.name}", corpus.utterances, baseline.hear_file)
 
 
-def _error_row(label: str, ours: Report, rival: Report | None, allowance: float = 0.0) -> Row:
+def _error_row(label: str, ours: Report, baseline: Report | None, allowance: float = 0.0) -> Row:
     row = Row(f"Word errors, {label}", _percent(ours.error_rate))
-    if rival is None:
+    if baseline is None:
         return row
-    limit = rival.error_rate + allowance
+    limit = baseline.error_rate + allowance
     return row._replace(
-        rival=_percent(rival.error_rate),
+        baseline=_percent(baseline.error_rate),
         target=f"at most {_percent(limit)}",
         met=ours.error_rate <= limit,
     )
 
 
-def _cpu_rows(label: str, ours: Report, rival: Report | None, times_less: int) -> Iterator[Row]:
+def _cpu_rows(label: str, ours: Report, baseline: Report | None, times_less: int) -> Iterator[Row]:
     row = Row(f"CPU per second, {label}", f"{ours.cpu_per_second:.3f}")
-    if rival is None:
+    if baseline is None:
         yield row
         return
-    ratio = ours.cpu_per_second / rival.cpu_per_second
-    yield row._replace(rival=f"{rival.cpu_per_second:.3f}")
+    ratio = ours.cpu_per_second / baseline.cpu_per_second
+    yield row._replace(baseline=f"{baseline.cpu_per_second:.3f}")
     yield Row("As a ratio", f"{ratio:.2f}", "1", f"at most 1/{times_less}", ratio <= 1 / times_less)
 
 

@@ -17,7 +17,7 @@ from voxfit.evaluation import evaluate
 from voxfit.scoring.registry import Scorers
 from voxfit.scoring.scorer import Scorer
 from voxfit.training.scorers.aligned_speech import Aligned, aligned
-from voxfit.training.scorers.ranks import contests
+from voxfit.training.scorers.ranks import labelled_scores
 
 RANKED_UTTERANCES = 100
 RANKED_FRAMES = 10_000
@@ -26,7 +26,7 @@ RANKED_FRAMES = 10_000
 def mean_rank(scorer: Scorer, speech: Sequence[Aligned]) -> float:
     """From 1, with a tie counted as half a place."""
     ranks = []
-    for block in contests(scorer, speech, RANKED_FRAMES):
+    for block in labelled_scores(scorer, speech, RANKED_FRAMES):
         ahead = (block.scores > block.of_correct(block.scores)[:, None]).sum(axis=1)
         ranks.append(1 + (ahead + block.ranks()) / 2)
     return float(np.concatenate(ranks).mean())

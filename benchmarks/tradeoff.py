@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from benchmarks.support.baseline import Rival
+from benchmarks.support.baseline import Baseline
 from benchmarks.support.speech import Corpus, score
 from benchmarks.support.table import Table
 from voxfit import Recognizer
@@ -18,8 +18,8 @@ from voxfit.evaluation import Report, evaluate
 PRESETS = ("fast", "balanced", "accurate")
 
 # Each of PocketSphinx's beams is its default to this power.
-RIVAL_WIDTHS = (0.7, 0.85, 1.0)
-RIVAL_BEAMS = {
+BASELINE_WIDTHS = (0.7, 0.85, 1.0)
+BASELINE_BEAMS = {
     "beam": 1e-48,
     "pbeam": 1e-48,
     "wbeam": 7e-29,
@@ -68,10 +68,10 @@ def main() -> None:
 
     for preset in PRESETS:
         show("voxfit", preset, evaluate(recognizer, corpus.utterances, {"preset": preset}))
-    for width in RIVAL_WIDTHS:
-        rival = Rival(**{name: beam**width for name, beam in RIVAL_BEAMS.items()})
+    for width in BASELINE_WIDTHS:
+        baseline = Baseline(**{name: beam**width for name, beam in BASELINE_BEAMS.items()})
         setting = "default" if width == 1 else f"{width:.0%} beams"
-        show("PocketSphinx", setting, score(setting, corpus.utterances, rival.hear_file))
+        show("PocketSphinx", setting, score(setting, corpus.utterances, baseline.hear_file))
     if arguments.plot:
         plot(curves, f"{corpus.name}, {len(corpus.utterances)} utterances", arguments.plot)
 

@@ -17,8 +17,8 @@ from pathlib import Path
 from benchmarks.support.speech import Corpus
 from benchmarks.support.table import Table
 from voxfit import Options, Profile, Recognizer, Recording
-from voxfit.adaptation.context import Setting
-from voxfit.adaptation.data import Lesson
+from voxfit.adaptation.context import AdaptationContext
+from voxfit.adaptation.data import AdaptationData
 from voxfit.adaptation.methods.stacks import Fitter
 from voxfit.adaptation.recordings import gather
 from voxfit.evaluation import Report, count_errors, evaluate
@@ -77,26 +77,26 @@ def compare_adaptation(test: Path, models: Sequence[Path]) -> None:
     table = Table({"Model": 8} | dict.fromkeys([*STACKS, "unsupervised fMLLR"], 12))
     for folder in models:
         recognizer, errors = Recognizer(folder), [0] * (len(STACKS) + 1)
-        setting = Setting.of(recognizer.model, Options.parse(PLAIN))
+        context = AdaptationContext.of(recognizer.model, Options.parse(PLAIN))
         for recordings in by_speaker.values():
             for half in 0, 1:
                 taught, tested = recordings[half::2], recordings[1 - half :: 2]
-                for column, profile in enumerate(_profiles(setting, taught, [*STACKS.values()])):
+                for column, profile in enumerate(_profiles(context, taught, [*STACKS.values()])):
                     errors[column] += _errors(recognizer, tested, profile)
             heard = [
                 replace(r, text=recognizer.recognize(r.read(), PLAIN).text) for r in recordings
             ]
-            errors[-1] += _errors(recognizer, recordings, *_profiles(setting, heard, [("fmllr",)]))
+            errors[-1] += _errors(recognizer, recordings, *_profiles(context, heard, [("fmllr",)]))
         table.add([folder.name, *(f"{count / words:.2%} ({count})" for count in errors)])
 
 
 def _profiles(
-    setting: Setting, recordings: list[Recording], stacks: list[tuple[str, ...]]
+    context: AdaptationContext, recordings: list[Recording], stacks: list[tuple[str, ...]]
 ) -> list[Profile]:
-    model, material = setting.model, gather(setting, recordings)
-    fitter = Fitter(setting, Lesson(model.acoustic, material.examples))
+    model, prepared = context.model, gather(context, recordings)
+    fitter = Fitter(context, AdaptationData(model.acoustic, prepared.utterances))
     return [
-        Profile(model.name, model.fingerprint, "auto", material.mean, fitter.fit(stack))
+        Profile(model.name, model.fingerprint, "auto", prepared.mean, fitter.fit(stack))
         for stack in stacks
     ]
 

@@ -23,10 +23,10 @@ from voxfit import Profile, Recognizer
 from voxfit.adaptation.speaker_scorers import scorers_for
 from voxfit.corpus.reader import Utterance, read_corpus
 from voxfit.scoring.registry import Scorers
-from voxfit.search.speaker_scorer import Voice
+from voxfit.search.speaker_scorer import SpeakerScorer
 from voxfit.search.vocabulary import Vocabulary
-from voxfit.verification.verifier import examiner_of
-from voxfit.verification.recording import Hearing, terms_of_text
+from voxfit.verification.recording import RecordingVerifier, terms_of_text
+from voxfit.verification.verifier import verifier_of
 
 KINDS = ("other", "swapped", "unsaid", "extra", "near")
 COMMANDS = ["yes", "no", "up", "down"]
@@ -133,14 +133,14 @@ class Benchmark:
         options["scorer"] = self.arguments.scorer
         return self.recognizer.recognize(utterance.read(), options).text
 
-    def _voice(self, speaker: str, scorer: str | None) -> Voice:
+    def _speaker(self, speaker: str, scorer: str | None) -> SpeakerScorer:
         folder = self.arguments.profiles
         path = next(folder.glob(f"{speaker}.*"), None) if folder else None
         if path is None:
-            return Voice(self._scorers.get(scorer, "verification"))
+            return SpeakerScorer(self._scorers.get(scorer, "verification"))
         profile = Profile.load(path)
         adapted = scorers_for(profile, self.model, self._scorers).get(scorer, "verification")
-        return Voice(adapted, profile.version, profile.mean and profile.mean.carried_over())
+        return SpeakerScorer(adapted, profile.version, profile.mean and profile.mean.carried_over())
 
     def _try(self, name: str, scorer: str | None) -> Scores:
         """What `Recognizer.verify` does, but scoring each recording once for all of its trials."""
@@ -148,14 +148,16 @@ class Benchmark:
         with (self.arguments.corpora / name / "trials.tsv").open(encoding="utf-8") as file:
             for row in csv.DictReader(file, delimiter="\t"):
                 claims[row["utterance"]].append((row["kind"], row["claim"]))
-        examiner, vocabulary = examiner_of(self.model), Vocabulary(self.model)
+        verifier, vocabulary = verifier_of(self.model), Vocabulary(self.model)
         scores = Scores(defaultdict(list), defaultdict(list))
         for utterance in (u for u in self._corpus(name) if u.id in claims):
-            audio, voice = utterance.read(), self._voice(utterance.speaker, scorer)
-            hearing = Hearing(examiner, voice, self.model.front_end.features(audio, voice.mean))
+            audio, speaker = utterance.read(), self._speaker(utterance.speaker, scorer)
+            recording_verifier = RecordingVerifier(
+                verifier, speaker, self.model.front_end.features(audio, speaker.mean)
+            )
             for kind, claim in claims[utterance.id]:
-                findings = hearing.check(terms_of_text(examiner, claim, vocabulary))
-                verification = hearing.conclude(findings, audio, None)
+                findings = recording_verifier.check(terms_of_text(verifier, claim, vocabulary))
+                verification = recording_verifier.conclude(findings, audio, None)
                 scores.confidence[kind].append(verification.confidence)
                 scores.llr[kind].append(verification.llr)
         return scores

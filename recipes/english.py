@@ -35,7 +35,7 @@ def main() -> None:
             arguments.out,
             SETTINGS,
             ngram=imported.ngram,
-            guesser=imported.guesser,
+            g2p=imported.g2p,
             keep_work=True,
             workers=workers,
         )

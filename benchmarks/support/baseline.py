@@ -1,4 +1,4 @@
-"""PocketSphinx with its own model and default settings: the rival in every benchmark."""
+"""PocketSphinx with its own model and default settings: the baseline in every benchmark."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ from pocketsphinx import Decoder
 from benchmarks.support.speech import in_chunks
 
 
-class Rival:
+class Baseline:
     """Dictation with the three default passes, or a phrase list as a JSGF grammar."""
 
     def __init__(self, phrases: Sequence[str] | None = None, **beams: float) -> None:

@@ -13,10 +13,10 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any, NamedTuple, Self
 
-from benchmarks.support.waiting import PATIENCE, UNHURRIED
+from benchmarks.support.waiting import TIMEOUT, UNHURRIED
 from voxfit import Profile, Recognizer
 from voxfit_server.config.settings import Settings
-from voxfit_server.resources.model_registry import Catalogue
+from voxfit_server.resources.model_registry import ModelRegistry
 from voxfit_server.runtime.engine import Engine
 from voxfit_server.store import Database, Store
 from voxfit_server.store.leases import Lease
@@ -60,7 +60,7 @@ class Fleet:
         replicas = []
         for process, (receiver, sender) in zip(processes, pipes, strict=True):
             sender.close()
-            if not receiver.poll(PATIENCE):
+            if not receiver.poll(TIMEOUT):
                 raise TimeoutError("a server did not start")
             replicas.append(Replica(process, receiver.recv()))
         return replicas
@@ -73,7 +73,7 @@ class Fleet:
         receiver, sender = _forks.Pipe(duplex=False)
         with receiver, sender:
             process = self.start(_work, offered, sender)
-            if not receiver.poll(PATIENCE):
+            if not receiver.poll(TIMEOUT):
                 raise TimeoutError("a worker did not start")
         return process
 
@@ -92,7 +92,7 @@ class Fleet:
 
 def serve(settings: Settings, announce: Connection | None = None) -> None:
     logging.disable(logging.ERROR)  # Outages are the point here.
-    server = Server(Engine(settings, lambda: Catalogue([Recognizer()])))
+    server = Server(Engine(settings, lambda: ModelRegistry([Recognizer()])))
     if announce:
         announce.send(server.url)
     server.run()

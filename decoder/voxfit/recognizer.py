@@ -21,12 +21,12 @@ from voxfit.options import Options
 from voxfit.results import Alignment, Transcript, Verification
 from voxfit.scoring.registry import Scorers
 from voxfit.search.presets import scorer_name, with_preset
-from voxfit.search.speaker_scorer import Voice
+from voxfit.search.speaker_scorer import SpeakerScorer
 from voxfit.search.tasks import Tasks
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
 from voxfit.session.session import Session
-from voxfit.verification.verifier import examiner_of
-from voxfit.verification.recording import Hearing, terms_of_text
+from voxfit.verification.recording import RecordingVerifier, terms_of_text
+from voxfit.verification.verifier import verifier_of
 
 AnyOptions = Options | Mapping[str, Any] | None
 AnyAudio = Audio | bytes | Path | str | BinaryIO
@@ -52,7 +52,7 @@ class Recognizer:
         self._progress = progress or (lambda _: None)
         self._scorers = Scorers(self.model)
         self._tasks = Tasks(self.model, grammar_limits)
-        self._examiner = examiner_of(self.model)
+        self._verifier = verifier_of(self.model)
 
     @property
     def scorers(self) -> list[str]:
@@ -74,7 +74,7 @@ class Recognizer:
         )
         warm_up_profiles(self.model, self._scorers)
         self._progress("Preparing to guess pronunciations")
-        self.model.guesser.guess(next(iter(self.model.lexicon)))
+        self.model.g2p.guess(next(iter(self.model.lexicon)))
 
     def language_model(
         self,
@@ -159,13 +159,19 @@ class Recognizer:
             raise TextError("the claim is empty: give a text, or phrases or a grammar")
         overrides = parse_overrides(options.pronunciations, self.model.acoustic.phones)
         vocabulary = Vocabulary(self.model, overrides)
-        terms = terms_of_text(self._examiner, text, vocabulary) if text else []
+        terms = terms_of_text(self._verifier, text, vocabulary) if text else []
         task = self._tasks.get(options, language_model) if has_task else None
-        voice = self._voices(options, "verification", profile)()
+        speaker = self._speaker_scorers(options, "verification", profile)()
         audio = audio if isinstance(audio, Audio) else read_audio(audio)
-        hearing = Hearing(self._examiner, voice, self.model.front_end.features(audio, voice.mean))
-        findings = hearing.check_grammar(task, vocabulary) if task else hearing.check(terms)
-        return hearing.conclude(findings, audio, options.threshold)
+        recording_verifier = RecordingVerifier(
+            self._verifier, speaker, self.model.front_end.features(audio, speaker.mean)
+        )
+        findings = (
+            recording_verifier.check_grammar(task, vocabulary)
+            if task
+            else recording_verifier.check(terms)
+        )
+        return recording_verifier.conclude(findings, audio, options.threshold)
 
     def align(
         self, audio: AnyAudio, text: str, options: AnyOptions = None, *, profile: AnyProfile = None
@@ -215,10 +221,14 @@ class Recognizer:
         recording: Audio | None = None,
     ) -> Session:
         task = self._tasks.get(options, language_model)
-        voices = self._voices(options, "grammar" if task.grammar else "dictation", profile)
-        return Session(self.model, task, voices, options, sample_rate, recording)
+        speaker_scorers = self._speaker_scorers(
+            options, "grammar" if task.grammar else "dictation", profile
+        )
+        return Session(self.model, task, speaker_scorers, options, sample_rate, recording)
 
-    def _voices(self, options: Options, purpose: str, profile: AnyProfile) -> Callable[[], Voice]:
+    def _speaker_scorers(
+        self, options: Options, purpose: str, profile: AnyProfile
+    ) -> Callable[[], SpeakerScorer]:
         if options.model not in (None, self.model.name):
             raise OptionsError(
                 f"model names one of a server's: here, open {options.model!r} by its folder"
@@ -230,12 +240,14 @@ class Recognizer:
             )
 
         @lru_cache(1)
-        def voice_of(current: Profile | None) -> Voice:
+        def speaker_of(current: Profile | None) -> SpeakerScorer:
             scorers = scorers_for(current, self.model, self._scorers) if current else self._scorers
             name = scorer_name(options, scorers, purpose)
             scorer = with_preset(scorers.get(name), options.preset)
             if current is None:
-                return Voice(scorer)
-            return Voice(scorer, current.version, current.mean and current.mean.carried_over())
+                return SpeakerScorer(scorer)
+            return SpeakerScorer(
+                scorer, current.version, current.mean and current.mean.carried_over()
+            )
 
-        return lambda: voice_of(profile() if callable(profile) else profile)
+        return lambda: speaker_of(profile() if callable(profile) else profile)

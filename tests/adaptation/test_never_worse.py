@@ -11,13 +11,13 @@ from tests.support import needs
 from tests.support.samples import SAMPLES
 from voxfit import Audio, OptionsError, Profile
 from voxfit.adaptation.adapt import METHODS, Recording, adapt
-from voxfit.adaptation.context import Setting
-from voxfit.adaptation.data import Example
+from voxfit.adaptation.context import AdaptationContext
+from voxfit.adaptation.data import AdaptationUtterance
 from voxfit.adaptation.folds import choose_folds
-from voxfit.adaptation.methods import stacks as methods
+from voxfit.adaptation.methods import stacks
 from voxfit.adaptation.recordings import gather
-from voxfit.adaptation.transforms import Changes
-from voxfit.adaptation.validation import Mark, Verdict, compare
+from voxfit.adaptation.transforms import SpeakerTransforms
+from voxfit.adaptation.validation import UtteranceScore, Verdict, compare
 from voxfit.audio.files import read_audio
 from voxfit.corpus.reader import read_corpus
 from voxfit.options import Options
@@ -77,8 +77,8 @@ def test_the_same_speech_again_or_a_weaker_method_leaves_the_current_profile(
 
 
 def test_auto_refines_plenty_of_speech_if_held_back_speech_agrees(model, digits, monkeypatch):
-    monkeypatch.setattr(methods, "_PLENTY_SECONDS", 0)
-    monkeypatch.setattr(methods, "_LITTLE_SECONDS", 0)
+    monkeypatch.setattr(stacks, "_PLENTY_SECONDS", 0)
+    monkeypatch.setattr(stacks, "_LITTLE_SECONDS", 0)
     monkeypatch.setattr("voxfit.adaptation.adapt.compare", lambda *_: Verdict(True, "agreed"))
     profile, report = adapt(model, digits[:16], options=TASK)
     assert report.stages == ["mean", "fmllr", "mllr", "map", "mcelr-quickprop"]
@@ -111,30 +111,32 @@ def test_too_little_repeated_or_mislabelled_speech_gives_a_reason_and_no_profile
     ("speaker", "wrong", "label", "options"),
     [("george", "george-20-3", "seven", TASK), ("jackson", "jackson-22-7", "two", {})],
 )
-def test_a_wrong_word_that_verification_passes_loses_to_its_rivals(
+def test_a_wrong_word_that_verification_passes_loses_to_its_competitors(
     model, speaker, wrong, label, options, monkeypatch
 ):
     monkeypatch.setattr("voxfit.adaptation.recordings.screen", lambda *_: Screening(True))
     takes = recordings_of("digits-adapt", speaker)[:30]
     takes = [replace(take, text=label) if take.id == wrong else take for take in takes]
-    material = gather(Setting.of(model, Options(**options)), takes)
-    ((name, reason),) = material.set_aside
+    prepared = gather(AdaptationContext.of(model, Options(**options)), takes)
+    ((name, reason),) = prepared.set_aside
     assert (name, "more like another phrase" in reason) == (wrong, True)
-    assert len(material.examples) == len(material.recordings) == 29
+    assert len(prepared.utterances) == len(prepared.recordings) == 29
 
 
 def test_takes_that_the_unadapted_model_mishears_are_kept(model, recognizer):
     takes = recordings_of("digits-adapt", "yweweler")[:20]
     assert any(recognizer.recognize(take.read(), TASK).text != take.text for take in takes)
-    assert gather(Setting.of(model, Options(**TASK)), takes).set_aside == []
+    assert gather(AdaptationContext.of(model, Options(**TASK)), takes).set_aside == []
 
 
 @pytest.mark.parametrize(
     ("options", "scorer"),
     [({}, "refitted"), (TASK, "raw"), ({"preset": "fast"}, "refitted"), ({"scorer": "wmr"}, "wmr")],
 )
-def test_a_profile_is_judged_by_the_scorer_that_sessions_use(model, options, scorer):
-    assert Setting.of(model, Options(**options)).scorer(Changes()).name == scorer
+def test_a_profile_is_validated_by_the_scorer_that_sessions_use(model, options, scorer):
+    assert (
+        AdaptationContext.of(model, Options(**options)).scorer(SpeakerTransforms()).name == scorer
+    )
 
 
 def test_each_unusable_recording_is_named_with_its_cause(model):
@@ -152,15 +154,15 @@ def test_each_unusable_recording_is_named_with_its_cause(model):
         Recording("unspeakable", read_audio(SAMPLES["yes"].path), "?!"),
         Recording("textless", read_audio(SAMPLES["meeting"].path)),
     ]
-    material = gather(Setting.of(model, Options()), recordings)
+    prepared = gather(AdaptationContext.of(model, Options()), recordings)
 
-    reasons = dict(material.set_aside)
+    reasons = dict(prepared.set_aside)
     assert {r.id for r in recordings} - set(reasons) == {"good", "textless"}
     assert all(
         "repeats the recording good" in reasons[f"{n} copy"] for n in ("textless", "quieter")
     )
     written, heard = (
-        [word for e in material.examples if e.transcribed == wanted for word in e.words]
+        [word for e in prepared.utterances if e.transcribed == wanted for word in e.words]
         for wanted in (True, False)
     )
     assert written == sample.text.split()
@@ -191,17 +193,17 @@ def test_progress_may_cancel_and_a_wrong_method_is_an_error(model):
     ],
 )
 def test_errors_decide_unless_they_differ_by_chance(errors, gains, transcribed, better):
-    before = [Mark(1, 5, -5.0, transcribed)] * 4
-    after = [Mark(e, 5, g - 5.0, transcribed) for e, g in zip(errors, gains, strict=True)]
+    before = [UtteranceScore(1, 5, -5.0, transcribed)] * 4
+    after = [UtteranceScore(e, 5, g - 5.0, transcribed) for e, g in zip(errors, gains, strict=True)]
     assert compare(before, after).better == better
 
 
 @pytest.mark.parametrize(("count", "new"), [(3, 3), (12, 12), (100, 100), (100, 4), (600, 600)])
 def test_folds_are_disjoint_and_leave_something_new_to_learn(count, new):
-    examples = [Example(np.zeros((300, 1)), ("word",), None) for _ in range(count)]
-    eligible = set(examples[-new:])
-    folds = choose_folds(examples, eligible)
-    judged = [example for fold in folds for example in fold]
+    utterances = [AdaptationUtterance(np.zeros((300, 1)), ("word",), None) for _ in range(count)]
+    eligible = set(utterances[-new:])
+    folds = choose_folds(utterances, eligible)
+    judged = [utterance for fold in folds for utterance in fold]
     assert len(set(judged)) == len(judged) >= min(new // 2, 16)
     assert all(fold and set(fold) < eligible for fold in folds)
 

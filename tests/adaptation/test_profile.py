@@ -11,22 +11,24 @@ import pytest
 from tests.support.samples import SAMPLES
 from voxfit import ModelError, Profile
 from voxfit.adaptation.adapt import Recording
-from voxfit.adaptation.context import Setting
-from voxfit.adaptation.data import Lesson
+from voxfit.adaptation.context import AdaptationContext
+from voxfit.adaptation.data import AdaptationData
 from voxfit.adaptation.methods.stacks import Fitter
 from voxfit.adaptation.recordings import gather
-from voxfit.adaptation.transforms import Changes, GaussianShifts
+from voxfit.adaptation.transforms import GaussianShifts, SpeakerTransforms
 from voxfit.audio.files import read_audio
 from voxfit.options import Options
 
 
 @pytest.fixture(scope="module")
 def profile(model):
-    setting, sample = Setting.of(model, Options(phrases=["yes"])), SAMPLES["weather"]
-    material = gather(setting, [Recording("one", read_audio(sample.path), sample.text)])
-    fitter = Fitter(setting, Lesson(model.acoustic, material.examples))
-    changes = fitter.fit(("fmllr", "mllr", "map"))
-    return Profile(model.name, model.fingerprint, "auto", material.mean, changes, 7, frozenset([5]))
+    context, sample = AdaptationContext.of(model, Options(phrases=["yes"])), SAMPLES["weather"]
+    prepared = gather(context, [Recording("one", read_audio(sample.path), sample.text)])
+    fitter = Fitter(context, AdaptationData(model.acoustic, prepared.utterances))
+    transforms = fitter.fit(("fmllr", "mllr", "map"))
+    return Profile(
+        model.name, model.fingerprint, "auto", prepared.mean, transforms, 7, frozenset([5])
+    )
 
 
 def test_a_saved_profile_gives_the_same_results(profile, recognizer, tmp_path):
@@ -45,7 +47,7 @@ def test_every_finite_half_shifts_a_mean_by_its_value(model):
     moves = np.resize(halves, (len(halves) // dimension + 1, dimension))
     shifts = GaussianShifts(np.arange(len(moves), dtype=np.int32), moves, np.zeros_like(moves))
     centred = replace(model.acoustic, means=np.zeros_like(model.acoustic.means))
-    means = Changes(shifts=shifts).apply(centred).means.reshape(-1, dimension)
+    means = SpeakerTransforms(shifts=shifts).apply(centred).means.reshape(-1, dimension)
     np.testing.assert_array_equal(means[: len(moves)], moves)
 
 

@@ -6,7 +6,7 @@ import pytest
 import soundfile
 from scipy import signal
 
-from benchmarks.support.waiting import PATIENCE
+from benchmarks.support.waiting import TIMEOUT
 from tests.support.samples import SAMPLES, chunks
 from voxfit.audio.files import read_audio
 from voxfit.audio.samples import Resampler
@@ -78,7 +78,7 @@ def test_an_abandoned_recording_leaves_no_thread(encode, closed):
         decoder.close()
         assert decoder.finish().ndim == 1
     del decoder
-    thread.join(PATIENCE)
+    thread.join(TIMEOUT)
     assert not thread.is_alive()
 
 

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from benchmarks.support.waiting import PATIENCE
+from benchmarks.support.waiting import TIMEOUT
 from tests.support.samples import SAMPLES
 
 VOXFIT = [sys.executable, "-m", "voxfit_server"]
@@ -16,7 +16,7 @@ READY = r"Ready on (\S+);"
 
 
 def run(*arguments, **keywords):
-    return subprocess.run(arguments, capture_output=True, timeout=PATIENCE, check=False, **keywords)
+    return subprocess.run(arguments, capture_output=True, timeout=TIMEOUT, check=False, **keywords)
 
 
 @pytest.mark.parametrize(

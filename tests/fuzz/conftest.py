@@ -9,7 +9,7 @@ from collections import Counter
 
 import pytest
 
-from benchmarks.support.waiting import PATIENCE
+from benchmarks.support.waiting import TIMEOUT
 from voxfit.errors import VoxfitError
 
 
@@ -26,7 +26,7 @@ def fuzz(effort):
         outcomes, crashes = Counter(), {}
         for seed in range(rounds * effort):
             # A hang, even one in compiled code, ends the run.
-            faulthandler.dump_traceback_later(PATIENCE, exit=True, file=sys.__stderr__)
+            faulthandler.dump_traceback_later(TIMEOUT, exit=True, file=sys.__stderr__)
             try:
                 trial(random.Random(seed))
                 outcomes["used"] += 1

@@ -12,7 +12,12 @@ from tests.support.mutations import damage_array, damage_bytes, damage_json, dam
 from tests.support.samples import SAMPLES
 from tests.support.sphinx_files import write_sphinx_model
 from voxfit import Profile, Recognizer
-from voxfit.adaptation.transforms import Changes, ClassTransforms, GaussianShifts, WeightUpdates
+from voxfit.adaptation.transforms import (
+    ClassTransforms,
+    GaussianShifts,
+    SpeakerTransforms,
+    WeightUpdates,
+)
 from voxfit.audio.files import Audio
 from voxfit.models.sphinx import import_sphinx
 
@@ -46,7 +51,7 @@ def sources(tmp_path, monkeypatch):
 @pytest.fixture
 def tiny(sources, tmp_path):
     model = import_sphinx(*sources, tmp_path / "tiny", language="xx")
-    model.guesser.save(model.folder / "guesser")
+    model.g2p.save(model.folder / "guesser")
     return model
 
 
@@ -95,7 +100,7 @@ def test_stored_models(fuzz, tiny, tmp_path):
 def test_profiles(fuzz, tiny):
     recognizer, (states, size, dimension) = Recognizer(tiny), tiny.acoustic.means.shape
     some, identity = np.arange(3, dtype=np.int32), np.eye(dimension, dimension + 1, dtype="f4")
-    changes = Changes(
+    transforms = SpeakerTransforms(
         identity,
         ClassTransforms(
             np.zeros((1, states, size), "i4"),
@@ -106,7 +111,7 @@ def test_profiles(fuzz, tiny):
         WeightUpdates(np.zeros(states, "i4"), np.zeros((1, 1, size), "f2"), some, np.ones(3, "f2")),
     )
     mean = tiny.front_end.measure_mean([AUDIO])
-    whole = Profile(tiny.name, tiny.fingerprint, "auto", mean, changes, 1).to_bytes()
+    whole = Profile(tiny.name, tiny.fingerprint, "auto", mean, transforms, 1).to_bytes()
 
     def damaged(rng):
         with zipfile.ZipFile(io.BytesIO(whole)) as source:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import response_schema_conformance
 
-from benchmarks.support.waiting import PATIENCE
+from benchmarks.support.waiting import TIMEOUT
 from tests.support.http import http_client
 from tests.support.mutations import damage_json, damage_text
 from tests.support.samples import SAMPLES
@@ -76,7 +76,7 @@ def test_websocket_messages(fuzz, service, path):
 
 def test_every_route_of_the_openapi_document(service, effort):
     """Half of the cases name what exists and carry real audio, to get past the first checks."""
-    schema = schemathesis.openapi.from_url(f"{service.url}/openapi.json", timeout=PATIENCE)
+    schema = schemathesis.openapi.from_url(f"{service.url}/openapi.json", timeout=TIMEOUT)
     audio = YES.path.read_bytes()
 
     def known_names():
@@ -104,7 +104,7 @@ def test_every_route_of_the_openapi_document(service, effort):
             if case.query and isinstance(mix := case.query.get("mix"), float) and 0 < mix < 1:
                 del case.query["mix"]  # valid, but seconds of work
             checks = [not_a_server_error, response_schema_conformance]
-            case.call_and_validate(session=session, checks=checks, timeout=PATIENCE)
+            case.call_and_validate(session=session, checks=checks, timeout=TIMEOUT)
 
         check()
 

@@ -108,8 +108,8 @@ def test_options_in_a_file_however_it_was_saved(saving, http):
 @pytest.mark.parametrize("saving", SAVINGS)
 def test_a_spreadsheet_is_a_corpus(saving, command, saved, tmp_path):
     shutil.copy(LIGHTS.path, tmp_path / "é.wav")
-    sheet = SAVINGS[saving]("My recordings;\nFile;Text\né.wav;Turn on the KITCHEN light.\n")
-    report = command("evaluate", saved(sheet, "corpus.csv"), "--phrase", LIGHTS.text).body
+    quantised = SAVINGS[saving]("My recordings;\nFile;Text\né.wav;Turn on the KITCHEN light.\n")
+    report = command("evaluate", saved(quantised, "corpus.csv"), "--phrase", LIGHTS.text).body
     assert (report["words"], report["error_rate"]) == (5, 0)
 
 

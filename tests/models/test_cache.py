@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from benchmarks.support.waiting import PATIENCE
+from benchmarks.support.waiting import TIMEOUT
 from voxfit.errors import ModelError
 from voxfit.models.cache import cached, digest_files
 
@@ -34,12 +34,12 @@ def test_a_latecomer_waits_for_the_builder():
 
     def build(folder):
         building.set()
-        assert waiting.wait(PATIENCE)
+        assert waiting.wait(TIMEOUT)
         writing("first")(folder)
 
     with ThreadPoolExecutor() as pool:
         first = pool.submit(cached, "thing", build, read)
-        assert building.wait(PATIENCE)
+        assert building.wait(TIMEOUT)
         assert cached("thing", writing("second"), read, lambda _: waiting.set()) == "first"
         assert first.result() == "first"
 

@@ -89,9 +89,9 @@ def test_words_with_unknown_phones_are_left_out_unless_most_are(sources, tmp_pat
         import_sphinx(*sources, tmp_path / "out")
 
 
-def test_a_guesser_is_learnt_from_the_lexicon(sources, tmp_path, own_cache):
+def test_a_g2p_is_learnt_from_the_lexicon(sources, tmp_path, own_cache):
     model = import_sphinx(*sources, tmp_path / "out")
-    assert model.guesser.guess("bab") == [("B", "A", "B")]
+    assert model.g2p.guess("bab") == [("B", "A", "B")]
 
 
 def test_the_default_is_converted_again_only_when_its_inputs_change(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from voxfit.scoring.normalising import RivalRatio
+from voxfit.scoring.normalising import CompetitorRatio
 from voxfit.scoring.ranking import BINS, RankLookup, rank_steps, step_ranks
 
 
@@ -19,7 +19,7 @@ def test_scores_a_bin_apart_get_their_exact_ranks():
     np.testing.assert_array_equal(found, rank_steps(900)[ranks])
 
 
-def test_a_rank_errs_only_by_the_rivals_within_a_bin():
+def test_a_rank_errs_only_by_the_competitors_within_a_bin():
     scores = np.random.default_rng(1).normal(-150, 10, (3, 2000)).astype(np.float32)
     margin = 1.01 * np.ptp(scores, axis=1)[:, None, None] / (BINS - 1)
     ahead = scores[:, None, :] - scores[:, :, None]
@@ -45,24 +45,26 @@ def test_scores_that_are_not_finite_stay_inside_the_table():
 
 
 @pytest.mark.parametrize("groups", [1, 7])
-def test_a_state_is_divided_by_the_mean_of_its_rivals(groups):
+def test_a_state_is_divided_by_the_mean_of_its_competitors(groups):
     rng = np.random.default_rng(2)
     group_of = rng.integers(0, groups, 60).astype(np.int32)
-    rivals = (rng.random((groups, groups)) < 0.5) | np.eye(groups, dtype=bool)
+    competitors = (rng.random((groups, groups)) < 0.5) | np.eye(groups, dtype=bool)
     scores = rng.normal(-150, 5, (6, 60)).astype(np.float32)
     scores[0, 3] = scores[0].max() + 20  # where subtracting a float32 from a sum would fail
-    among = rivals[group_of][:, group_of] & ~np.eye(60, dtype=bool)
+    among = competitors[group_of][:, group_of] & ~np.eye(60, dtype=bool)
     means = logsumexp(scores[:, None].astype(float), axis=2, b=among / among.sum(1)[:, None])
-    np.testing.assert_allclose(RivalRatio(group_of, rivals)(scores), scores - means, atol=1e-3)
+    np.testing.assert_allclose(
+        CompetitorRatio(group_of, competitors)(scores), scores - means, atol=1e-3
+    )
 
 
 def test_ratios_stay_finite_when_one_state_has_all_the_likelihood():
-    ratio = RivalRatio(np.array([0, 0, 1], np.int32), np.eye(2, dtype=bool))
+    ratio = CompetitorRatio(np.array([0, 0, 1], np.int32), np.eye(2, dtype=bool))
     assert np.isfinite(ratio(np.array([[0, -1e4, -1e5]], np.float32))).all()
 
 
 def test_scores_of_another_model_are_refused():
-    ratio = RivalRatio(np.zeros(5, np.int32), np.ones((1, 1), bool))
+    ratio = CompetitorRatio(np.zeros(5, np.int32), np.ones((1, 1), bool))
     for transformation in (rank_lookup(5), ratio):
         with pytest.raises(ValueError, match="for 5 states"):
             transformation(np.zeros((2, 6), np.float32))

@@ -217,7 +217,7 @@ def test_lattice_probabilities_equal_sums_over_its_paths(seed, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_safest_path_has_the_least_risk_over_all_paths(seed, tmp_path):
+def test_the_mbr_path_has_the_least_risk_over_all_paths(seed, tmp_path):
     rng, acoustic, lexicon, scores = problem(seed)
     network = build_network(random_trigram(rng, sorted(lexicon), tmp_path), lexicon.get, acoustic)
     lattice = decode(network, acoustic, SCORER, scores).pruned(6.0)
@@ -230,4 +230,4 @@ def test_the_safest_path_has_the_least_risk_over_all_paths(seed, tmp_path):
         wrong = shares @ (said != np.repeat(lattice.words[arcs], lengths[arcs]))
         return wrong @ np.repeat(1 / (1 + 0.04 * (lengths[arcs] - 1)), lengths[arcs])
 
-    assert risk(lattice.safest_path()) == pytest.approx(min(map(risk, paths)), abs=1e-3)
+    assert risk(lattice.mbr_path()) == pytest.approx(min(map(risk, paths)), abs=1e-3)

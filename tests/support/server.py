@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from benchmarks.support.waiting import UNHURRIED, wait_for
 from voxfit_server.config.settings import Settings
-from voxfit_server.resources.model_registry import Catalogue
+from voxfit_server.resources.model_registry import ModelRegistry
 from voxfit_server.runtime.engine import Engine
 from voxfit_server.web.server import Server
 
@@ -19,13 +19,13 @@ class RunningServer(Server):
 
 @contextmanager
 def running_server(*recognizers, load=None, **settings):
-    """Serve the recognisers, or whatever catalogue `load` returns. Jobs need `workers=1`."""
+    """Serve the recognisers, or whatever registry `load` returns. Jobs need `workers=1`."""
     scratch = tempfile.TemporaryDirectory(
         ignore_cleanup_errors=True
     )  # A query may still be running.
     defaults = {"host": "127.0.0.1", "port": 0, "data_dir": scratch.name, "workers": 0}
     settings = Settings(**defaults | UNHURRIED | settings)
-    server = RunningServer(Engine(settings, load or (lambda: Catalogue(recognizers))))
+    server = RunningServer(Engine(settings, load or (lambda: ModelRegistry(recognizers))))
     thread = threading.Thread(target=server.run, daemon=True)
     thread.start()
     try:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
-from benchmarks.support.waiting import PATIENCE
+from benchmarks.support.waiting import TIMEOUT
 
 FLUSH = {"type": "flush"}
 END = {"type": "end"}
@@ -18,7 +18,7 @@ def start(**fields):
 
 def dial(url, **settings):
     """No ping: a server that is busy reads none, and the client would take it for dead."""
-    patient = {"open_timeout": PATIENCE, "ping_interval": None, "max_queue": None, "proxy": None}
+    patient = {"open_timeout": TIMEOUT, "ping_interval": None, "max_queue": None, "proxy": None}
     return connect(url.replace("http", "ws", 1), **patient | settings)
 
 
@@ -34,7 +34,7 @@ def send(socket, *messages):
 
 
 def receive(socket):
-    return json.loads(socket.recv(PATIENCE))
+    return json.loads(socket.recv(TIMEOUT))
 
 
 def drain(socket):

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from tests.support.toy import random_acoustic
-from voxfit.adaptation.data import Example, Lesson
+from voxfit.adaptation.data import AdaptationData, AdaptationUtterance
 from voxfit.hmm.transcript_graph import phone_graph
 from voxfit.language.graph import WordGraph
 from voxfit.scoring.raw import GaussianSource
@@ -26,15 +26,17 @@ def toy_model(shape):
     return random_acoustic(np.random.default_rng(1), skips=False, **SHAPES[shape])
 
 
-def toy_lesson(acoustic, count, *, speaker=None, distort=lambda frames: frames, seed=0):
+def toy_data(acoustic, count, *, speaker=None, distort=lambda frames: frames, seed=0):
     """Sentences of three words, drawn from `speaker`, a model that may differ from `acoustic`."""
-    rng, examples = np.random.default_rng(seed), []
+    rng, utterances = np.random.default_rng(seed), []
     for _ in range(count):
         words = tuple(rng.choice(list(LEXICON), 3).tolist())
         states = np.repeat(states_of(acoustic, words), 3)
         frames = distort(draw(speaker or acoustic, states, rng)).astype(np.float32)
-        examples.append(Example(frames, words, phone_graph(acoustic, [LEXICON[w] for w in words])))
-    return Lesson(acoustic, examples)
+        utterances.append(
+            AdaptationUtterance(frames, words, phone_graph(acoustic, [LEXICON[w] for w in words]))
+        )
+    return AdaptationData(acoustic, utterances)
 
 
 def states_of(acoustic, words):
@@ -54,14 +56,14 @@ def draw(acoustic, states, rng):
     return rng.normal(acoustic.means[where], np.sqrt(acoustic.variances[where]))
 
 
-def toy_setting(acoustic, beam=14.0):
+def toy_context(acoustic, beam=14.0):
     """What MCELR needs of a setting, for a loop over the words."""
     graph = WordGraph.from_arcs([(0, word, 0, -1.6) for word in LEXICON], {0: 0.0})
     tuning = Tuning(0.3, 0.3, beam=2 * beam, word_beam=beam, lattice_beam=beam)
 
-    def scorer(changes, _name=None):
-        source = GaussianSource(changes.apply(acoustic))
-        heard = SimpleNamespace(context=0, score=lambda x: source.score(changes.frames(x)))
+    def scorer(transforms, _name=None):
+        source = GaussianSource(transforms.apply(acoustic))
+        heard = SimpleNamespace(context=0, score=lambda x: source.score(transforms.frames(x)))
         return Scorer("raw", heard, None, tuning)
 
     task = SimpleNamespace(network=build_network(graph, LEXICON.get, acoustic), grammar=None)

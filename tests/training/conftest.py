@@ -3,7 +3,7 @@ import pytest
 
 from voxfit import storage
 from voxfit.training.data import Data
-from voxfit.training.shards import Piece
+from voxfit.training.shards import ShardInfo
 from voxfit.training.workers import Workers
 
 
@@ -12,7 +12,7 @@ def as_data(tmp_path):
     """Makes `Data` of (words, frames, voice) triples, each word being one phone."""
 
     def make(utterances, shards=2):
-        pieces = []
+        infos = []
         for index, rows in enumerate(np.array_split(np.arange(len(utterances)), shards)):
             words, frames, voices = zip(*(utterances[row] for row in rows), strict=True)
             arrays = {
@@ -22,8 +22,8 @@ def as_data(tmp_path):
             }
             folder, meta = tmp_path / f"shard{index}", {"ids": list(map(str, rows)), "words": words}
             storage.save(folder, "training shard", 1, meta, arrays)
-            pieces.append(Piece(folder, len(arrays["cepstra"])))
+            infos.append(ShardInfo(folder, len(arrays["cepstra"])))
         identity = np.eye(frames[0].shape[1], dtype=np.float32)
-        return Data(pieces, identity, lambda word: [[word]], Workers(2))
+        return Data(infos, identity, lambda word: [[word]], Workers(2))
 
     return make

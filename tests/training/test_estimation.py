@@ -11,7 +11,7 @@ from voxfit.acoustic.model import Position
 from voxfit.language.graph import WordGraph
 from voxfit.scoring.scorer import Tuning
 from voxfit.training.discriminative import mmi
-from voxfit.training.discriminative.mce import find_contests, mce_steps
+from voxfit.training.discriminative.mce import discriminative_examples, mce_steps
 from voxfit.training.discriminative.mnle import Rule, corrections_of, mnle_steps
 from voxfit.training.discriminative.quick_scores import quick_source
 from voxfit.training.gmm import ldp
@@ -225,8 +225,8 @@ def test_mmi_mends_a_mean_that_causes_errors(as_data):
 def test_mce_mends_a_mean_that_causes_errors(as_data):
     data, wrong = as_data(sample(48, spread=2.0)), with_a_like_b(known_model(2.0))
     loop = WordGraph.from_arcs(((0, phone, 0, -1.4) for phone in PHONES[1:]), {0: 0.0})
-    contests = find_contests(wrong, data, loop, Tuning(acoustic_weight=0.3))
-    models, losses = zip(*mce_steps(wrong, contests, data, rate=0.03), strict=True)
+    examples = discriminative_examples(wrong, data, loop, Tuning(acoustic_weight=0.3))
+    models, losses = zip(*mce_steps(wrong, examples, data, rate=0.03), strict=True)
     assert losses[-1] < losses[0]
     assert error_of_a(models[-1]) < 0.95 * error_of_a(wrong)
     np.testing.assert_array_equal(models[-1].means[:3], wrong.means[:3])  # silence

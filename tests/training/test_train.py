@@ -75,7 +75,7 @@ def test_a_text_that_does_not_align_is_reported(trained):
 def test_the_model_is_whole_and_serves(trained):
     model, _ = trained
     assert all(model.part(name) for name in ("ngram", "scorers", "guesser", "verification"))
-    assert model.guesser.guess("mas")[0] == ("M", "A", "S")
+    assert model.g2p.guess("mas")[0] == ("M", "A", "S")
     with (
         running_server(Recognizer(model.folder)) as server,
         httpx.Client(base_url=server.url, timeout=120) as client,

@@ -9,31 +9,31 @@ from voxfit import Audio
 from voxfit.hmm.forced_alignment import ANYTHING
 from voxfit.scoring.registry import Scorers
 from voxfit.search.vocabulary import Vocabulary
-from voxfit.verification.verifier import examiner_of
 from voxfit.verification.recording import terms_of_text
-from voxfit.verification.score_cache import Tape
+from voxfit.verification.score_cache import ScoreCache
+from voxfit.verification.verifier import verifier_of
 
 
 @pytest.fixture(scope="module", params=["turn on the kitchen light", "turn the big kitchen"])
-def piece(model, request):
-    examiner, features = (
-        examiner_of(model),
+def window(model, request):
+    verifier, features = (
+        verifier_of(model),
         model.front_end.features(Audio(SAMPLES["lights"].samples, 16000)),
     )
-    tape = Tape(examiner.grader, Scorers(model).get("raw"), 0)
-    terms = terms_of_text(examiner, request.param, Vocabulary(model))
-    [piece] = examiner.pieces(terms, tape, features, len(features))
-    return piece
+    score_cache = ScoreCache(verifier.quantiser, Scorers(model).get("raw"), 0)
+    terms = terms_of_text(verifier, request.param, Vocabulary(model))
+    [window] = verifier.windows(terms, score_cache, features, len(features))
+    return window
 
 
-def deficits(piece):
-    sheet, states = piece.sheets.evidence, piece.fit.placement.path.states
-    silence = sheet.ceilings[:, sheet.grader.acoustic.silence].max(axis=1)
-    return sheet.free - np.where(states == ANYTHING, silence, sheet.along(states))
+def deficits(window):
+    quantised, states = window.views.evidence, window.fit.placement.path.states
+    silence = quantised.phone_maxima[:, quantised.quantiser.acoustic.silence].max(axis=1)
+    return quantised.free - np.where(states == ANYTHING, silence, quantised.along(states))
 
 
-def test_a_words_deficits(piece):
-    spans, deficit, words = piece.fit.placement.spans, deficits(piece), piece.evidence.words
+def test_a_words_deficits(window):
+    spans, deficit, words = window.fit.placement.spans, deficits(window), window.evidence.words
     spoken = np.zeros(len(deficit))
     for start, end in spans:
         spoken[start:end] = deficit[start:end]
@@ -43,17 +43,17 @@ def test_a_words_deficits(piece):
     np.testing.assert_allclose(4 * np.sinh(words["worst_150_ms"]), worst, atol=1e-4)
 
 
-def test_words_and_gaps_share_out_the_frames(piece):
-    words, gaps = piece.evidence
+def test_words_and_gaps_share_out_the_frames(window):
+    words, gaps = window.evidence
     assert np.expm1(words["frames"]).sum() + np.expm1(gaps["frames"]).sum() == pytest.approx(
-        len(piece.sheets.evidence)
+        len(window.views.evidence)
     )
-    inserted = np.count_nonzero(piece.fit.placement.path.states == ANYTHING)
+    inserted = np.count_nonzero(window.fit.placement.path.states == ANYTHING)
     assert np.expm1(gaps["inserted_frames"]).sum() == pytest.approx(inserted)
 
 
-def test_a_word_is_compared_with_the_others_and_a_gap_with_its_neighbours(piece):
-    words, gaps = piece.evidence
+def test_a_word_is_compared_with_the_others_and_a_gap_with_its_neighbours(window):
+    words, gaps = window.evidence
     deficit, weight = words["deficit"], np.minimum(np.expm1(words["frames"]) / 40, 1)
     others = 1 - np.eye(len(deficit))
     np.testing.assert_allclose(

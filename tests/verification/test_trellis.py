@@ -7,9 +7,9 @@ import pytest
 
 from benchmarks.support.detection import calibration_error, equal_error_rate
 from voxfit.hmm.forced_alignment import ANYTHING, COST_UNIT, Graph, Trellis
-from voxfit.training.confidence.fit import Examples, fit_judge
+from voxfit.training.confidence.fit import Examples, fit_confidence_model
 from voxfit.training.confidence.frame_classifier import gradient
-from voxfit.verification.frame_classifier import Listener, Reviser, inputs_at
+from voxfit.verification.frame_classifier import FrameClassifier, Reviser, inputs_at
 
 FRAMES = 8
 
@@ -58,39 +58,43 @@ def test_best_paths_are_those_of_exhaustive_search(seed):
     assert trellis.best_through(4) == pytest.approx(through, abs=1e-3)
 
 
-def test_the_listeners_gradient_matches_finite_differences():
+def test_the_classifiers_gradient_matches_finite_differences():
     random = np.random.default_rng(0)
-    listener = Listener(*(random.normal(size=shape) for shape in ((4, 5), 5, (5, 3), 3)))
+    classifier = FrameClassifier(*(random.normal(size=shape) for shape in ((4, 5), 5, (5, 3), 3)))
     inputs, labels = random.normal(size=(20, 4)), random.integers(0, 3, 20)
 
     def loss():
-        odds = listener.hidden(inputs) @ listener.second + listener.second_bias
+        odds = classifier.hidden(inputs) @ classifier.second + classifier.second_bias
         return np.mean(np.logaddexp.reduce(odds, axis=1) - odds[np.arange(20), labels])
 
-    for layer, slope in zip(listener, gradient(listener, inputs, labels), strict=True):
+    for layer, slope in zip(classifier, gradient(classifier, inputs, labels), strict=True):
         direction, before = random.normal(size=layer.shape) * 1e-7, loss()
         layer += direction
         assert loss() - before == pytest.approx((slope * direction).sum(), rel=1e-2)
 
 
 @pytest.mark.parametrize("frames", [1, 16, 37])
-def test_the_listener_at_work_is_the_one_that_was_trained(frames):
+def test_the_classifier_at_work_is_the_one_that_was_trained(frames):
     random = np.random.default_rng(frames)
     shapes = (5 * 9, 11), 11, (11, 9), 9
-    listener = Listener(*(random.normal(0, 0.3, shape).astype(np.float32) for shape in shapes))
+    classifier = FrameClassifier(
+        *(random.normal(0, 0.3, shape).astype(np.float32) for shape in shapes)
+    )
     costs = random.integers(0, 80, (frames, 9), np.uint8)
-    odds = listener.hidden(inputs_at(costs, np.arange(frames))) @ listener.second
-    opinion = Reviser(listener).opinion(costs) * COST_UNIT / -1.5
-    np.testing.assert_allclose(opinion, odds + listener.second_bias, atol=0.02)
+    odds = classifier.hidden(inputs_at(costs, np.arange(frames))) @ classifier.second
+    opinion = Reviser(classifier).opinion(costs) * COST_UNIT / -1.5
+    np.testing.assert_allclose(opinion, odds + classifier.second_bias, atol=0.02)
 
 
-def test_a_judge_recovers_the_odds_that_made_its_examples():
+def test_a_confidence_model_recovers_the_odds_that_made_its_examples():
     random = np.random.default_rng(0)
     x = random.uniform(8, 12, 8000)
     odds = 2 - (x - 9.3) ** 2 / 1.5
     is_right = random.logistic(size=len(x)) < odds
-    judge = fit_judge(Examples([{"x": x}], is_right, np.ones(len(x))), units=3)
-    assert np.abs(judge({"x": x}) - odds).mean() < 0.15
+    confidence_model = fit_confidence_model(
+        Examples([{"x": x}], is_right, np.ones(len(x))), units=3
+    )
+    assert np.abs(confidence_model({"x": x}) - odds).mean() < 0.15
 
 
 def test_the_measures_agree_with_theory():

@@ -162,7 +162,7 @@ def test_a_calibration_is_estimated_from_a_corpus(model, corpus, tmp_path, monke
     monkeypatch.setattr("voxfit.training.confidence.estimate._DICTATED_RECORDINGS", 1)
     estimate_calibration(model, read_corpus(corpus("commands-tune"))[::13], tmp_path / "part")
     fitted, default = Calibration.load(tmp_path / "part"), Calibration.default()
-    assert fitted.listener is None
+    assert fitted.classifier is None
     assert fitted.claim({"odds": 4.0, "tempered_odds": np.arcsinh(4), "terms": 0.0}) > 2
     assert not np.array_equal(fitted.word.first, default.word.first)
     assert np.array_equal(fitted.dictation.first, default.dictation.first)

@@ -5,7 +5,7 @@ import wave
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.support.waiting import PATIENCE
+from benchmarks.support.waiting import TIMEOUT
 from tests.support import needs
 from tests.support.samples import SAMPLES
 
@@ -32,7 +32,7 @@ def browser(tmp_path_factory):
         "--use-fake-ui-for-media-stream",
         f"--use-file-for-fake-audio-capture={sound}",
     ]
-    expect.set_options(timeout=1000 * PATIENCE)
+    expect.set_options(timeout=1000 * TIMEOUT)
     # Playwright holds this thread's event loop, so it must not outlive the module.
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=OFFLINE + microphone)
@@ -43,7 +43,7 @@ def page(browser):
     """A page that must raise nothing, keep its security policy, and ask only the tests' servers."""
     faults, addresses = [], []
     with browser.new_context() as context:
-        context.set_default_timeout(1000 * PATIENCE)
+        context.set_default_timeout(1000 * TIMEOUT)
         page = context.new_page()
         page.on("pageerror", lambda error: faults.append(error))
         page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))

@@ -81,7 +81,7 @@ def _report_guesses(words: Sequence[str], model: "Model", dictionary: Path | Non
     entries, unsayable = [], []
     for word in words:
         try:
-            entries.append(f"{word}\t{' '.join(model.guesser.guess(word)[0])}\n")
+            entries.append(f"{word}\t{' '.join(model.g2p.guess(word)[0])}\n")
         except TextError:
             unsayable.append(word)
     if unsayable:

@@ -57,7 +57,7 @@ def lookup(
         for word in _as_spoken(written, opened):
             known = opened.lexicon.get(word)
             label = written if word == written.lower() else word
-            for phones in known or opened.guesser.guess(word):
+            for phones in known or opened.g2p.guess(word):
                 print(label, " ".join(phones), "dictionary" if known else "guessed", sep="\t")
 
 

@@ -25,7 +25,7 @@ Name = Annotated[str | None, typer.Option(help="By default, the name of --out.")
 Copies = Annotated[int | None, typer.Option(help="Extra copies of the corpus, at other speeds.")]
 Noise = Annotated[float, typer.Option(help="The share of the copies that get noise.")]
 Telephone = Annotated[float, typer.Option(help="The share that are cut to the telephone band.")]
-Mnle = Annotated[bool, typer.Option(help="Discriminative training of states against their rivals.")]
+Mnle = Annotated[bool, typer.Option(help="Discriminative training of states against competitors.")]
 Mmi = Annotated[bool, typer.Option(help="Discriminative training on all state sequences.")]
 Mce = Annotated[bool, typer.Option(help="Discriminative training of the means on word errors.")]
 SkipBad = Annotated[

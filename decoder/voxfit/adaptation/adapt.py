@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from voxfit.adaptation.context import Setting
-from voxfit.adaptation.data import Example, Lesson
+from voxfit.adaptation.context import AdaptationContext
+from voxfit.adaptation.data import AdaptationData, AdaptationUtterance
 from voxfit.adaptation.folds import choose_folds
 from voxfit.adaptation.methods.stacks import (
     METHODS,
@@ -17,18 +17,18 @@ from voxfit.adaptation.methods.stacks import (
     is_method,
 )
 from voxfit.adaptation.profile import Profile
-from voxfit.adaptation.recordings import Material, Recording, gather
+from voxfit.adaptation.recordings import PreparedRecordings, Recording, gather
 from voxfit.adaptation.report import Report
-from voxfit.adaptation.transforms import Changes
-from voxfit.adaptation.validation import Judge, Mark, compare, figures
+from voxfit.adaptation.transforms import SpeakerTransforms
+from voxfit.adaptation.validation import UtteranceScore, Validator, compare, figures
 from voxfit.language.custom import LanguageModel
 from voxfit.models.model import Model
 from voxfit.options import Options
 
 __all__ = ["METHODS", "Adaptation", "Recording", "Report", "adapt"]
 
-_LEAST_SECONDS, _LEAST_EXAMPLES = 5.0, 3
-_SCREENED, _JUDGED = 0.15, 0.7  # shares of the work
+_LEAST_SECONDS, _LEAST_UTTERANCES = 5.0, 3
+_SCREENED, _VALIDATED = 0.15, 0.7  # shares of the work
 
 
 class Adaptation(NamedTuple):
@@ -52,12 +52,12 @@ def adapt(
     profile and the `current` one. `progress` hears the share done and the stage, and may raise.
     """
     check_method(method)
-    setting = Setting.of(model, Options.parse(options), language_model)
+    context = AdaptationContext.of(model, Options.parse(options), language_model)
     if current is not None and current.model_fingerprint != model.fingerprint:
         current = None  # no session of this model can be using it
     meter = _Meter(progress or (lambda _share, _stage: None))
-    material = gather(setting, list(recordings), lambda done: meter.reach(done * _SCREENED))
-    return _Job(setting, material, method, current, meter).run()
+    prepared = gather(context, list(recordings), lambda done: meter.reach(done * _SCREENED))
+    return _Job(context, prepared, method, current, meter).run()
 
 
 @dataclass
@@ -76,126 +76,134 @@ class _Meter:
 
 @dataclass
 class _Job:
-    setting: Setting
-    material: Material
+    context: AdaptationContext
+    prepared: PreparedRecordings
     method: str
     current: Profile | None
     meter: _Meter
 
     def run(self) -> Adaptation:
-        examples = self.material.examples
+        utterances = self.prepared.utterances
         report = Report(
             published=False,
             reason=self._obstacle() or "",
             method=self.method,
-            seconds=self._seconds(examples),
-            set_aside=self.material.set_aside,
+            seconds=self._seconds(utterances),
+            set_aside=self.prepared.set_aside,
         )
         if report.reason:
             return Adaptation(None, report)
 
-        new = self._new_examples()
-        folds = choose_folds(examples, set(new if self._is_enough(new) else examples))
+        new = self._new_utterances()
+        folds = choose_folds(utterances, set(new if self._is_enough(new) else utterances))
         stacks = candidates(self.method, report.seconds)
-        marks = self._cross_validate(folds, stacks)
+        scores = self._cross_validate(folds, stacks)
         best = stacks[0]
         for stack in stacks[1:]:
-            best = stack if compare(marks[best], marks[stack]).better else best
-        report.stages, report.after = ["mean", *best], figures(marks[best])
+            best = stack if compare(scores[best], scores[stack]).better else best
+        report.stages, report.after = ["mean", *best], figures(scores[best])
         report.held_back_seconds = self._seconds([each for fold in folds for each in fold])
-        for rival in ("no profile", "the current profile")[: 1 + (self.current is not None)]:
-            better, why = compare(marks[rival], marks[best])
-            report.before = figures(marks[rival])
-            report.reason = f"{'better' if better else 'no better'} than {rival}: {why}"
+        for baseline in ("no profile", "the current profile")[: 1 + (self.current is not None)]:
+            better, why = compare(scores[baseline], scores[best])
+            report.before = figures(scores[baseline])
+            report.reason = f"{'better' if better else 'no better'} than {baseline}: {why}"
             if not better:
                 report.reason += "; add more recordings, with their exact texts"
                 return Adaptation(None, report)
 
-        changes = self._fitter(examples, _JUDGED, 1.0, len(best)).fit(best)
-        model, material, report.published = self.setting.model, self.material, True
+        transforms = self._fitter(utterances, _VALIDATED, 1.0, len(best)).fit(best)
+        model, prepared, report.published = self.context.model, self.prepared, True
         profile = Profile(
             model.name,
             model.fingerprint,
             self.method,
-            material.mean,
-            changes,
-            sources=frozenset(material.recordings),
+            prepared.mean,
+            transforms,
+            sources=frozenset(prepared.recordings),
         )
         self.meter.reach(1.0, "done")
         return Adaptation(profile, report)
 
     def _obstacle(self) -> str | None:
         """Why there is no point in trying."""
-        material, current = self.material, self.current
-        if material.mislabelled > len(material.recordings):
+        prepared, current = self.prepared, self.current
+        if prepared.mislabelled > len(prepared.recordings):
             return (
-                f"the texts of {material.mislabelled} recordings do not match what is said, so the "
-                f"other {len(material.recordings)} cannot be trusted: correct or delete them"
+                f"the texts of {prepared.mislabelled} recordings do not match what is said, so the "
+                f"other {len(prepared.recordings)} cannot be trusted: correct or delete them"
             )
-        if not self._is_enough(material.examples):
+        if not self._is_enough(prepared.utterances):
             return (
-                f"too little usable speech ({self._seconds(material.examples):.1f} s): give at "
-                f"least {_LEAST_SECONDS:.0f} s in {_LEAST_EXAMPLES} different utterances, "
+                f"too little usable speech ({self._seconds(prepared.utterances):.1f} s): give at "
+                f"least {_LEAST_SECONDS:.0f} s in {_LEAST_UTTERANCES} different utterances, "
                 "and a few minutes for the full gain"
             )
         is_repeat = current is not None and current.method == self.method and self._can_refit()
-        if is_repeat and not self._is_enough(new := self._new_examples()):
+        if is_repeat and not self._is_enough(new := self._new_utterances()):
             return (
                 f"the current profile has learned from all but {self._seconds(new):.1f} s of this "
-                f"speech: add at least {_LEAST_SECONDS:.0f} s in {_LEAST_EXAMPLES} new utterances"
+                f"speech: add at least {_LEAST_SECONDS:.0f} s in {_LEAST_UTTERANCES} new utterances"
             )
         return None
 
     def _cross_validate(
-        self, folds: list[list[Example]], stacks: list[Stack]
-    ) -> dict[Stack | str, list[Mark]]:
-        """The marks of each stack and of each rival, on the examples of all the folds."""
-        judge = Judge(self.setting, self.material, self.meter.pulse)
-        marks: dict[Stack | str, list[Mark]] = defaultdict(list)
+        self, folds: list[list[AdaptationUtterance]], stacks: list[Stack]
+    ) -> dict[Stack | str, list[UtteranceScore]]:
+        """The scores of each stack and of each baseline, on the utterances of all the folds."""
+        validator = Validator(self.context, self.prepared, self.meter.pulse)
+        scores: dict[Stack | str, list[UtteranceScore]] = defaultdict(list)
         stages = len({stack[: n + 1] for stack in stacks for n in range(len(stack))})
-        width = (_JUDGED - _SCREENED) / len(folds)
+        width = (_VALIDATED - _SCREENED) / len(folds)
         for index, held in enumerate(folds):
             begin, withheld = _SCREENED + index * width, set(held)
-            taught = [example for example in self.material.examples if example not in withheld]
+            taught = [
+                utterance for utterance in self.prepared.utterances if utterance not in withheld
+            ]
             fitter = self._fitter(taught, begin, begin + 0.8 * width, stages)
             fitted = {stack: fitter.fit(stack) for stack in stacks}
-            rival = self._current_without(held, taught)
+            baseline = self._current_without(held, taught)
             self.meter.reach(begin + 0.8 * width, "judging")
-            for stack, changes in fitted.items():
-                marks[stack] += judge.marks(held, changes, self.material.mean)
-            marks["no profile"] += judge.marks(held, Changes(), None)
+            for stack, transforms in fitted.items():
+                scores[stack] += validator.scores(held, transforms, self.prepared.mean)
+            scores["no profile"] += validator.scores(held, SpeakerTransforms(), None)
             if self.current is not None:
-                marks["the current profile"] += judge.marks(held, rival, self.current.mean)
-        return marks
+                scores["the current profile"] += validator.scores(held, baseline, self.current.mean)
+        return scores
 
-    def _current_without(self, held: list[Example], taught: list[Example]) -> Changes:
+    def _current_without(
+        self, held: list[AdaptationUtterance], taught: list[AdaptationUtterance]
+    ) -> SpeakerTransforms:
         """The current profile, fitted again if it learned from `held` and so would be flattered."""
         if (current := self.current) is None:
-            return Changes()
-        known = [example for example in taught if example.recording in current.sources]
-        has_seen = any(example.recording in current.sources for example in held)
+            return SpeakerTransforms()
+        known = [utterance for utterance in taught if utterance.recording in current.sources]
+        has_seen = any(utterance.recording in current.sources for utterance in held)
         if not (has_seen and known and self._can_refit()):
             return current.changes
-        lesson = Lesson(self.setting.model.acoustic, known, self.meter.pulse)
-        return Fitter(self.setting, lesson).fit(candidates(current.method, self._seconds(known))[0])
+        data = AdaptationData(self.context.model.acoustic, known, self.meter.pulse)
+        return Fitter(self.context, data).fit(candidates(current.method, self._seconds(known))[0])
 
     def _can_refit(self) -> bool:
         """Whether all that the current profile learned from is still here."""
-        current, recordings = self.current, self.material.recordings
+        current, recordings = self.current, self.prepared.recordings
         return bool(current and is_method(current.method) and current.sources <= recordings.keys())
 
-    def _new_examples(self) -> list[Example]:
+    def _new_utterances(self) -> list[AdaptationUtterance]:
         known = self.current.sources if self.current else frozenset()
-        return [example for example in self.material.examples if example.recording not in known]
+        return [
+            utterance for utterance in self.prepared.utterances if utterance.recording not in known
+        ]
 
-    def _fitter(self, examples: list[Example], begin: float, end: float, stages: int) -> Fitter:
+    def _fitter(
+        self, utterances: list[AdaptationUtterance], begin: float, end: float, stages: int
+    ) -> Fitter:
         shares = iter([begin + (end - begin) * done / stages for done in range(stages)])
-        lesson = Lesson(self.setting.model.acoustic, examples, self.meter.pulse)
-        return Fitter(self.setting, lesson, lambda stage: self.meter.reach(next(shares), stage))
+        data = AdaptationData(self.context.model.acoustic, utterances, self.meter.pulse)
+        return Fitter(self.context, data, lambda stage: self.meter.reach(next(shares), stage))
 
-    def _is_enough(self, examples: Sequence[Example]) -> bool:
-        return len(examples) >= _LEAST_EXAMPLES and self._seconds(examples) >= _LEAST_SECONDS
+    def _is_enough(self, utterances: Sequence[AdaptationUtterance]) -> bool:
+        return len(utterances) >= _LEAST_UTTERANCES and self._seconds(utterances) >= _LEAST_SECONDS
 
-    def _seconds(self, examples: Sequence[Example]) -> float:
-        frames = sum(len(example.features) for example in examples)
-        return round(frames / self.setting.model.front_end.config.frame_rate, 2)
+    def _seconds(self, utterances: Sequence[AdaptationUtterance]) -> float:
+        frames = sum(len(utterance.features) for utterance in utterances)
+        return round(frames / self.context.model.front_end.config.frame_rate, 2)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from voxfit.adaptation.transforms import Changes
+from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.hmm.transcript_graph import PhoneGraph, phone_graph
 from voxfit.language.custom import LanguageModel
 from voxfit.language.grammar.phrases import compile_phrases
@@ -22,7 +22,7 @@ from voxfit.search.vocabulary import Vocabulary, parse_overrides
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class AdaptationContext:
     model: Model
     options: Options
     task: Task
@@ -33,24 +33,24 @@ class Setting:
     @classmethod
     def of(
         cls, model: Model, options: Options, language_model: LanguageModel | None = None
-    ) -> "Setting":
+    ) -> "AdaptationContext":
         task = Tasks(model).get(options, language_model)
         source = task.grammar or language_model
         graph = source.graph if source else model.word_graph
         assert graph is not None  # or there would be no task
         overrides = parse_overrides(options.pronunciations, model.acoustic.phones)
-        setting = cls(model, options, task, graph, Vocabulary(model, overrides), Scorers(model))
-        setting.scorer(Changes())  # a wrong name fails now, not after minutes of work
-        return setting
+        context = cls(model, options, task, graph, Vocabulary(model, overrides), Scorers(model))
+        context.scorer(SpeakerTransforms())  # a wrong name fails now, not after minutes of work
+        return context
 
     @cached_property
     def task_words(self) -> frozenset[str]:
         return frozenset(self.graph.words)
 
-    def scorer(self, changes: Changes, name: str | None = None) -> Scorer:
-        """The scorer called `name`, or else the one that a session would use, after `changes`."""
-        acoustic = changes.apply(self.model.acoustic)
-        scorers = self.scorers.adapted(acoustic, changes.feature_transform)
+    def scorer(self, transforms: SpeakerTransforms, name: str | None = None) -> Scorer:
+        """The scorer called `name`, or else the one a session would use, after `transforms`."""
+        acoustic = transforms.apply(self.model.acoustic)
+        scorers = self.scorers.adapted(acoustic, transforms.feature_transform)
         purpose = "grammar" if self.task.grammar else "dictation"
         scorer = scorers.get(name or scorer_name(self.options, scorers, purpose))
         return with_preset(scorer, self.options.preset)

@@ -1,4 +1,4 @@
-"""What every method learns from: short pieces of speech whose words are known."""
+"""What every method learns from: short segments of speech whose words are known."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.adaptation.transforms import Changes
+from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.hmm.forward_backward import align
 from voxfit.hmm.statistics import Occupancy, Statistics
 from voxfit.hmm.transcript_graph import PhoneGraph
@@ -17,7 +17,7 @@ _HELD_BACK_EVERY = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Example:
+class AdaptationUtterance:
     features: Floats  # (T, D), normalised as a session with the speaker's mean would have them
     words: tuple[str, ...]  # as spoken
     graph: PhoneGraph
@@ -27,46 +27,46 @@ class Example:
 
 
 class Aligned(NamedTuple):
-    """All of a lesson's frames, and the states that they belong to."""
+    """All of the frames of some adaptation data, and the states that they belong to."""
 
     features: Floats  # (T, D), before any feature transform
     occupancy: Occupancy
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class AdaptationData:
     acoustic: AcousticModel
-    examples: Sequence[Example]
+    utterances: Sequence[AdaptationUtterance]
     pulse: Callable[[], None] = field(default=lambda: None)
     """Called often. It may raise, to cancel the work."""
 
     @property
     def frames(self) -> int:
-        return sum(len(example.features) for example in self.examples)
+        return sum(len(utterance.features) for utterance in self.utterances)
 
-    def aligned(self, changes: Changes, *, viterbi: bool = False) -> Aligned:
-        """Align with the changed model. The frames of an example that fails belong to no state."""
-        acoustic, first = changes.apply(self.acoustic), 0
+    def aligned(self, transforms: SpeakerTransforms, *, viterbi: bool = False) -> Aligned:
+        """Align with the changed model. The frames of an utterance that fails have no state."""
+        acoustic, first = transforms.apply(self.acoustic), 0
         parts = [Occupancy.of_path(np.empty(0))]
-        for example in self.examples:
+        for utterance in self.utterances:
             self.pulse()
-            frames = changes.frames(example.features)
-            if found := align(acoustic, frames, example.graph, viterbi=viterbi):
+            frames = transforms.frames(utterance.features)
+            if found := align(acoustic, frames, utterance.graph, viterbi=viterbi):
                 parts.append(found.occupancy._replace(frames=found.occupancy.frames + first))
             first += len(frames)
-        features = np.concatenate([example.features for example in self.examples])
+        features = np.concatenate([utterance.features for utterance in self.utterances])
         return Aligned(features, joined(parts))
 
-    def statistics(self, changes: Changes, aligned: Aligned) -> Statistics:
+    def statistics(self, transforms: SpeakerTransforms, aligned: Aligned) -> Statistics:
         self.pulse()
-        acoustic, frames = changes.apply(self.acoustic), changes.frames(aligned.features)
+        acoustic, frames = transforms.apply(self.acoustic), transforms.frames(aligned.features)
         return Statistics.empty(acoustic).add(acoustic, frames, aligned.occupancy)
 
     def split(self) -> tuple[Self, Self]:
-        """Examples to learn from, and a fifth that tells when to stop. One example is in both."""
-        held = self.examples[::_HELD_BACK_EVERY]
-        kept = [example for example in self.examples if example not in held]
-        return replace(self, examples=kept or held), replace(self, examples=held)
+        """Utterances to learn from, and a fifth that tells when to stop. A lone one is in both."""
+        held = self.utterances[::_HELD_BACK_EVERY]
+        kept = [utterance for utterance in self.utterances if utterance not in held]
+        return replace(self, utterances=kept or held), replace(self, utterances=held)
 
 
 def joined(parts: Sequence[Occupancy]) -> Occupancy:

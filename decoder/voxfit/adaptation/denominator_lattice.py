@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.adaptation.context import Setting
-from voxfit.adaptation.transforms import Changes
+from voxfit.adaptation.context import AdaptationContext
+from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.hmm.statistics import Occupancy
 from voxfit.numeric.arrays import Doubles, Floats, Ints
 from voxfit.numeric.kernels import kernel, step
@@ -23,13 +23,13 @@ from voxfit.search.decode import decode
 from voxfit.search.lattice.lattice import Lattice
 from voxfit.search.network import Network
 
-_GRAMMAR_WIDENING = 3  # a small grammar's rivals are few, and far behind
+_GRAMMAR_WIDENING = 3  # a small grammar's competitors are few, and far behind
 
 
-def rival_scorer(setting: Setting, changes: Changes) -> Scorer:
+def denominator_scorer(context: AdaptationContext, transforms: SpeakerTransforms) -> Scorer:
     """The scorer to make lattices with."""
-    scorer = setting.scorer(changes, "raw")
-    if not setting.task.grammar:
+    scorer = context.scorer(transforms, "raw")
+    if not context.task.grammar:
         return scorer
     names = "beam", "word_beam", "lattice_beam"
     wider = {name: _GRAMMAR_WIDENING * getattr(scorer.tuning, name) for name in names}
@@ -97,7 +97,7 @@ def _sweep(
 
 
 @dataclass(frozen=True, eq=False)
-class Rivals:
+class DenominatorLattice:
     """An utterance's lattice, ready to be scored again. Arcs that differ only in their history
     are one link."""
 
@@ -111,7 +111,7 @@ class Rivals:
     @classmethod
     def decode(
         cls, network: Network, acoustic: AcousticModel, scorer: Scorer, features: Floats
-    ) -> "Rivals | None":
+    ) -> "DenominatorLattice | None":
         """None if no word ended within the beam."""
         scores = scorer.score(features)
         lattice = decode(network, acoustic, Scorer("given", _Given(), None, scorer.tuning), scores)

@@ -15,7 +15,12 @@ from typing import Any, Self
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.adaptation.transforms import Changes, ClassTransforms, GaussianShifts, WeightUpdates
+from voxfit.adaptation.transforms import (
+    ClassTransforms,
+    GaussianShifts,
+    SpeakerTransforms,
+    WeightUpdates,
+)
 from voxfit.errors import ModelError
 from voxfit.features.cepstral.mean import CepstralMean
 from voxfit.models.model import Model
@@ -59,7 +64,7 @@ class Profile:
     model_fingerprint: str
     method: str
     mean: CepstralMean | None = field(default=None, repr=False)
-    changes: Changes = field(default_factory=Changes, repr=False)
+    changes: SpeakerTransforms = field(default_factory=SpeakerTransforms, repr=False)
     version: int | None = None
     """Given by whoever stores a speaker's profiles, and reported in each segment."""
     sources: frozenset[int] = field(default=frozenset(), repr=False)
@@ -118,7 +123,7 @@ class Profile:
         mean = CepstralMean.from_array(arrays["mean"]) if "mean" in arrays else None
         if mean is not None and mean.evidence[0].min() < 0:
             raise _damaged("its mean has a negative precision")
-        changes = Changes(arrays.get("feature_transform"), **parts)
+        changes = SpeakerTransforms(arrays.get("feature_transform"), **parts)
         sources = frozenset(arrays["sources"].tolist() if "sources" in arrays else ())
         return cls(names[0], names[1], names[2], mean, changes, version, sources)
 
@@ -203,7 +208,7 @@ def _extremes(array: np.ndarray) -> list[float]:
     return [float(array.view(bits).max().view(np.float16)) for bits in (np.int16, np.uint16)]
 
 
-def _fits(changes: Changes, acoustic: AcousticModel) -> bool:
+def _fits(changes: SpeakerTransforms, acoustic: AcousticModel) -> bool:
     """Whether kernels, which check no bounds, can apply `changes` to `acoustic`."""
     codebooks, size, dimension = acoustic.means.shape
     states, streams, _ = acoustic.weights.shape

@@ -1,4 +1,4 @@
-"""From a speaker's recordings to examples, setting aside those that would do harm."""
+"""From a speaker's recordings to utterances, setting aside those that would do harm."""
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from voxfit.adaptation.context import Setting
-from voxfit.adaptation.data import Example
+from voxfit.adaptation.context import AdaptationContext
+from voxfit.adaptation.data import AdaptationUtterance
 from voxfit.adaptation.labels import contradicted
 from voxfit.adaptation.report import SetAside
-from voxfit.adaptation.segmentation import confident_pieces, transcribed_pieces
-from voxfit.adaptation.transforms import Changes
+from voxfit.adaptation.segmentation import confident_segments, transcribed_segments
+from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.audio.files import Audio
 from voxfit.errors import AudioError, GrammarError, LimitError, TextError
 from voxfit.features.cepstral.mean import CepstralMean
@@ -39,9 +39,9 @@ class Recording:
 
 
 @dataclass
-class Material:
+class PreparedRecordings:
     mean: CepstralMean
-    examples: list[Example] = field(default_factory=list)
+    utterances: list[AdaptationUtterance] = field(default_factory=list)
     recordings: dict[int, Recording] = field(default_factory=dict)  # by digest
     set_aside: list[SetAside] = field(default_factory=list)
     mislabelled: int = 0  # recordings whose text did not match
@@ -56,17 +56,17 @@ class _Mislabelled(_Unusable):
 
 
 def gather(
-    setting: Setting,
+    context: AdaptationContext,
     recordings: Sequence[Recording],
     progress: Callable[[float], None] = lambda _: None,
-) -> Material:
-    """Measure the speaker's mean, screen `recordings` (oldest first) and cut them into examples."""
-    front_end = setting.model.front_end
+) -> PreparedRecordings:
+    """Measure the speaker's mean, screen `recordings` (oldest first) and segment them."""
+    front_end = context.model.front_end
     readable: list[Recording] = []
     set_aside: list[SetAside] = []
     mean = front_end.measure_mean(_newest(recordings, readable, set_aside, lambda: progress(0.0)))
-    material = Material(mean, set_aside=set_aside)
-    scorer, heard = setting.scorer(Changes()), _Heard()
+    prepared = PreparedRecordings(mean, set_aside=set_aside)
+    scorer, heard = context.scorer(SpeakerTransforms()), _DuplicateDetector()
     oldest_first = reversed(readable)
     # Of two copies, the one with a text is the one to keep.
     for done, recording in enumerate(sorted(oldest_first, key=lambda each: not _text(each))):
@@ -78,18 +78,18 @@ def gather(
                 raise _Unusable(f"it repeats the recording {original}, and counts once")
             features = front_end.features(audio, mean.carried_over())
             digest = _digest(audio, _text(recording))
-            material.examples += _examples(setting, scorer, features, _text(recording), digest)
-            material.recordings[digest] = recording
+            prepared.utterances += _utterances(context, scorer, features, _text(recording), digest)
+            prepared.recordings[digest] = recording
             heard.add(recording.id, cepstra)
         except (_Unusable, AudioError, TextError, GrammarError, LimitError) as error:
-            material.mislabelled += isinstance(error, _Mislabelled)
+            prepared.mislabelled += isinstance(error, _Mislabelled)
             set_aside.append(SetAside(recording.id, str(error)))
-    for example in contradicted(setting, material.examples, lambda: progress(1.0)):
-        material.examples.remove(example)
-        material.mislabelled += 1
+    for utterance in contradicted(context, prepared.utterances, lambda: progress(1.0)):
+        prepared.utterances.remove(utterance)
+        prepared.mislabelled += 1
         reason = "it sounds more like another phrase than like its own: correct its text"
-        set_aside.append(SetAside(material.recordings.pop(example.recording).id, reason))
-    return material
+        set_aside.append(SetAside(prepared.recordings.pop(utterance.recording).id, reason))
+    return prepared
 
 
 def _text(recording: Recording) -> str:
@@ -126,28 +126,30 @@ def _newest(
             yield audio
 
 
-def _examples(
-    setting: Setting, scorer: Scorer, features: Floats, text: str, digest: int
-) -> list[Example]:
+def _utterances(
+    context: AdaptationContext, scorer: Scorer, features: Floats, text: str, digest: int
+) -> list[AdaptationUtterance]:
     if not len(features):
         raise _Unusable("it is too short to hold speech")
     if not text:
-        if not (pieces := confident_pieces(setting, scorer, features)):
+        if not (segments := confident_segments(context, scorer, features)):
             raise _Unusable("no words were recognised with confidence: send its text with it")
     else:
-        raw = setting.scorers.get("raw")
-        verdict = screen(setting.model, features, text, raw, setting.options.pronunciations)
-        pieces = transcribed_pieces(setting, features, text) if verdict.plausible else []
-        if not pieces:
+        raw = context.scorers.get("raw")
+        verdict = screen(context.model, features, text, raw, context.options.pronunciations)
+        segments = transcribed_segments(context, features, text) if verdict.plausible else []
+        if not segments:
             reason = verdict.reason or "the words do not fit the audio"
             raise _Mislabelled(f"{reason}: correct its text")
     return [
-        Example(features[start:end], words, setting.phones_of(words), digest, start, bool(text))
-        for start, end, words in pieces
+        AdaptationUtterance(
+            features[start:end], words, context.phones_of(words), digest, start, bool(text)
+        )
+        for start, end, words in segments
     ]
 
 
-class _Heard:
+class _DuplicateDetector:
     """Knows a recording again, even at another gain or in another encoding."""
 
     def __init__(self) -> None:
@@ -169,5 +171,5 @@ class _Heard:
 
 def _jitter(cepstra: Floats) -> Floats:
     """The quick changes of the finer cepstra, which no two takes share, as a unit vector."""
-    changes = np.diff(cepstra[:, cepstra.shape[1] // 3 :], 2, axis=0)
-    return changes / (np.linalg.norm(changes) + np.float32(1e-9))
+    transforms = np.diff(cepstra[:, cepstra.shape[1] // 3 :], 2, axis=0)
+    return transforms / (np.linalg.norm(transforms) + np.float32(1e-9))

@@ -1,11 +1,11 @@
-"""Cutting a recording into pieces of a few seconds, each with the words spoken in it."""
+"""Cutting a recording into segments of a few seconds, each with the words spoken in it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
-from voxfit.adaptation.context import Setting
+from voxfit.adaptation.context import AdaptationContext
 from voxfit.numeric.arrays import Floats
 from voxfit.scoring.scorer import Scorer
 from voxfit.search.decode import decode, widenings
@@ -18,33 +18,37 @@ _CONFIDENT = 0.8  # a word's posterior in the lattice
 _POSTERIOR_SCALE = 0.8
 
 
-class Piece(NamedTuple):
+class SpeechSegment(NamedTuple):
     start: int
     end: int
     words: tuple[str, ...]
 
 
-def transcribed_pieces(setting: Setting, features: Floats, text: str) -> list[Piece]:
-    """Cut at pauses, reading `text` in whichever way fits best. No pieces if none does."""
-    acoustic, network = setting.model.acoustic, setting.network_of([text])
-    scorer = setting.scorers.get("raw", "grammar")
+def transcribed_segments(
+    context: AdaptationContext, features: Floats, text: str
+) -> list[SpeechSegment]:
+    """Cut at pauses, reading `text` in whichever way fits best. No segments if none does."""
+    acoustic, network = context.model.acoustic, context.network_of([text])
+    scorer = context.scorers.get("raw", "grammar")
     # The narrowest beam may finish an accented text on a poor path, and so misplace the cuts.
     for tuning in widenings(replace(scorer.tuning, lattice_beam=1.0))[1:]:
         lattice = decode(network, acoustic, replace(scorer, tuning=tuning), features)
         if lattice.complete:
             spans = [lattice.span(arc) for arc in lattice.best_path()[0]]
-            if setting.task.grammar and len(features) <= _LONGEST_SENTENCE:
-                return list(_piece(spans, 0, len(features)))
+            if context.task.grammar and len(features) <= _LONGEST_SENTENCE:
+                return list(_segment(spans, 0, len(features)))
             return list(_cut(spans))
     return []
 
 
-def confident_pieces(setting: Setting, scorer: Scorer, features: Floats) -> list[Piece]:
+def confident_segments(
+    context: AdaptationContext, scorer: Scorer, features: Floats
+) -> list[SpeechSegment]:
     """The runs of words that the task's recogniser is sure of."""
-    pieces: list[Piece] = []
+    segments: list[SpeechSegment] = []
     for first in range(0, len(features), _LONGEST_SENTENCE):
         window = features[first : first + _LONGEST_SENTENCE]
-        lattice = decode(setting.task.network, setting.model.acoustic, scorer, window)
+        lattice = decode(context.task.network, context.model.acoustic, scorer, window)
         if not lattice.complete:
             continue
         arcs = lattice.best_path()[0]
@@ -53,25 +57,25 @@ def confident_pieces(setting: Setting, scorer: Scorer, features: Floats) -> list
         doubtful = {span for span in spans if span.word and posteriors[span] < _CONFIDENT}
         for is_doubtful, run in groupby(spans, doubtful.__contains__):
             for start, end, words in () if is_doubtful else _cut(list(run)):
-                pieces.append(Piece(first + start, first + end, words))
-    return pieces
+                segments.append(SpeechSegment(first + start, first + end, words))
+    return segments
 
 
-def _cut(spans: Sequence[WordSpan]) -> Iterator[Piece]:
+def _cut(spans: Sequence[WordSpan]) -> Iterator[SpeechSegment]:
     start, last = spans[0].start, spans[-1].end
     for span in spans:
         is_pause = span.word is None and span.end - span.start >= _LEAST_PAUSE
         at = (span.start + span.end) // 2 if is_pause else span.end
         if at - start >= (_SHORTEST if is_pause else _LONGEST) and last - at >= _SHORTEST // 2:
-            yield from _piece(spans, start, at)
+            yield from _segment(spans, start, at)
             start = at
-    yield from _piece(spans, start, last)
+    yield from _segment(spans, start, last)
 
 
-def _piece(spans: Sequence[WordSpan], start: int, end: int) -> Iterator[Piece]:
+def _segment(spans: Sequence[WordSpan], start: int, end: int) -> Iterator[SpeechSegment]:
     """The frames from `start` to `end`, less any long silence, if they hold a word."""
     if inside := [span for span in spans if span.word and start <= span.start < end]:
-        yield Piece(
+        yield SpeechSegment(
             max(start, inside[0].start - _MOST_SILENCE),
             min(end, inside[-1].end + _MOST_SILENCE),
             tuple(span.word or "" for span in inside),

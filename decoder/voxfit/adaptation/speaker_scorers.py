@@ -6,7 +6,7 @@ import numpy as np
 
 from voxfit.adaptation.profile import Profile
 from voxfit.adaptation.regression_tree import Node, identity_classes
-from voxfit.adaptation.transforms import Changes, GaussianShifts, WeightUpdates
+from voxfit.adaptation.transforms import GaussianShifts, SpeakerTransforms, WeightUpdates
 from voxfit.models.model import Model
 from voxfit.scoring.registry import Scorers
 
@@ -18,8 +18,8 @@ def scorers_for(profile: Profile, model: Model, base: Scorers) -> Scorers:
     if profile.model_fingerprint == model.fingerprint and (known := _ADAPTED.get(profile)):
         return known
     profile.check_fits(model)
-    changes = profile.changes
-    adapted = base.adapted(changes.apply(model.acoustic), changes.feature_transform)
+    transforms = profile.changes
+    adapted = base.adapted(transforms.apply(model.acoustic), transforms.feature_transform)
     return _ADAPTED.setdefault(profile, adapted)
 
 
@@ -29,9 +29,9 @@ def warm_up_profiles(model: Model, base: Scorers) -> None:
     states, streams, size = acoustic.weights.shape
     ratios = np.zeros((1, streams, size), np.float16)
     no_moves = np.empty((0, acoustic.means.shape[2]), np.float16)
-    changes = Changes(
+    transforms = SpeakerTransforms(
         classes=identity_classes(acoustic, [[Node(0, none)]] * streams),
         shifts=GaussianShifts(none, no_moves, no_moves),
         weights=WeightUpdates(np.zeros(states, np.int32), ratios, none, none.astype(np.float16)),
     )
-    base.adapted(changes.apply(acoustic), None).get(None)
+    base.adapted(transforms.apply(acoustic), None).get(None)

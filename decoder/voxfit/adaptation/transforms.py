@@ -41,7 +41,7 @@ class WeightUpdates(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Changes:
+class SpeakerTransforms:
     """Each part is optional, and they apply in this order."""
 
     feature_transform: Floats | None = None  # (D, D + 1), with the offset last

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from voxfit.adaptation.context import Setting
-from voxfit.adaptation.data import Example, speech_states
-from voxfit.adaptation.recordings import Material
+from voxfit.adaptation.context import AdaptationContext
+from voxfit.adaptation.data import AdaptationUtterance, speech_states
+from voxfit.adaptation.recordings import PreparedRecordings
 from voxfit.adaptation.report import Figures
-from voxfit.adaptation.transforms import Changes
+from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.features.cepstral.mean import CepstralMean
 from voxfit.hmm.forward_backward import align
 from voxfit.numeric.arrays import Floats
@@ -24,8 +24,8 @@ _FLOOR = -12.0  # so that a few wild frames decide nothing
 _STRIDE = 2  # neighbouring frames say much the same
 
 
-class Mark(NamedTuple):
-    """How one profile did on one example."""
+class UtteranceScore(NamedTuple):
+    """How one profile did on one utterance."""
 
     errors: int
     words: int
@@ -39,37 +39,44 @@ class Verdict(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
-    setting: Setting
-    material: Material
+class Validator:
+    context: AdaptationContext
+    prepared: PreparedRecordings
     pulse: Callable[[], None]
 
-    def marks(
-        self, examples: Sequence[Example], changes: Changes, mean: CepstralMean | None
-    ) -> list[Mark]:
-        """Recognise `examples` as a session would that has these `changes` and this `mean`."""
-        model = self.setting.model
-        scorer, raw = self.setting.scorer(changes), self.setting.scorer(changes, "raw")
-        acoustic, is_speech = changes.apply(model.acoustic), speech_states(model.acoustic)
+    def scores(
+        self,
+        utterances: Sequence[AdaptationUtterance],
+        transforms: SpeakerTransforms,
+        mean: CepstralMean | None,
+    ) -> list[UtteranceScore]:
+        """Recognise `utterances` as a session would that has these `transforms` and this `mean`."""
+        model = self.context.model
+        scorer, raw = self.context.scorer(transforms), self.context.scorer(transforms, "raw")
+        acoustic, is_speech = transforms.apply(model.acoustic), speech_states(model.acoustic)
 
         @lru_cache(1)
         def features_of(recording: int) -> Floats:
-            audio = self.material.recordings[recording].read()
+            audio = self.prepared.recordings[recording].read()
             return model.front_end.features(audio, mean and mean.carried_over())
 
-        marks = []
-        for example in examples:
+        scores = []
+        for utterance in utterances:
             self.pulse()
-            features = example.features
-            if mean is not self.material.mean:
-                features = features_of(example.recording)[example.first_frame :][: len(features)]
+            features = utterance.features
+            if mean is not self.prepared.mean:
+                features = features_of(utterance.recording)[utterance.first_frame :][
+                    : len(features)
+                ]
             posterior = _FLOOR
-            if path := align(acoustic, changes.frames(features), example.graph, viterbi=True):
+            if path := align(acoustic, transforms.frames(features), utterance.graph, viterbi=True):
                 frames, states, _ = path.occupancy.select(is_speech[path.occupancy.states])
                 posterior = _log_posterior(raw, features[frames[::_STRIDE]], states[::_STRIDE])
-            errors = Levenshtein.distance(example.words, self.setting.recognise(scorer, features))
-            marks.append(Mark(errors, len(example.words), posterior, example.transcribed))
-        return marks
+            errors = Levenshtein.distance(utterance.words, self.context.recognise(scorer, features))
+            scores.append(
+                UtteranceScore(errors, len(utterance.words), posterior, utterance.transcribed)
+            )
+        return scores
 
 
 def _log_posterior(raw: Scorer, frames: Floats, states: np.ndarray) -> float:
@@ -79,24 +86,24 @@ def _log_posterior(raw: Scorer, frames: Floats, states: np.ndarray) -> float:
     return float(np.maximum(-np.log(odds.sum(axis=1)), _FLOOR).mean()) if len(states) else _FLOOR
 
 
-def figures(marks: Sequence[Mark]) -> Figures | None:
+def figures(scores: Sequence[UtteranceScore]) -> Figures | None:
     """None without texts: agreeing with the recogniser's own words is no accuracy."""
-    if not (written := [mark for mark in marks if mark.transcribed]):
+    if not (written := [score for score in scores if score.transcribed]):
         return None
-    errors, words = sum(mark.errors for mark in written), sum(mark.words for mark in written)
+    errors, words = sum(score.errors for score in written), sum(score.words for score in written)
     return Figures(
         error_rate=round(errors / words, 4),
         errors=errors,
         words=words,
-        log_posterior=round(_mean_posterior(marks), 4),
+        log_posterior=round(_mean_posterior(scores), 4),
     )
 
 
-def _mean_posterior(marks: Sequence[Mark]) -> float:
-    return sum(m.log_posterior * m.words for m in marks) / sum(m.words for m in marks)
+def _mean_posterior(scores: Sequence[UtteranceScore]) -> float:
+    return sum(m.log_posterior * m.words for m in scores) / sum(m.words for m in scores)
 
 
-def compare(before: Sequence[Mark], after: Sequence[Mark]) -> Verdict:
+def compare(before: Sequence[UtteranceScore], after: Sequence[UtteranceScore]) -> Verdict:
     """Word errors decide if they differ by more than chance; else the state posterior does.
 
     Errors against the recogniser's own words are left out: any change would count as one.

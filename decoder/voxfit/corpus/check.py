@@ -13,7 +13,7 @@ from voxfit.audio.files import read_audio
 from voxfit.corpus.reader import Listing, Utterance
 from voxfit.errors import AudioError, TextError, VoxfitError
 from voxfit.language.lexicon.dictionary import Lexicon, Pronunciation
-from voxfit.language.lexicon.g2p import Guesser
+from voxfit.language.lexicon.g2p import G2P
 from voxfit.language.text.normalise import Tokeniser
 from voxfit.language.text.textfile import word_key
 
@@ -32,14 +32,14 @@ class Item(NamedTuple):
 class Speller:
     """Reads transcripts as words of a lexicon, and guesses at those that it lacks."""
 
-    def __init__(self, lexicon: Lexicon, language: str, guesser: Guesser | None = None) -> None:
+    def __init__(self, lexicon: Lexicon, language: str, g2p: G2P | None = None) -> None:
         self.lexicon = lexicon
         self.pronounce = cache(self._pronounce)
-        self._tokeniser, self._given = Tokeniser(lexicon, language), guesser
+        self._tokeniser, self._given = Tokeniser(lexicon, language), g2p
 
     @cached_property
-    def guesser(self) -> Guesser:
-        return self._given or Guesser.train(self.lexicon)
+    def g2p(self) -> G2P:
+        return self._given or G2P.train(self.lexicon)
 
     def words(self, text: str) -> tuple[str, ...]:
         written = tuple(map(word_key, text.split()))
@@ -58,7 +58,7 @@ class Speller:
         return Lexicon.from_entries(e for e in known + self.said(items) if phones.issuperset(e[1]))
 
     def _pronounce(self, word: str) -> tuple[Pronunciation, ...]:
-        return self.lexicon.get(word) or tuple(self.guesser.guess(word))
+        return self.lexicon.get(word) or tuple(self.g2p.guess(word))
 
 
 @dataclass

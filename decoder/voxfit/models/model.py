@@ -11,7 +11,7 @@ from voxfit.errors import ModelError
 from voxfit.features.cepstral.frontend import FrontEnd
 from voxfit.language.graph import WordGraph
 from voxfit.language.lexicon.dictionary import Lexicon
-from voxfit.language.lexicon.g2p import Guesser
+from voxfit.language.lexicon.g2p import G2P
 from voxfit.language.ngram.model import NGram
 from voxfit.models.cache import cached, digest_files, files_in
 
@@ -75,15 +75,20 @@ class Model:
         return WordGraph.load(folder) if folder else None
 
     @cached_property
-    def guesser(self) -> Guesser:
+    def g2p(self) -> G2P:
         """Guesses pronunciations. A model without one learns it from its lexicon, once."""
         if folder := self.part("guesser"):
-            return Guesser.load(folder)
+            return G2P.load(folder)
         return cached(
             f"guessers/{digest_files(files_in(self.folder / 'lexicon'))}",
-            lambda folder: Guesser.train(self.lexicon).save(folder),
-            Guesser.load,
+            lambda folder: G2P.train(self.lexicon).save(folder),
+            G2P.load,
         )
+
+    @property
+    def guesser(self) -> G2P:
+        """The released name of `g2p`."""
+        return self.g2p
 
 
 def write_model(

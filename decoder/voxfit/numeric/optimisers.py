@@ -11,7 +11,7 @@ _FIRST_STEP = 0.3  # L-BFGS begins with a step of length one, in these units
 _MOST_GROWTH = 1.75
 
 
-class Best:
+class EarlyStopping:
     """Remembers the point with the least held-back `cost`, starting from the origin."""
 
     def __init__(self, cost: Callable[[Doubles], float], size: int) -> None:
@@ -28,7 +28,9 @@ class Best:
         return self._misses < _PATIENCE
 
 
-def lbfgs(cost: Callable[[Doubles], tuple[float, Doubles]], best: Best, steps: int) -> None:
+def lbfgs(
+    cost: Callable[[Doubles], tuple[float, Doubles]], best: EarlyStopping, steps: int
+) -> None:
     """Go on from the best point so far. `cost` gives a value and its gradient."""
     from scipy.optimize import minimize  # slow to import, and sessions never need it
 
@@ -54,7 +56,7 @@ def lbfgs(cost: Callable[[Doubles], tuple[float, Doubles]], best: Best, steps: i
 def gpd(
     gradient: Callable[[Doubles, int], Doubles],
     frames: Sequence[int],
-    best: Best,
+    best: EarlyStopping,
     rate: float,
     epochs: int,
 ) -> None:
@@ -72,7 +74,9 @@ def gpd(
             return
 
 
-def quickprop(gradient: Callable[[Doubles], Doubles], best: Best, rate: float, epochs: int) -> None:
+def quickprop(
+    gradient: Callable[[Doubles], Doubles], best: EarlyStopping, rate: float, epochs: int
+) -> None:
     """A step after each epoch, to the foot of each element's own parabola."""
     point = best.point.copy()
     step = slope = np.zeros_like(point)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from voxfit.scoring.materials import Materials
-from voxfit.scoring.normalising import RivalRatio
+from voxfit.scoring.normalising import CompetitorRatio
 
 
-def all_others(materials: Materials) -> RivalRatio:
-    return RivalRatio(np.zeros_like(materials.acoustic.codebook_of), np.ones((1, 1), bool))
+def all_others(materials: Materials) -> CompetitorRatio:
+    return CompetitorRatio(np.zeros_like(materials.acoustic.codebook_of), np.ones((1, 1), bool))

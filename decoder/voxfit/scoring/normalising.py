@@ -1,4 +1,4 @@
-"""Likelihoods divided by the mean likelihood of each state's rivals."""
+"""Likelihoods divided by the mean likelihood of each state's competitors."""
 
 import numpy as np
 
@@ -8,18 +8,25 @@ from voxfit.numeric.kernels import kernel
 _DEEPEST = np.float32(-80.0)  # below the frame's best; any lower would be denormal
 
 
-class RivalRatio:
-    """The rivals of state j are all states but j in the groups that `rivals[group_of[j]]` marks.
+class CompetitorRatio:
+    """State j competes with all others in the groups that `competitors[group_of[j]]` marks.
 
-    Summing by group first makes the cost independent of the number of rivals.
+    Summing by group first makes the cost independent of the number of competitors.
     """
 
-    def __init__(self, group_of: Ints, rivals: Flags) -> None:
-        groups = len(rivals)
-        if rivals.shape != (groups, groups) or not 0 <= group_of.min() <= group_of.max() < groups:
+    def __init__(self, group_of: Ints, competitors: Flags) -> None:
+        groups = len(competitors)
+        if (
+            competitors.shape != (groups, groups)
+            or not 0 <= group_of.min() <= group_of.max() < groups
+        ):
             raise ValueError("expected a square table with a row for each state's group")
-        self._rivals = (rivals | np.eye(groups, dtype=bool)).T.astype(np.float64, order="C")
-        self._counts = np.maximum(np.bincount(group_of, minlength=groups) @ self._rivals - 1, 1)
+        self._competitors = (competitors | np.eye(groups, dtype=bool)).T.astype(
+            np.float64, order="C"
+        )
+        self._counts = np.maximum(
+            np.bincount(group_of, minlength=groups) @ self._competitors - 1, 1
+        )
         starts = np.flatnonzero(np.diff(group_of, prepend=-1))
         ends = np.append(starts[1:], len(group_of))
         self._runs = np.stack([group_of[starts], starts, ends], axis=1).astype(np.int32)
@@ -32,7 +39,7 @@ class RivalRatio:
         np.exp(shares, out=shares)
         sums = np.zeros((len(scores), len(self._counts)))
         _sum_groups(shares, self._runs, sums)
-        _to_rival_means(shares, self._runs, sums @ self._rivals, self._counts)
+        _to_competitor_means(shares, self._runs, sums @ self._competitors, self._counts)
         relative -= np.log(shares, out=shares)
         return relative
 
@@ -48,8 +55,8 @@ def _sum_groups(shares: Floats, runs: Ints, sums: Doubles) -> None:
 
 
 @kernel
-def _to_rival_means(shares: Floats, runs: Ints, totals: Doubles, counts: Doubles) -> None:
-    """Replace each share by its rivals' mean, given `totals` that still include the share."""
+def _to_competitor_means(shares: Floats, runs: Ints, totals: Doubles, counts: Doubles) -> None:
+    """Replace each share by its competitors' mean, given `totals` that still include the share."""
     for t in range(len(shares)):
         for run in range(len(runs)):
             total, scale = totals[t, runs[run, 0]], 1 / counts[runs[run, 0]]

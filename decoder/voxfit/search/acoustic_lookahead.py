@@ -18,7 +18,7 @@ from voxfit.scoring.scorer import BLOCK, Tuning
 _PHONE_CHANGE_LOGP = -0.3  # stands in for the word graph, beyond the two phones that are known
 
 
-class Outlook:
+class AcousticLookahead:
     """Constant, and shared by searches that weigh transitions alike."""
 
     def __init__(self, acoustic: AcousticModel, tuning: Tuning) -> None:
@@ -31,39 +31,48 @@ class Outlook:
         # A tuple's length is known to the compiler, which can then unroll the loops over states.
         self._states = tuple(range(states))
 
-    def futures(self, ceilings: Floats, ceilings_ahead: Floats) -> Floats:
+    def futures(self, phone_maxima: Floats, phone_maxima_ahead: Floats) -> Floats:
         """What each frame of a block has to look forward to: (T, phones, states, next phones).
 
         The last of the next phones means "any". The result is in the thread's `lanes.scratch`.
         """
         entry, space = lanes.scratch(self._vectors, self._rows)
-        futures = space.reshape(self._shape)[: len(ceilings) + 1]
-        both = np.concatenate((ceilings, ceilings_ahead))
+        futures = space.reshape(self._shape)[: len(phone_maxima) + 1]
+        both = np.concatenate((phone_maxima, phone_maxima_ahead))
         _look_back(both, self._transitions, self._states, entry.ravel(), futures)
         return futures[:-1]
 
 
 @brief_kernel
 def _look_back(
-    ceilings: Floats, transitions: Floats, states: tuple[int, ...], entry: Floats, futures: Floats
+    phone_maxima: Floats,
+    transitions: Floats,
+    states: tuple[int, ...],
+    entry: Floats,
+    futures: Floats,
 ) -> None:
     """Frames beyond the block all share the last row of `futures`."""
     spare = len(futures) - 1
-    futures[min(len(ceilings) - 1, spare)] = 0.0
-    for t in range(len(ceilings) - 1, 0, -1):
+    futures[min(len(phone_maxima) - 1, spare)] = 0.0
+    for t in range(len(phone_maxima) - 1, 0, -1):
         later, now = futures[min(t, spare)], futures[min(t - 1, spare)]
-        _step_back(ceilings[t], transitions, len(states), entry, later, now)
+        _step_back(phone_maxima[t], transitions, len(states), entry, later, now)
 
 
 @step
 def _step_back(
-    ceilings: Floats, transitions: Floats, states: int, entry: Floats, later: Floats, now: Floats
+    phone_maxima: Floats,
+    transitions: Floats,
+    states: int,
+    entry: Floats,
+    later: Floats,
+    now: Floats,
 ) -> None:
     """One frame of the backward pass, for all next phones at once. `now` may be `later`."""
-    phones, vectors = len(ceilings), len(entry) // WIDTH
+    phones, vectors = len(phone_maxima), len(entry) // WIDTH
     best = f32(-np.inf)
     for phone in range(phones):
-        entry[phone] = ceilings[phone, 0] + later[phone, 0, -1]
+        entry[phone] = phone_maxima[phone, 0] + later[phone, 0, -1]
         best = max(best, entry[phone])
     entry[phones:] = best + _PHONE_CHANGE_LOGP
 
@@ -75,7 +84,7 @@ def _step_back(
                 value = splat_at(transitions, moves + states) + next_phones
                 for target in range(state, states):
                     gain = splat_at(transitions, moves + target) + splat_at(
-                        ceilings, first + target
+                        phone_maxima, first + target
                     )
                     value = maximum(value, gain + load(later, (first + target) * vectors + vector))
                 store(now, (first + state) * vectors + vector, value - splat(best))

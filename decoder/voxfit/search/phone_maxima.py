@@ -13,17 +13,17 @@ from voxfit.numeric.lanes import WIDTH, largest, load_at, maximum
 
 class Scored(NamedTuple):
     scores: Floats  # (T, tied states)
-    ceilings: Floats  # (T, phones, states of an HMM)
+    phone_maxima: Floats  # (T, phones, states of an HMM)
 
 
-def with_ceilings(acoustic: AcousticModel, scores: Floats) -> Scored:
+def with_phone_maxima(acoustic: AcousticModel, scores: Floats) -> Scored:
     scores = np.ascontiguousarray(scores, np.float32)
     states = len(acoustic.codebook_of)
     if scores.ndim != 2 or scores.shape[1] != states:
         raise ValueError(f"expected scores of shape (T, {states}), got {scores.shape}")
-    ceilings = np.empty((len(scores), len(acoustic.phones), acoustic.hmm_states.shape[1]), "f")
-    _fill_ceilings(scores, _state_runs(acoustic), ceilings)
-    return Scored(scores, ceilings)
+    phone_maxima = np.empty((len(scores), len(acoustic.phones), acoustic.hmm_states.shape[1]), "f")
+    _fill_phone_maxima(scores, _state_runs(acoustic), phone_maxima)
+    return Scored(scores, phone_maxima)
 
 
 @lru_cache(8)
@@ -39,13 +39,13 @@ def _state_runs(acoustic: AcousticModel) -> Ints:
 
 
 @brief_kernel
-def _fill_ceilings(scores: Floats, runs: Ints, ceilings: Floats) -> None:
-    ceilings[:] = -np.inf
+def _fill_phone_maxima(scores: Floats, runs: Ints, phone_maxima: Floats) -> None:
+    phone_maxima[:] = -np.inf
     for t in range(len(scores)):
         for run in range(len(runs)):
             phone, state = np.uint32(runs[run, 0]), np.uint32(runs[run, 1])
             best = _largest_between(scores[t], runs[run, 2], runs[run, 3])
-            ceilings[t, phone, state] = max(ceilings[t, phone, state], best)
+            phone_maxima[t, phone, state] = max(phone_maxima[t, phone, state], best)
 
 
 @step

@@ -10,13 +10,13 @@ from voxfit.acoustic.model import AcousticModel
 from voxfit.numeric.arrays import Floats
 from voxfit.numeric.kernels import Record, brief_kernel, f32, step
 from voxfit.scoring.scorer import BLOCK, Tuning
-from voxfit.search.acoustic_lookahead import Outlook
+from voxfit.search.acoustic_lookahead import AcousticLookahead
 from voxfit.search.lattice.building import build_lattice
 from voxfit.search.lattice.junctions import join_ends
 from voxfit.search.lattice.lattice import Lattice
 from voxfit.search.lm_lookahead import BRANCH, memo_for
 from voxfit.search.network import Network
-from voxfit.search.phone_maxima import Scored, with_ceilings
+from voxfit.search.phone_maxima import Scored, with_phone_maxima
 from voxfit.search.tokens import (
     CLOCK,
     EXIT,
@@ -30,13 +30,13 @@ from voxfit.search.tokens import (
     token_type,
 )
 from voxfit.search.tree import ROOT, is_filler
-from voxfit.search.viterbi import Hmms, Space, search_frames
+from voxfit.search.viterbi import Hmms, SearchSpace, search_frames
 
 _TOKENS_PER_ACTIVE = 4  # room for those that enter after pruning
 _CUT_SHORT_PENALTY = 2.0  # for audio that stops inside a word's last phone
 
 
-class Standing(NamedTuple):
+class SearchStatus(NamedTuple):
     """Where the best path is."""
 
     trace: int  # its last word end
@@ -46,7 +46,7 @@ class Standing(NamedTuple):
     shortfall: float  # by how much the best path that could end here trails it
 
 
-_AT_START = Standing(START, NO_LEAF, False, 0, math.nan)
+_AT_START = SearchStatus(START, NO_LEAF, False, 0, math.nan)
 
 
 class Search:
@@ -54,7 +54,7 @@ class Search:
         self.network = network
         self._acoustic = acoustic
         self._lattice_beam = tuning.lattice_beam
-        hmms, self._outlook = _topology(acoustic, tuning)
+        hmms, self._acoustic_lookahead = _topology(acoustic, tuning)
         self._space = _space(network, hmms, tuning)
         room = _TOKENS_PER_ACTIVE * tuning.max_active + network.widest
         self._frontier = Frontier(
@@ -95,16 +95,16 @@ class Search:
         return int(self._frontier.clock["frame"][0])
 
     def advance(self, frames: Floats | Scored) -> None:
-        """Take the next frames' scores (T, tied states), with their ceilings if those are known.
+        """Take the next frames' scores (T, tied states), with their phone maxima if known.
 
         The last block of them waits, serving as the look-ahead for the one before.
         """
-        scored = frames if isinstance(frames, Scored) else with_ceilings(self._acoustic, frames)
-        scores, ceilings = scored.scores, scored.ceilings * self._space.acoustic_weight
+        scored = frames if isinstance(frames, Scored) else with_phone_maxima(self._acoustic, frames)
+        scores, phone_maxima = scored.scores, scored.phone_maxima * self._space.acoustic_weight
         for start in range(0, len(scores), BLOCK):
             block = slice(start, start + BLOCK)
-            self._search_waiting(ceilings[block])
-            self._waiting = scores[block], ceilings[block]
+            self._search_waiting(phone_maxima[block])
+            self._waiting = scores[block], phone_maxima[block]
         self.scored += len(scores)
 
     def catch_up(self) -> None:
@@ -112,26 +112,26 @@ class Search:
         if self._waiting is not None:
             self._search_waiting(self._waiting[1][:0])
 
-    def _search_waiting(self, ceilings_ahead: Floats) -> None:
+    def _search_waiting(self, phone_maxima_ahead: Floats) -> None:
         if self._waiting is None:
             return
-        (scores, ceilings), self._waiting = self._waiting, None
-        futures = self._outlook.futures(ceilings, ceilings_ahead)
+        (scores, phone_maxima), self._waiting = self._waiting, None
+        futures = self._acoustic_lookahead.futures(phone_maxima, phone_maxima_ahead)
         memo, done = memo_for(self.network), 0
         while done < len(scores):
             self._make_room()
-            rest = scores[done:], ceilings[done:], futures[done:]
+            rest = scores[done:], phone_maxima[done:], futures[done:]
             done += search_frames(self._space, memo, self._frontier, *rest)
 
-    def standing(self) -> Standing:
+    def status(self) -> SearchStatus:
         if not self.frames:
             return _AT_START
-        return Standing(*_standing(self._space, self._frontier))
+        return SearchStatus(*_status(self._space, self._frontier))
 
-    def words_so_far(self, standing: Standing) -> list[str]:
+    def words_so_far(self, status: SearchStatus) -> list[str]:
         ends = self._frontier.word_ends
-        leaves = [] if standing.leaf == NO_LEAF else [standing.leaf]
-        trace, leaf_of, previous = standing.trace, ends["leaf"], ends["previous"]
+        leaves = [] if status.leaf == NO_LEAF else [status.leaf]
+        trace, leaf_of, previous = status.trace, ends["leaf"], ends["previous"]
         while trace != START:
             leaves.append(leaf_of[trace])
             trace = previous[trace]
@@ -146,7 +146,7 @@ class Search:
         ends = self._frontier.word_ends[: clock["word_ends"][0]]
         clock["word_ends"] = first_closing
         complete = len(ends) > first_closing
-        last_ends = range(first_closing, len(ends)) if complete else [self.standing().trace]
+        last_ends = range(first_closing, len(ends)) if complete else [self.status().trace]
         network, beam, phones = self.network, self._lattice_beam, len(self._acoustic.phones)
         joined = join_ends(network.tree, phones, ends, np.array(last_ends, np.int32), beam)
         offset = float(clock["removed"][0])
@@ -165,18 +165,18 @@ class Search:
 
 
 @lru_cache(16)
-def _topology(acoustic: AcousticModel, tuning: Tuning) -> tuple[Hmms, Outlook]:
+def _topology(acoustic: AcousticModel, tuning: Tuning) -> tuple[Hmms, AcousticLookahead]:
     transitions = acoustic.transitions * f32(tuning.transition_weight)
     hmms = Hmms(acoustic.hmm_of, acoustic.hmm_states, acoustic.hmm_transition, transitions)
-    return hmms, Outlook(acoustic, tuning)
+    return hmms, AcousticLookahead(acoustic, tuning)
 
 
-def _space(network: Network, hmms: Hmms, tuning: Tuning) -> Space:
+def _space(network: Network, hmms: Hmms, tuning: Tuning) -> SearchSpace:
     tree = network.tree
     penalties = np.full(tree.first_child[ROOT + 1], tuning.word_penalty, np.float32)
     penalties[tree.silence :] = tuning.noise_penalty
     penalties[tree.silence] = tuning.silence_penalty
-    return Space(
+    return SearchSpace(
         tree,
         network.successors,
         hmms,
@@ -198,7 +198,7 @@ def _best_state(token: Record) -> int:
 
 
 @step
-def _closing_logp(space: Space, token: Record) -> float:
+def _closing_logp(space: SearchSpace, token: Record) -> float:
     """What the graph adds if the utterance ends with this token's phone; -inf if it cannot."""
     if token.leaf == NO_LEAF or (token.node != ROOT and token.node != space.tree.silence):
         return f32(-np.inf)
@@ -207,7 +207,7 @@ def _closing_logp(space: Space, token: Record) -> float:
 
 
 @brief_kernel
-def _standing(space: Space, frontier: Frontier) -> tuple[int, int, bool, int, float]:
+def _status(space: SearchSpace, frontier: Frontier) -> tuple[int, int, bool, int, float]:
     clock = frontier.clock[0]
     best = best_closing = f32(-np.inf)
     trace, leaf = START, NO_LEAF
@@ -229,7 +229,7 @@ def _standing(space: Space, frontier: Frontier) -> tuple[int, int, bool, int, fl
 
 
 @brief_kernel
-def _close_words(space: Space, frontier: Frontier) -> None:
+def _close_words(space: SearchSpace, frontier: Frontier) -> None:
     """Add a word end for each path that may be the last."""
     leaving = frontier.exits[len(frontier.exits) - 1]
     for index in range(frontier.clock[0].tokens):

@@ -6,7 +6,7 @@ from voxfit.features.cepstral.mean import CepstralMean
 from voxfit.scoring.scorer import Scorer
 
 
-class Voice(NamedTuple):
+class SpeakerScorer(NamedTuple):
     """A scorer, adapted if the speaker has a profile, with that profile's version and mean."""
 
     scorer: Scorer

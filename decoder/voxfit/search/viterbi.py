@@ -34,7 +34,7 @@ class Hmms(NamedTuple):
     transitions: Floats  # already weighted
 
 
-class Space(NamedTuple):
+class SearchSpace(NamedTuple):
     """Everything constant that a search reads. All floats are 32-bit."""
 
     tree: Tree
@@ -50,7 +50,7 @@ class Space(NamedTuple):
 
 class Frame(NamedTuple):
     scores: Floats  # (tied states,)
-    ceilings: Floats  # (phones, states); see `Outlook`
+    phone_maxima: Floats  # (phones, states); see `AcousticLookahead`
     futures: Floats  # (phones, states, next phones)
     shift: float  # taken off every path, to keep scores near zero
 
@@ -65,14 +65,19 @@ class Path(NamedTuple):
 
 @kernel
 def search_frames(
-    space: Space, memo: Memo, frontier: Frontier, scores: Floats, ceilings: Floats, futures: Floats
+    space: SearchSpace,
+    memo: Memo,
+    frontier: Frontier,
+    scores: Floats,
+    phone_maxima: Floats,
+    futures: Floats,
 ) -> int:
     """Search a block of frames; return how many of them there was room for."""
     clock = frontier.clock[0]
     for t in range(len(scores)):
         if clock.word_ends + clock.tokens > len(frontier.word_ends):
             return t
-        frame = Frame(scores[t], ceilings[t], futures[t], clock.best)
+        frame = Frame(scores[t], phone_maxima[t], futures[t], clock.best)
         _advance_tokens(space, frontier, frame)
         _prune(space, frontier)
         for index in range(clock.exits):
@@ -84,18 +89,18 @@ def search_frames(
 
 
 @step
-def _emission(space: Space, frame: Frame, state: int) -> float:
+def _emission(space: SearchSpace, frame: Frame, state: int) -> float:
     return space.acoustic_weight * frame.scores[np.uint32(state)] - frame.shift
 
 
 @step
 def _gain_bound(frame: Frame, phone: int) -> float:
     """The most that entering `phone` now can add to a path's prospect."""
-    return frame.ceilings[phone, 0] - frame.shift + frame.futures[phone, 0, -1]
+    return frame.phone_maxima[phone, 0] - frame.shift + frame.futures[phone, 0, -1]
 
 
 @step
-def _advance_tokens(space: Space, frontier: Frontier, frame: Frame) -> None:
+def _advance_tokens(space: SearchSpace, frontier: Frontier, frame: Frame) -> None:
     """Note the paths that leave each HMM, and move those within it over the frame."""
     clock, transitions = frontier.clock[0], space.hmms.transitions
     best, exits = f32(-np.inf), np.uint64(clock.exits)
@@ -121,7 +126,7 @@ def _advance_tokens(space: Space, frontier: Frontier, frame: Frame) -> None:
 
 
 @step
-def _prune(space: Space, frontier: Frontier) -> None:
+def _prune(space: SearchSpace, frontier: Frontier) -> None:
     """Keep the tokens within the beam, narrowed if need be to about `max_active` of them."""
     clock = frontier.clock[0]
     crowded = clock.tokens > space.max_active
@@ -141,7 +146,7 @@ def _prune(space: Space, frontier: Frontier) -> None:
 
 
 @step
-def _narrowed_beam(space: Space, frontier: Frontier) -> float:
+def _narrowed_beam(space: SearchSpace, frontier: Frontier) -> float:
     clock, histogram = frontier.clock[0], frontier.histogram
     last_bin = len(histogram) - 1
     bins_per_nat = f32(last_bin) / space.beam
@@ -159,7 +164,7 @@ def _narrowed_beam(space: Space, frontier: Frontier) -> float:
 
 @step
 def _follow_exit(
-    space: Space, memo: Memo, frontier: Frontier, frame: Frame, leaving: Record
+    space: SearchSpace, memo: Memo, frontier: Frontier, frame: Frame, leaving: Record
 ) -> None:
     """Take a path that left its HMM into the phones that can come next."""
     clock = frontier.clock[0]
@@ -176,7 +181,7 @@ def _follow_exit(
 
 
 @step
-def _list_next_phones(space: Space, memo: Memo, frontier: Frontier, leaving: Record) -> int:
+def _list_next_phones(space: SearchSpace, memo: Memo, frontier: Frontier, leaving: Record) -> int:
     """A phone's successor was chosen as its context. After a filler, any word may begin."""
     places = frontier.next_phones
     if leaving.node != ROOT:
@@ -197,7 +202,7 @@ def _pay(path: Path, logp: float) -> Path:
 
 @step
 def _enter_phone(
-    space: Space,
+    space: SearchSpace,
     memo: Memo,
     frontier: Frontier,
     frame: Frame,
@@ -216,7 +221,7 @@ def _enter_phone(
     leaf, fork = (node, i32(ROOT)) if is_leaf(tree, node) else (i32(NO_LEAF), node)
     hmm_before = space.hmms.of_triphone[tree.position[node], phone, left]
     begin, end, paid = branches(tree, space.successors, memo, fork, place.history)
-    entered = path.score + frame.ceilings[phone, 0] - frame.shift
+    entered = path.score + frame.phone_maxima[phone, 0] - frame.shift
     floor = frontier.clock[0].threshold - entered + (space.least_penalty if fork == ROOT else paid)
     for index in range(np.uint64(begin), np.uint64(end)):
         branch = memo.branches[index]
@@ -228,7 +233,12 @@ def _enter_phone(
 
 @step
 def _enter_hmm(
-    space: Space, frontier: Frontier, frame: Frame, key: Key, phones: tuple[int, int], path: Path
+    space: SearchSpace,
+    frontier: Frontier,
+    frame: Frame,
+    key: Key,
+    phones: tuple[int, int],
+    path: Path,
 ) -> None:
     """Offer a path to an HMM's first state. It must survive this frame to get a token."""
     clock, hmms = frontier.clock[0], space.hmms

@@ -45,4 +45,4 @@ class Vocabulary:
 
     def pronounce(self, word: str) -> Sequence[Pronunciation]:
         known = self._overrides.get(word) or self._model.lexicon.get(word)
-        return known or self._model.guesser.guess(word, _GUESSES)
+        return known or self._model.g2p.guess(word, _GUESSES)

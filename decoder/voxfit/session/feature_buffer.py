@@ -21,7 +21,7 @@ class Sound(NamedTuple):
     sample_rate: float
 
 
-class Backlog:
+class FeatureBuffer:
     """Holds features, their levels and every few samples, all from `first_frame` of the stream."""
 
     def __init__(self, front_end: FrontEnd, stream: FeatureStream, sample_rate: float) -> None:

@@ -16,9 +16,9 @@ from voxfit.search.tasks import Task
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
 from voxfit.verification.calibration import phrase_columns
 from voxfit.verification.evidence.dictation import dictation_columns
-from voxfit.verification.verifier import Examiner
 from voxfit.verification.recording import terms_of_sentence
-from voxfit.verification.score_cache import CLEARLY_SPEECH, Tape
+from voxfit.verification.score_cache import CLEARLY_SPEECH, ScoreCache
+from voxfit.verification.verifier import Verifier
 from voxfit.verification.voicing import VOICED, voicing
 
 PHRASE_THRESHOLD = 0.25
@@ -31,42 +31,46 @@ _VERIFIED_CREDIT = 4.5  # the speechiness that a phrase earns by a confidence of
 _OUTSIDE = "the speech is not one of the phrases, or not in the grammar"
 
 
-class Heard(NamedTuple):
+class DecodedUtterance(NamedTuple):
     """An utterance, from its first frame to the place where it was cut."""
 
     first_frame: int  # in the stream
     frames: int
     is_cut_short: bool  # words after those frames are left for the next utterance
     features: Floats  # with any later frames, as context
-    tape: Tape
+    score_cache: ScoreCache
     samples: Floats
     sample_rate: float
 
 
-class Reporter:
-    def __init__(self, examiner: Examiner, task: Task, options: Options) -> None:
-        self._examiner, self._task, self._options = examiner, task, options
-        model = examiner.model
+class SegmentBuilder:
+    def __init__(self, verifier: Verifier, task: Task, options: Options) -> None:
+        self._verifier, self._task, self._options = verifier, task, options
+        model = verifier.model
         self._frame_rate = model.front_end.config.frames_per_second
         overrides = parse_overrides(options.pronunciations, model.acoustic.phones)
         self._vocabulary = Vocabulary(model, overrides)
         self.listens_for_strays = task.grammar is not None and options.reject
         """Whether speech that yields no words is reported too."""
 
-    def segment(self, lattice: Lattice, arcs: list[int], heard: Heard) -> Segment | None:
+    def segment(
+        self, lattice: Lattice, arcs: list[int], utterance: DecodedUtterance
+    ) -> Segment | None:
         """The words on `arcs` as a segment, or None if nobody spoke."""
         is_word = lattice.words >= 0
         arcs = [arc for arc in arcs if is_word[arc]]
-        speechiness = uniform_filter1d(heard.tape.speechiness[: heard.frames], _SYLLABLE)
+        speechiness = uniform_filter1d(
+            utterance.score_cache.speechiness[: utterance.frames], _SYLLABLE
+        )
         speech = np.flatnonzero(speechiness > CLEARLY_SPEECH)
         if not arcs:
             is_stray = self.listens_for_strays and len(speech)
-            return self._stray(lattice, heard, speech[0], speech[-1] + 1) if is_stray else None
-        segment = self._accepted(lattice, arcs, heard)
+            return self._stray(lattice, utterance, speech[0], speech[-1] + 1) if is_stray else None
+        segment = self._accepted(lattice, arcs, utterance)
         # The vowel of a clipped "up" is too short to show a voice, but the word verifies well.
         credit = 0.0 if self._task.grammar is None else _VERIFIED_CREDIT * segment.confidence
         is_certain = speechiness.max(initial=0) + credit > _CERTAINLY_SPEECH
-        if not is_certain and voicing(heard.samples, heard.sample_rate) < VOICED:
+        if not is_certain and voicing(utterance.samples, utterance.sample_rate) < VOICED:
             return None
 
         if not self._options.reject:
@@ -81,33 +85,33 @@ class Reporter:
             times = [
                 segment.start,
                 segment.end,
-                *(self._time(heard, t) for t in (*speech[:1], *speech[-1:])),
+                *(self._time(utterance, t) for t in (*speech[:1], *speech[-1:])),
             ]
             whole = segment.model_copy(update={"start": min(times), "end": max(times)})
             return _rejected(whole, _OUTSIDE)
         return segment
 
-    def _accepted(self, lattice: Lattice, arcs: list[int], heard: Heard) -> Segment:
+    def _accepted(self, lattice: Lattice, arcs: list[int], utterance: DecodedUtterance) -> Segment:
         task, spans = self._task, [lattice.span(arc) for arc in arcs]
         spoken = [span.word or "" for span in spans]
         if task.grammar is None:
-            columns = dictation_columns(lattice, arcs, heard.tape.speechiness)
-            confidences = expit(self._examiner.calibration.dictation(columns)).tolist()
+            columns = dictation_columns(lattice, arcs, utterance.score_cache.speechiness)
+            confidences = expit(self._verifier.calibration.dictation(columns)).tolist()
             confidence = fmean(confidences)
         else:
-            confidence, confidences = self._verify(lattice, arcs, spoken, heard)
+            confidence, confidences = self._verify(lattice, arcs, spoken, utterance)
         words = [
             Word(
                 word=text,
-                start=self._time(heard, spans[first].start),
-                end=self._time(heard, spans[last - 1].end),
+                start=self._time(utterance, spans[first].start),
+                end=self._time(utterance, spans[last - 1].end),
                 confidence=round(own, 4),
                 guessed=not task.guessed.isdisjoint(spoken[first:last]),
             )
             for (text, first, last), own in zip(task.spell(spoken), confidences, strict=True)
         ]
         text, count = " ".join(word.word for word in words), self._options.alternatives
-        if heard.is_cut_short:
+        if utterance.is_cut_short:
             count = 0  # the lattice runs on into the next segment
         return Segment(
             text=text,
@@ -120,15 +124,17 @@ class Reporter:
         )
 
     def _verify(
-        self, lattice: Lattice, arcs: list[int], spoken: Sequence[str], heard: Heard
+        self, lattice: Lattice, arcs: list[int], spoken: Sequence[str], utterance: DecodedUtterance
     ) -> tuple[float, list[float]]:
         """The probability of a grammar's sentence, and of each token: its share of the doubt."""
-        examiner, calibration = self._examiner, self._examiner.calibration
-        terms = terms_of_sentence(examiner, self._task, spoken, self._vocabulary)
+        verifier, calibration = self._verifier, self._verifier.calibration
+        terms = terms_of_sentence(verifier, self._task, spoken, self._vocabulary)
         odds = []
-        for piece in examiner.pieces(terms, heard.tape, heard.features, heard.frames, _WINDOW):
-            words, gaps = calibration.of_places(piece.evidence)
-            odds.append((words, gaps, -np.logaddexp.reduceat(-words, piece.token_starts)))
+        for window in verifier.windows(
+            terms, utterance.score_cache, utterance.features, utterance.frames, _WINDOW
+        ):
+            words, gaps = calibration.of_places(window.evidence)
+            odds.append((words, gaps, -np.logaddexp.reduceat(-words, window.token_starts)))
         word_odds, gap_odds, token_odds = map(np.concatenate, zip(*odds, strict=True))
         posterior = lattice.probability(lattice.words[arcs].tolist())
         whole = float(expit(calibration.phrase(phrase_columns(word_odds, gap_odds, posterior))))
@@ -137,21 +143,23 @@ class Reporter:
             whole
         ).tolist()
 
-    def _stray(self, lattice: Lattice, heard: Heard, start: int, end: int) -> Segment:
+    def _stray(
+        self, lattice: Lattice, utterance: DecodedUtterance, start: int, end: int
+    ) -> Segment:
         guess = next((spoken for spoken, _ in lattice.sentences(2) if spoken), [])
         return Segment(
             text="",
             accepted=False,
             confidence=0.0,
-            start=self._time(heard, start),
-            end=self._time(heard, end),
+            start=self._time(utterance, start),
+            end=self._time(utterance, end),
             words=[],
             reason=_OUTSIDE,
             hypothesis=self._task.text(guess),
         )
 
-    def _time(self, heard: Heard, frame: int) -> float:
-        return round((heard.first_frame + int(frame)) / self._frame_rate, 3)
+    def _time(self, utterance: DecodedUtterance, frame: int) -> float:
+        return round((utterance.first_frame + int(frame)) / self._frame_rate, 3)
 
 
 def _rejected(segment: Segment, reason: str) -> Segment:

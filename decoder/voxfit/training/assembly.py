@@ -1,4 +1,4 @@
-"""Makes a whole model of trained acoustics: scorer tables, weights, guesser and calibration."""
+"""Makes a whole model of trained acoustics: scorer tables, weights, G2P model and calibration."""
 
 import random
 import shutil
@@ -13,7 +13,7 @@ from voxfit.corpus.reader import Utterance
 from voxfit.errors import CorpusError
 from voxfit.features.cepstral.frontend import FrontEnd
 from voxfit.language.lexicon.dictionary import Lexicon
-from voxfit.language.lexicon.g2p import Guesser
+from voxfit.language.lexicon.g2p import G2P
 from voxfit.language.ngram.model import NGram
 from voxfit.models.model import Model, check_destination, write_model
 from voxfit.scoring.registry import RAW, Scorers
@@ -22,7 +22,7 @@ from voxfit.scoring.tables import PART, Tables
 from voxfit.training.confidence.estimate import estimate_calibration
 from voxfit.training.preparation import Division
 from voxfit.training.scorers.aligned_speech import aligned
-from voxfit.training.scorers.ranks import contests
+from voxfit.training.scorers.ranks import labelled_scores
 from voxfit.training.scorers.tables import estimate_scorers
 from voxfit.training.scorers.tuning import sharpness
 from voxfit.training.settings import Settings
@@ -45,7 +45,7 @@ class Draft:
     lexicon: Lexicon
     ngram: NGram | None
     tuning_ngram: NGram | None
-    guesser: Guesser | None  # None: learn one from the lexicon
+    g2p: G2P | None  # None: learn one from the lexicon
     tuning: Tuning | None = None  # None: guess one from the acoustics
 
     def write(self, folder: Path, ngram: NGram | None) -> Model:
@@ -65,7 +65,7 @@ def finish(
 ) -> Model:
     """Fit the remaining parts to a copy of the model, then put it in `out` all at once."""
     trial = draft.write(space.folder / "trial", draft.tuning_ngram)
-    (draft.guesser or Guesser.train(draft.lexicon)).save(trial.folder / "guesser")
+    (draft.g2p or G2P.train(draft.lexicon)).save(trial.folder / "guesser")
     note, taught = space.workers.note, _shuffled(division.taught, _FITTING_MINUTES)
     held = _shuffled(division.held or division.taught, settings.tuning_minutes)
     note("Scorers")
@@ -102,7 +102,7 @@ def guess_tuning(model: Model, held: Sequence[Utterance]) -> Tuning:
     """
     if not (speech := list(aligned(model, held, _SHARPNESS_MINUTES))):
         return STARTING_TUNING
-    scale = sharpness(contests(Scorers(model).get(RAW), speech, _SHARPNESS_FRAMES)).scale
+    scale = sharpness(labelled_scores(Scorers(model).get(RAW), speech, _SHARPNESS_FRAMES)).scale
     return replace(STARTING_TUNING, acoustic_weight=_WEIGHT_PER_SCALE * scale)
 
 

@@ -27,7 +27,7 @@ def main() -> None:
         print,
         tuning=list(map(read_corpus, arguments.tuning)),
         dictated=hold_back(utterances)[1],
-        with_listener=not arguments.no_listener,
+        with_classifier=not arguments.no_listener,
     )
 
 

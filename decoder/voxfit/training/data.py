@@ -15,7 +15,7 @@ from voxfit.hmm.forward_backward import Alignment, align
 from voxfit.hmm.statistics import Occupancy, Statistics
 from voxfit.hmm.transcript_graph import PhoneGraph, Ways, phone_graph
 from voxfit.numeric.arrays import Doubles, Floats, Ints
-from voxfit.training.shards import Piece, Shard
+from voxfit.training.shards import Shard, ShardInfo
 from voxfit.training.workers import Total, Workers
 
 UNALIGNED = -1
@@ -23,31 +23,31 @@ UNALIGNED = -1
 
 @dataclass(frozen=True)
 class Data:
-    pieces: Sequence[Piece]
+    shards: Sequence[ShardInfo]
     projection: Floats  # (spliced cepstra, D)
     pronounce: Callable[[str], Ways]
     workers: Workers
     normalised: bool = False  # whether each voice's transform is applied
     unaligned: set[str] = field(default_factory=set)  # ids, as of the latest alignment
-    aligned: set[Piece] = field(default_factory=set)  # by this run, and so with its lexicon
+    aligned: set[ShardInfo] = field(default_factory=set)  # by this run, and so with its lexicon
 
     @property
     def frames(self) -> int:
-        return sum(piece.frames for piece in self.pieces)
+        return sum(piece.frames for piece in self.shards)
 
     def first(self, frames: int) -> Self:
         """A sample of about that many frames."""
-        count = np.searchsorted(np.cumsum([piece.frames for piece in self.pieces]), frames) + 1
-        return replace(self, pieces=self.pieces[: int(count)])
+        count = np.searchsorted(np.cumsum([piece.frames for piece in self.shards]), frames) + 1
+        return replace(self, shards=self.shards[: int(count)])
 
     def map(self, label: str, work: Callable[["Batch"], Total]) -> list[Total]:
-        return self.workers.map(label, self.pieces, lambda piece: work(Batch(self, piece)))
+        return self.workers.map(label, self.shards, lambda piece: work(Batch(self, piece)))
 
     def fold(
         self, label: str, start: Callable[[], Total], add: Callable[[Total, "Batch"], object]
     ) -> list[Total]:
         return self.workers.fold(
-            label, self.pieces, start, lambda total, piece: add(total, Batch(self, piece))
+            label, self.shards, start, lambda total, piece: add(total, Batch(self, piece))
         )
 
     def align(self, acoustic: AcousticModel) -> Doubles:
@@ -55,12 +55,12 @@ class Data:
         self.unaligned.clear()
         counts = sum(self.map("Aligning", lambda batch: batch.align(acoustic)))
         self.require_aligned(np.sum(counts))
-        self.aligned.update(self.pieces)
+        self.aligned.update(self.shards)
         return np.asarray(counts)
 
     def ensure_aligned(self, acoustic: AcousticModel) -> None:
         """Align, unless an earlier stage of this run has."""
-        if not self.aligned.issuperset(self.pieces):
+        if not self.aligned.issuperset(self.shards):
             self.align(acoustic)
 
     def require_aligned(self, frames: float) -> None:
@@ -76,12 +76,12 @@ class Data:
     def paths(self, acoustic: AcousticModel) -> list[Callable[[], tuple[Floats, Ints]]]:
         """For each shard, a reader of its aligned frames' features and states."""
 
-        def read(piece: Piece) -> tuple[Floats, Ints]:
+        def read(piece: ShardInfo) -> tuple[Floats, Ints]:
             batch = Batch(self, piece)
             frames, states, _ = batch.occupancy(acoustic)
             return batch.features[frames], states
 
-        return [partial(read, piece) for piece in self.pieces]
+        return [partial(read, piece) for piece in self.shards]
 
     def statistics(self, acoustic: AcousticModel, weight: float = 1.0) -> Statistics:
         """Under the stored alignment, with each frame counted `weight` times."""
@@ -97,7 +97,7 @@ class Data:
 class Batch:
     """One shard, open for a pass."""
 
-    def __init__(self, data: Data, piece: Piece) -> None:
+    def __init__(self, data: Data, piece: ShardInfo) -> None:
         self.shard = Shard.load(piece.folder)
         self._data, self._folder = data, piece.folder
 

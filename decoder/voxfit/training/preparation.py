@@ -14,7 +14,7 @@ from voxfit.errors import AudioError, CorpusError
 from voxfit.features.cepstral.bandwidth import NARROWBAND_RATE
 from voxfit.features.cepstral.frontend import FrontEnd, FrontEndConfig
 from voxfit.training.mean_prior import fit_mean_prior
-from voxfit.training.shards import Piece, Shard
+from voxfit.training.shards import Shard, ShardInfo
 from voxfit.training.workers import Workers
 
 SPLICE = 4
@@ -32,9 +32,9 @@ class Division(NamedTuple):
     taught: list[Item]
     held: list[Item]  # for weights and confidences, which training speech would flatter
 
-    def readable(self, pieces: Sequence[Piece]) -> "Division":
+    def readable(self, shards: Sequence[ShardInfo]) -> "Division":
         """Without the audio that has a sound header, and yet could not be decoded."""
-        read = {name for piece in pieces for name in Shard.load(piece.folder).ids}
+        read = {name for piece in shards for name in Shard.load(piece.folder).ids}
         held = [item for item in self.held if _audio_of(item)]
         return Division([item for item in self.taught if item.utterance.id in read], held)
 

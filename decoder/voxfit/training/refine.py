@@ -46,7 +46,7 @@ def refine(
     if lexicon is not None:
         merged = {**words, **lexicon}
         words = Lexicon.from_entries((word, way) for word, ways in merged.items() for way in ways)
-    speller, phones = Speller(words, model.language, model.guesser), set(model.acoustic.phones)
+    speller, phones = Speller(words, model.language, model.g2p), set(model.acoustic.phones)
     items = checked_items(Path(corpus), speller, workers, skip_bad, phones)
     settings = settings.for_corpus(sum(item.seconds for item in items))
     division, front_end, key = divide(items), model.front_end, speller.said(items)
@@ -55,10 +55,10 @@ def refine(
 
     identity = model.fingerprint, settings.augmentation
     with open_workspace(out, items, identity, workers, keep_work) as space:
-        pieces = write_shards(
+        shards = write_shards(
             division.taught, front_end, settings, space.folder / "shards", workers
         )
-        data = Data(pieces, as_projection(front_end), speller.pronounce, workers)
+        data = Data(shards, as_projection(front_end), speller.pronounce, workers)
         fitted = space.stage("MAP", key, lambda: fit_by_map(model.acoustic, data)).acoustic
         tuning = Scorers(model).get(RAW).tuning
         acoustic = discriminate(fitted, data, division.taught, settings, space, key, tuning)
@@ -70,10 +70,10 @@ def refine(
             lexicon=words,
             ngram=model.ngram,
             tuning_ngram=model.ngram,
-            guesser=model.guesser,
+            g2p=model.g2p,
             tuning=tuning,
         )
-        return finish(draft, division.readable(pieces), settings, space, out)
+        return finish(draft, division.readable(shards), settings, space, out)
 
 
 def fit_by_map(prior: AcousticModel, data: Data) -> Trained:

@@ -50,7 +50,7 @@ class Shard(NamedTuple):
         return window.reshape(len(rows), rows.shape[1] * self.cepstra.shape[1])
 
 
-class Piece(NamedTuple):
+class ShardInfo(NamedTuple):
     """What is kept in memory of a shard."""
 
     folder: Path
@@ -59,17 +59,17 @@ class Piece(NamedTuple):
 
 def write_shards(
     items: Sequence[Item], front_end: FrontEnd, settings: Settings, folder: Path, workers: Workers
-) -> list[Piece]:
+) -> list[ShardInfo]:
     """In random order, so that the first few are a fair sample. Those already there are kept."""
     groups = _group(items)
 
-    def write(index: int) -> list[Piece]:
+    def write(index: int) -> list[ShardInfo]:
         folders = [folder / f"{index}-{copy}" for copy in range(settings.versions)]
         if not folders[-1].exists():
             heard = _read(groups[index], workers)
             for copy, out in enumerate(folders):
                 _write(heard, front_end, settings, index, copy, out)
-        return [Piece(out, len(Shard.load(out).cepstra)) for out in folders]
+        return [ShardInfo(out, len(Shard.load(out).cepstra)) for out in folders]
 
     workers.note("Computing features")
     written = workers.map("Computing features", range(len(groups)), write)

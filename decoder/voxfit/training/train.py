@@ -8,7 +8,7 @@ from pathlib import Path
 from voxfit.corpus.check import Item, Speller, spoken_phones
 from voxfit.features.cepstral.frontend import FrontEnd
 from voxfit.language.lexicon.dictionary import Lexicon
-from voxfit.language.lexicon.g2p import Guesser
+from voxfit.language.lexicon.g2p import G2P
 from voxfit.language.ngram.kneser_ney import estimate
 from voxfit.language.ngram.model import NGram
 from voxfit.models.model import Model, check_destination
@@ -31,19 +31,19 @@ def train(
     *,
     name: str | None = None,
     ngram: NGram | None = None,
-    guesser: Guesser | None = None,
+    g2p: G2P | None = None,
     skip_bad: bool = False,
     keep_work: bool = False,
     workers: Workers | None = None,
 ) -> Model:
     """Train a model, write it to `out` and open it. An interrupted run resumes when repeated.
 
-    The n-gram is estimated from the transcripts and the guesser from the lexicon, unless given.
+    The n-gram is estimated from the transcripts and the G2P model from the lexicon, unless given.
     `skip_bad` leaves out the utterances that have problems, in place of refusing the corpus.
     """
     out, settings, workers = Path(out).resolve(), settings or Settings(), workers or Workers()
     check_destination(out)
-    speller = Speller(lexicon, settings.language, guesser)
+    speller = Speller(lexicon, settings.language, g2p)
     items = checked_items(Path(corpus), speller, workers, skip_bad)
     settings = settings.for_corpus(sum(item.seconds for item in items))
     division, phones = divide(items), spoken_phones(items, speller)
@@ -51,8 +51,8 @@ def train(
 
     with open_workspace(out, items, settings.augmentation, workers, keep_work) as space:
         deltas = make_front_end(division.taught, space.folder / "front_end", workers)
-        pieces = write_shards(division.taught, deltas, settings, space.folder / "shards", workers)
-        data = Data(pieces, as_projection(deltas, SPLICE), speller.pronounce, workers)
+        shards = write_shards(division.taught, deltas, settings, space.folder / "shards", workers)
+        data = Data(shards, as_projection(deltas, SPLICE), speller.pronounce, workers)
 
         stages, key = Stages(data, settings, phones), (said, settings.acoustics)
         trained = space.stage("Monophones", said, stages.monophones)
@@ -72,9 +72,9 @@ def train(
             ngram=ngram or _ngram(items, settings),
             # Held-back sentences must be as new to the n-gram as a user's will be.
             tuning_ngram=ngram or _ngram(division.taught, settings),
-            guesser=speller.guesser if phones.issuperset(lexicon.phones) else None,
+            g2p=speller.g2p if phones.issuperset(lexicon.phones) else None,
         )
-        return finish(draft, division.readable(pieces), settings, space, out)
+        return finish(draft, division.readable(shards), settings, space, out)
 
 
 def _ngram(items: Sequence[Item], settings: Settings) -> NGram:

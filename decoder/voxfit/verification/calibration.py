@@ -12,14 +12,14 @@ from voxfit.errors import ModelError
 from voxfit.models.model import SHIPPED, Model
 from voxfit.numeric.arrays import Doubles
 from voxfit.verification.evidence.columns import Evidence
-from voxfit.verification.frame_classifier import Listener
+from voxfit.verification.frame_classifier import FrameClassifier
 
 PART = "verification"
 _KIND, _VERSION = "calibration", 1
 _LONGEST_FITTED_CLAIM = 30
 
 
-class Judge(NamedTuple):
+class ConfidenceModel(NamedTuple):
     """Log odds from named inputs: a linear term, plus one hidden layer that may have no units."""
 
     inputs: tuple[str, ...]
@@ -34,27 +34,27 @@ class Judge(NamedTuple):
 
 @dataclass(frozen=True)
 class Calibration:
-    """Each judge gives the log odds that all is well."""
+    """Each confidence model gives the log odds that all is well."""
 
-    word: Judge
-    gap: Judge
-    claim: Judge  # of a whole claim, from its words and gaps
-    phrase: Judge  # of a sentence that the search chose from a grammar
-    dictation: Judge  # of a word that it chose from a language model
-    listener: Listener | None = None
+    word: ConfidenceModel
+    gap: ConfidenceModel
+    claim: ConfidenceModel  # of a whole claim, from its words and gaps
+    phrase: ConfidenceModel  # of a sentence that the search chose from a grammar
+    dictation: ConfidenceModel  # of a word that it chose from a language model
+    classifier: FrameClassifier | None = None
 
     @classmethod
     def of(cls, model: Model) -> Self:
         folder = model.part(PART)
         calibration = cls.load(folder) if folder else cls.default()
         groups = len(model.acoustic.phones) * model.acoustic.hmm_states.shape[1]
-        if calibration.listener and not calibration.listener.fits(groups):
+        if calibration.classifier and not calibration.classifier.fits(groups):
             raise ModelError(f"the calibration in {folder} is another model's: estimate it again")
         return calibration
 
     @classmethod
     def default(cls) -> Self:
-        """Judges without a listener. All their evidence is relative, so they suit any model."""
+        """With no classifier. All of its evidence is relative, so it suits any model."""
         return cls.load(SHIPPED / "any" / PART)
 
     def of_places(self, evidence: Evidence) -> tuple[Doubles, Doubles]:
@@ -65,27 +65,41 @@ class Calibration:
     def load(cls, folder: Path) -> Self:
         _, meta, arrays = storage.load(folder, _KIND, _VERSION)
         try:
-            judges: dict[str, Any] = {
-                name: Judge(tuple(inputs), arrays[f"{name}_first"], arrays[f"{name}_second"])
+            confidence_models: dict[str, Any] = {
+                name: ConfidenceModel(
+                    tuple(inputs), arrays[f"{name}_first"], arrays[f"{name}_second"]
+                )
                 for name, inputs in meta.items()
             }
             if "listener_first" in arrays:
-                layers = (arrays[f"listener_{name}"] for name in Listener._fields)
-                judges["listener"] = Listener(*(layer.astype(np.float32) for layer in layers))
-            return cls(**judges)
+                layers = (arrays[f"listener_{name}"] for name in FrameClassifier._fields)
+                confidence_models["classifier"] = FrameClassifier(
+                    *(layer.astype(np.float32) for layer in layers)
+                )
+            return cls(**confidence_models)
         except (KeyError, TypeError, AttributeError) as error:
             raise ModelError(
                 f"the calibration in {folder} is damaged: estimate it again"
             ) from error
 
     def save(self, folder: Path) -> None:
-        judges = {name: part for name, part in vars(self).items() if isinstance(part, Judge)}
-        arrays: dict[str, np.ndarray] = {f"{n}_first": judge.first for n, judge in judges.items()}
-        arrays |= {f"{name}_second": judge.second for name, judge in judges.items()}
-        if self.listener:
-            layers = self.listener._asdict().items()
+        confidence_models = {
+            name: part for name, part in vars(self).items() if isinstance(part, ConfidenceModel)
+        }
+        arrays: dict[str, np.ndarray] = {
+            f"{n}_first": confidence_model.first
+            for n, confidence_model in confidence_models.items()
+        }
+        arrays |= {
+            f"{name}_second": confidence_model.second
+            for name, confidence_model in confidence_models.items()
+        }
+        if self.classifier:
+            layers = self.classifier._asdict().items()
             arrays |= {f"listener_{name}": layer.astype(np.float16) for name, layer in layers}
-        storage.save(folder, _KIND, _VERSION, {n: j.inputs for n, j in judges.items()}, arrays)
+        storage.save(
+            folder, _KIND, _VERSION, {n: j.inputs for n, j in confidence_models.items()}, arrays
+        )
 
 
 def claim_columns(word_odds: Doubles, gap_odds: Doubles) -> dict[str, float]:

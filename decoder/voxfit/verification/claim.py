@@ -9,7 +9,7 @@ import numpy as np
 from voxfit.acoustic.model import Position
 from voxfit.hmm.forced_alignment import ANYTHING, Graph
 from voxfit.numeric.arrays import Ints
-from voxfit.verification.score_cache import Grader
+from voxfit.verification.score_cache import ScoreQuantiser
 
 Phones = tuple[int, ...]
 Reading = tuple[tuple[Phones, ...], ...]
@@ -81,8 +81,8 @@ class _Meeting:
 
 
 class _Builder:
-    def __init__(self, grader: Grader) -> None:
-        self._acoustic = grader.acoustic
+    def __init__(self, quantiser: ScoreQuantiser) -> None:
+        self._acoustic = quantiser.acoustic
         self._noises = np.flatnonzero(self._acoustic.is_filler).tolist()
         self.junctions = 0
         self.arcs: list[tuple[int, int, float, int, int, int]] = []
@@ -142,8 +142,8 @@ class _Builder:
         return meeting.joins[left, right]
 
 
-def build_claim(terms: Sequence[Term], grader: Grader) -> Claim:
-    builder = _Builder(grader)
+def build_claim(terms: Sequence[Term], quantiser: ScoreQuantiser) -> Claim:
+    builder = _Builder(quantiser)
     gaps = [
         builder.meeting(_BREAK_LOGP if 0 < i < len(terms) else 0.0) for i in range(len(terms) + 1)
     ]
@@ -171,10 +171,10 @@ def build_claim(terms: Sequence[Term], grader: Grader) -> Claim:
     arcs, links = np.array(builder.arcs, np.float32).T, np.array(builder.links, np.float32).T
     source, target, _, hmm, term_of, word_of = arcs.astype(np.int32, order="C")
     link_source, link_target, _ = links.astype(np.int32, order="C")
-    acoustic = grader.acoustic
+    acoustic = quantiser.acoustic
     timed_as = np.where(hmm == NONE, acoustic.silence, hmm)
     states = np.where(hmm[:, None] == NONE, np.int32(ANYTHING), acoustic.hmm_states[timed_as])
-    moves = grader.moves[acoustic.hmm_transition[timed_as]]
+    moves = quantiser.moves[acoustic.hmm_transition[timed_as]]
     graph = Graph(
         builder.junctions,
         source,

@@ -1,7 +1,7 @@
 """A second opinion on each frame, from the scores of all phone states around it.
 
 Gaussian scores are overconfident, and blind to their own habitual confusions. A small network
-learns from aligned speech which state is really being said when the ceilings look a certain way.
+learns from aligned speech which state is being said when the phone maxima look a certain way.
 Its opinion is blended into the scores that evidence is read from. It never takes part in a search.
 """
 
@@ -16,7 +16,7 @@ from voxfit.numeric.arrays import Floats, Ints
 from voxfit.numeric.kernels import f32, i32, kernel, step
 from voxfit.numeric.lanes import WIDTH, load_at, maximum, splat, splat_at, store, store_at
 from voxfit.numeric.tiles import HAS_PAIRS, TILE, pair_rows, tile_sums, tiled
-from voxfit.verification.score_cache import Sheet
+from voxfit.verification.score_cache import QuantisedScores
 
 OFFSETS = np.array([-7, -3, 0, 3, 7])
 """The frames that it looks at."""
@@ -27,7 +27,7 @@ _OWN_WEIGHT = 0.6
 _OPINION_WEIGHT = 1.5
 
 
-class Listener(NamedTuple):
+class FrameClassifier(NamedTuple):
     """G is the number of phone states."""
 
     first: Floats  # (len(OFFSETS) * G, units)
@@ -51,32 +51,36 @@ class _Layer(NamedTuple):
 
 
 class Reviser:
-    """A listener at work."""
+    """A frame classifier at work."""
 
-    def __init__(self, listener: Listener) -> None:
+    def __init__(self, classifier: FrameClassifier) -> None:
         scale = f32(-_OPINION_WEIGHT / COST_UNIT)
         self._layers = (
-            _layer(listener.first, listener.first_bias),
-            _layer(scale * listener.second, scale * listener.second_bias),
+            _layer(classifier.first, classifier.first_bias),
+            _layer(scale * classifier.second, scale * classifier.second_bias),
         )
-        self._sizes = len(listener.first), *(len(layer.bias) for layer in self._layers)
+        self._sizes = len(classifier.first), *(len(layer.bias) for layer in self._layers)
 
-    def opinion(self, ceiling_costs: Costs) -> Floats:
+    def opinion(self, phone_costs: Costs) -> Floats:
         """(T, G): what it adds to each phone state's cost, given the costs (T, G)."""
-        frames, groups = ceiling_costs.shape
+        frames, groups = phone_costs.shape
         closeness = np.empty((groups, frames + 2 * _REACH + WIDTH), np.float32)
         opinion = np.empty((frames, groups), np.float32)
         space = tuple(lanes.scratch(*self._sizes))
-        _listen(self._layers, ceiling_costs, closeness, space, opinion)
+        _listen(self._layers, phone_costs, closeness, space, opinion)
         return opinion
 
-    def revise(self, source: Sheet, sheets: Sequence[Sheet]) -> list[Sheet]:
-        """`sheets`, which cover the frames of `source`, with its opinion of those blended in."""
-        grader, opinion = source.grader, self.opinion(source.ceiling_costs)
-        revised = [Sheet(grader, np.empty_like(sheet.costs)) for sheet in sheets]
-        shifts = np.empty(grader.columns + WIDTH, np.float32)
-        for old, new in zip(sheets, revised, strict=True):
-            _blend(old.costs, opinion, grader.column_runs, shifts, new.costs)
+    def revise(
+        self, source: QuantisedScores, views: Sequence[QuantisedScores]
+    ) -> list[QuantisedScores]:
+        """`views`, which cover the frames of `source`, with its opinion of those blended in."""
+        quantiser, opinion = source.quantiser, self.opinion(source.phone_costs)
+        revised = [
+            QuantisedScores(quantiser, np.empty_like(quantised.costs)) for quantised in views
+        ]
+        shifts = np.empty(quantiser.columns + WIDTH, np.float32)
+        for old, new in zip(views, revised, strict=True):
+            _blend(old.costs, opinion, quantiser.column_runs, shifts, new.costs)
         return revised
 
 
@@ -84,9 +88,9 @@ def _layer(weights: Floats, bias: Floats) -> _Layer:
     return _Layer(tiled(weights, HAS_PAIRS), np.pad(bias, (0, -len(bias) % TILE)), len(weights))
 
 
-def inputs_at(ceiling_costs: Costs, frames: np.ndarray) -> Floats:
+def inputs_at(phone_costs: Costs, frames: np.ndarray) -> Floats:
     """(len(frames), len(OFFSETS) * G), from costs (T, G)."""
-    around = ceiling_costs.take(frames[:, None] + OFFSETS, axis=0, mode="clip")
+    around = phone_costs.take(frames[:, None] + OFFSETS, axis=0, mode="clip")
     return _CLOSENESS.take(around).reshape(len(frames), -1)
 
 
@@ -130,10 +134,10 @@ def _apply(layer: _Layer, inputs: Floats, floor: float, outputs: Floats) -> None
 @kernel
 def _blend(costs: Costs, opinion: Floats, runs: Ints, shifts: Floats, blended: Costs) -> None:
     """The best phone state of each frame is left at no cost."""
-    weight, first_ceiling = f32(_OWN_WEIGHT), costs.shape[1] - opinion.shape[1]
+    weight, first_phone_state = f32(_OWN_WEIGHT), costs.shape[1] - opinion.shape[1]
     for t in range(len(costs)):
         old, new, least = costs[t], blended[t], f32(np.inf)
-        for group, cost in enumerate(old[first_ceiling:]):
+        for group, cost in enumerate(old[first_phone_state:]):
             least = min(least, weight * f32(cost) + opinion[t, group])
         for run in range(len(runs)):  # each writes over what the one before spilt
             shift = splat(opinion[t, np.uint32(runs[run, 2])] - least + f32(0.5))

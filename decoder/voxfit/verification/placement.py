@@ -9,7 +9,7 @@ import numpy as np
 from voxfit.hmm.forced_alignment import Graph, Path, Trellis
 from voxfit.numeric.arrays import Flags, Floats, Ints
 from voxfit.verification.claim import NONE, Claim, Reading, Term
-from voxfit.verification.score_cache import LARGEST_COST, Sheet
+from voxfit.verification.score_cache import LARGEST_COST, QuantisedScores
 
 _INSERTED_FRAME_LOGP = -5.0  # below the free loop; right words lose less, and wrong ones more
 _LONGEST_PHONE = 20  # frames, on average over a word
@@ -84,12 +84,12 @@ class Fit:
     insertion_gain: Floats  # (gaps,): the best path with speech there, less the best of all
 
 
-def _trellis(graph: Graph, sheet: Sheet) -> Trellis:
-    return Trellis(graph, sheet.costs, sheet.free + np.float32(_INSERTED_FRAME_LOGP))
+def _trellis(graph: Graph, quantised: QuantisedScores) -> Trellis:
+    return Trellis(graph, quantised.costs, quantised.free + np.float32(_INSERTED_FRAME_LOGP))
 
 
-def fit_claim(claim: Claim, evidence: Sheet, timing: Sheet) -> Fit:
-    """Departures are found on one sheet, and times on the other, which may be the same."""
+def fit_claim(claim: Claim, evidence: QuantisedScores, timing: QuantisedScores) -> Fit:
+    """Departures are found on one view, and times on the other, which may be the same."""
     trellis = _trellis(claim.graph, evidence)
     placement = Placement(claim, trellis.path_to(claim.end))
     through = np.maximum(trellis.best_through(claim.end), -1e6)
@@ -105,15 +105,15 @@ def fit_claim(claim: Claim, evidence: Sheet, timing: Sheet) -> Fit:
     return Fit(placement, omission_gain, insertion_gain)
 
 
-def likelihood_ratio(claim: Claim, sheet: Sheet) -> float:
+def likelihood_ratio(claim: Claim, quantised: QuantisedScores) -> float:
     """The score of the claim as written less that of the free loop, over all frames."""
-    score = float(_trellis(claim.as_written(), sheet).scores[-1, claim.end])
-    return max(score - sheet.free_score, -LARGEST_COST * len(sheet))
+    score = float(_trellis(claim.as_written(), quantised).scores[-1, claim.end])
+    return max(score - quantised.free_score, -LARGEST_COST * len(quantised))
 
 
-def _departures(placement: Placement, sheet: Sheet) -> tuple[Flags, Flags]:
+def _departures(placement: Placement, quantised: QuantisedScores) -> tuple[Flags, Flags]:
     """The omissions and insertions to keep. Where both meet, the words were said wrongly."""
-    acoustic, terms = sheet.grader.acoustic, placement.claim.terms
+    acoustic, terms = quantised.quantiser.acoustic, placement.claim.terms
     omissions = ~placement.is_said
     insertions = np.zeros(len(terms) + 1, bool)
     insertions[placement.gap[placement.hmm == NONE]] = True
@@ -128,12 +128,12 @@ def _departures(placement: Placement, sheet: Sheet) -> tuple[Flags, Flags]:
     return omissions, insertions
 
 
-def settled_part(claim: Claim, sheet: Sheet) -> tuple[int, int]:
+def settled_part(claim: Claim, quantised: QuantisedScores) -> tuple[int, int]:
     """Of a window that more audio follows: how many terms and frames to take, up to a pause."""
-    trellis = _trellis(claim.graph, sheet)
+    trellis = _trellis(claim.graph, quantised)
     placement = Placement(claim, trellis.path_to(int(np.argmax(trellis.scores[-1]))))
     starts, ends = placement.path.bounds[:-1], placement.path.bounds[1:]
-    earliest, latest = len(sheet) // 3, len(sheet) - _UNSETTLED_FRAMES
+    earliest, latest = len(quantised) // 3, len(quantised) - _UNSETTLED_FRAMES
     first, last = np.maximum(starts, earliest), np.minimum(ends, latest)
     pauses = np.flatnonzero(placement.is_between & (last > first))
     if len(pauses):

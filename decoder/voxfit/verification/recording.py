@@ -12,15 +12,15 @@ from voxfit.numeric.arrays import Floats
 from voxfit.results import CheckedWord, Verification
 from voxfit.scoring.scorer import BLOCK
 from voxfit.search.decode import search_blocks, widenings
-from voxfit.search.speaker_scorer import Voice
+from voxfit.search.speaker_scorer import SpeakerScorer
 from voxfit.search.tasks import Task
 from voxfit.search.vocabulary import Vocabulary
 from voxfit.verification.calibration import claim_columns
 from voxfit.verification.claim import Term
-from voxfit.verification.verifier import WINDOW, Examiner
 from voxfit.verification.placement import likelihood_ratio
-from voxfit.verification.score_cache import LARGEST_COST, Tape
+from voxfit.verification.score_cache import LARGEST_COST, ScoreCache
 from voxfit.verification.verdicts import Verdicts, probability
+from voxfit.verification.verifier import WINDOW, Verifier
 
 THRESHOLD = 0.5
 _LONGEST_TEXT = 500_000  # characters: some nine hours of speech
@@ -40,26 +40,26 @@ class Findings(NamedTuple):
     impossible: str | None = None  # why the claim cannot be true, whatever was heard
 
 
-class Hearing:
+class RecordingVerifier:
     """One recording, against which any number of claims may be held."""
 
-    def __init__(self, examiner: Examiner, voice: Voice, features: Floats) -> None:
-        self._examiner, self._voice, self._features = examiner, voice, features
-        self._tape = Tape(examiner.grader, voice.scorer, WINDOW, transformed=True)
+    def __init__(self, verifier: Verifier, speaker: SpeakerScorer, features: Floats) -> None:
+        self._verifier, self._speaker, self._features = verifier, speaker, features
+        self._score_cache = ScoreCache(verifier.quantiser, speaker.scorer, WINDOW, transformed=True)
 
     def check(self, terms: Sequence[Term]) -> Findings:
-        examiner, frames = self._examiner, len(self._features)
-        rate = examiner.model.front_end.config.frames_per_second
-        size = examiner.model.acoustic.hmm_states.shape[1]
+        verifier, frames = self._verifier, len(self._features)
+        rate = verifier.model.front_end.config.frames_per_second
+        size = verifier.model.acoustic.hmm_states.shape[1]
         words: list[CheckedWord] = []
         odds, ratio = [], 0.0
-        for piece in examiner.pieces(terms, self._tape, self._features, frames):
-            odds.append(examiner.calibration.of_places(piece.evidence))
-            words += Verdicts(piece, rate).words(*odds[-1])
-            ratio += likelihood_ratio(piece.fit.placement.claim, piece.sheets.plain)
+        for window in verifier.windows(terms, self._score_cache, self._features, frames):
+            odds.append(verifier.calibration.of_places(window.evidence))
+            words += Verdicts(window, rate).words(*odds[-1])
+            ratio += likelihood_ratio(window.fit.placement.claim, window.views.plain)
         columns = claim_columns(*map(np.concatenate, zip(*odds, strict=True)))
-        llr = (ratio / frames if frames >= size else -LARGEST_COST) / self._tape.scale
-        findings = Findings(words, float(examiner.calibration.claim(columns)), llr)
+        llr = (ratio / frames if frames >= size else -LARGEST_COST) / self._score_cache.scale
+        findings = Findings(words, float(verifier.calibration.claim(columns)), llr)
         needed = size * sum(term.fewest_phones for term in terms)
         if needed <= frames:
             return findings
@@ -71,16 +71,16 @@ class Hearing:
 
     def check_grammar(self, task: Task, vocabulary: Vocabulary) -> Findings:
         """Check the sentence of `task` that fits best."""
-        network, acoustic = task.insisting(), self._examiner.model.acoustic
-        for tuning in widenings(self._voice.scorer.tuning):
+        network, acoustic = task.insisting(), self._verifier.model.acoustic
+        for tuning in widenings(self._speaker.scorer.tuning):
             starts = range(0, len(self._features), BLOCK)
-            blocks = (self._tape.play(self._features, start) for start in starts)
+            blocks = (self._score_cache.score_block(self._features, start) for start in starts)
             lattice = search_blocks(network, acoustic, tuning, blocks)
             spoken = [word for arc in lattice.best_path()[0] if (word := lattice.span(arc).word)]
             if lattice.complete and spoken:
-                return self.check(terms_of_sentence(self._examiner, task, spoken, vocabulary))
+                return self.check(terms_of_sentence(self._verifier, task, spoken, vocabulary))
         reason = "no sentence of the grammar fits in the recording"
-        return Findings([], -np.inf, -LARGEST_COST / self._tape.scale, reason)
+        return Findings([], -np.inf, -LARGEST_COST / self._score_cache.scale, reason)
 
     def conclude(self, findings: Findings, audio: Audio, threshold: float | None) -> Verification:
         threshold = THRESHOLD if threshold is None else threshold
@@ -96,16 +96,16 @@ class Hearing:
             words=findings.words,
             text=" ".join(word.word for word in findings.words if word.word),
             duration=audio.duration,
-            profile=self._voice.version,
+            profile=self._speaker.version,
             reason=reason,
-            warnings=[*audio.warnings, *self._examiner.warnings],
+            warnings=[*audio.warnings, *self._verifier.warnings],
         )
 
 
-def terms_of_text(examiner: Examiner, text: str, vocabulary: Vocabulary) -> list[Term]:
+def terms_of_text(verifier: Verifier, text: str, vocabulary: Vocabulary) -> list[Term]:
     if len(text) > _LONGEST_TEXT:
         raise LimitError(f"the text has over {_LONGEST_TEXT} characters: give it in parts")
-    tokens = tokenise(text, vocabulary, examiner.model.language)
+    tokens = tokenise(text, vocabulary, verifier.model.language)
     distinct = dict.fromkeys(tokens)
     unknown = {w for token in distinct for r in token.readings for w in r if w not in vocabulary}
     if len(unknown) > _MOST_GUESSES:
@@ -113,15 +113,15 @@ def terms_of_text(examiner: Examiner, text: str, vocabulary: Vocabulary) -> list
             f"over {_MOST_GUESSES} of the text's words are not in the dictionary: "
             "give it in parts, or use a model of its language"
         )
-    terms = {token: examiner.term(token, vocabulary) for token in distinct}
+    terms = {token: verifier.term(token, vocabulary) for token in distinct}
     return [terms[token] for token in tokens]
 
 
 def terms_of_sentence(
-    examiner: Examiner, task: Task, spoken: Sequence[str], vocabulary: Vocabulary
+    verifier: Verifier, task: Task, spoken: Sequence[str], vocabulary: Vocabulary
 ) -> list[Term]:
     """Words that the search found, grouped and spelled as the user wrote them."""
     return [
-        examiner.term(Token(text, (tuple(spoken[first:last]),)), vocabulary)
+        verifier.term(Token(text, (tuple(spoken[first:last]),)), vocabulary)
         for text, first, last in task.spell(spoken)
     ]

@@ -11,7 +11,7 @@ from voxfit.hmm.forced_alignment import COST_UNIT, Costs, Graph, Path, Trellis, 
 from voxfit.numeric.arrays import Flags, Floats, Ints
 from voxfit.numeric.kernels import brief_kernel, f32, i32
 from voxfit.scoring.scorer import BATCH, BLOCK, Scorer
-from voxfit.search.phone_maxima import Scored, with_ceilings
+from voxfit.search.phone_maxima import Scored, with_phone_maxima
 
 LARGEST_COST = 255 * COST_UNIT
 CLEARLY_SPEECH = 8.0
@@ -23,15 +23,15 @@ _Played = tuple[Scored, Floats]
 """A block of the scorer's output, and the speechiness of its source's."""
 
 
-class Grader:
-    """What all sheets of one model share."""
+class ScoreQuantiser:
+    """What all quantised scores of one model share."""
 
     def __init__(self, acoustic: AcousticModel) -> None:
         self.acoustic = acoustic
         self.moves = moves_of(acoustic)
         phones, size = len(acoustic.phones), acoustic.hmm_states.shape[1]
         self.columns = len(acoustic.codebook_of) + phones * size
-        self.ceiling_columns = np.arange(len(acoustic.codebook_of), self.columns, dtype=np.int32)
+        self.phone_columns = np.arange(len(acoustic.codebook_of), self.columns, dtype=np.int32)
         self.group_of = np.append(
             acoustic.state_phone * size + acoustic.state_position, np.arange(phones * size)
         )
@@ -42,55 +42,55 @@ class Grader:
         """Rows of (first column, end, phone state)."""
         hub = np.zeros(phones, np.int32)
         logp = np.full(phones, -math.log(phones), np.float32)
-        states = self.ceiling_columns.reshape(phones, size)
+        states = self.phone_columns.reshape(phones, size)
         moves = self.moves[acoustic.hmm_transition[:phones]]
         self.loop = Graph(1, hub, hub, logp, states, moves, hub[:0], hub[:0], logp[:0])
 
     def costs(self, scored: Scored, scale: float = 1.0) -> Costs:
-        """(T, columns): the tied states, then the ceilings."""
-        scores, ceilings = scored
-        flat = ceilings.reshape(len(scores), len(self.ceiling_columns))
+        """(T, columns): the tied states, then the phone maxima."""
+        scores, phone_maxima = scored
+        flat = phone_maxima.reshape(len(scores), len(self.phone_columns))
         costs = np.empty((len(scores), self.columns), np.uint8)
         _quantise(scores, flat, f32(scale / COST_UNIT), costs)
         return costs
 
-    def speechiness(self, ceilings: Floats) -> Floats:
+    def speechiness(self, phone_maxima: Floats) -> Floats:
         """(T,): by how much the best state of speech beats the best of silence and noise."""
-        margins = np.empty(len(ceilings), np.float32)
-        _speech_margins(ceilings, self.acoustic.is_filler, margins)
+        margins = np.empty(len(phone_maxima), np.float32)
+        _speech_margins(phone_maxima, self.acoustic.is_filler, margins)
         return margins
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class QuantisedScores:
     """Scores are relative to each frame's best state, and so never positive."""
 
-    grader: Grader
+    quantiser: ScoreQuantiser
     costs: Costs
 
     def __len__(self) -> int:
         return len(self.costs)
 
-    def part(self, end: int) -> "Sheet":
-        return Sheet(self.grader, self.costs[:end])
+    def part(self, end: int) -> "QuantisedScores":
+        return QuantisedScores(self.quantiser, self.costs[:end])
 
     def along(self, states: Ints) -> Floats:
         """(T,): the score of one column in each frame."""
         return self.costs[np.arange(len(states)), states] * f32(-COST_UNIT)
 
     @cached_property
-    def ceiling_costs(self) -> Costs:
-        return np.ascontiguousarray(self.costs[:, self.grader.ceiling_columns[0] :])
+    def phone_costs(self) -> Costs:
+        return np.ascontiguousarray(self.costs[:, self.quantiser.phone_columns[0] :])
 
     @cached_property
-    def ceilings(self) -> Floats:
+    def phone_maxima(self) -> Floats:
         """(T, phones, states)."""
-        tail = self.ceiling_costs * f32(-COST_UNIT)
-        return tail.reshape(len(self), *self.grader.loop.states.shape)
+        tail = self.phone_costs * f32(-COST_UNIT)
+        return tail.reshape(len(self), *self.quantiser.loop.states.shape)
 
     @cached_property
     def _loop(self) -> tuple[Path, float]:
-        trellis = Trellis(self.grader.loop, self.costs, np.zeros(len(self), np.float32))
+        trellis = Trellis(self.quantiser.loop, self.costs, np.zeros(len(self), np.float32))
         return trellis.path_to(0), float(trellis.scores[-1, 0])
 
     @property
@@ -108,18 +108,18 @@ class Sheet:
         return self.along(self.free_path.states)
 
 
-class Tape:
-    """Scores an utterance in blocks, remembering at most `capacity` frames for its sheets.
+class ScoreCache:
+    """Scores an utterance in blocks, remembering at most `capacity` frames for its views.
 
     Evidence is read from the scorer's source, so that one calibration serves every transformation.
     With `transformed`, the scorer's own output is kept beside it, scaled to the same weight.
     """
 
     def __init__(
-        self, grader: Grader, scorer: Scorer, capacity: int, *, transformed: bool = False
+        self, quantiser: ScoreQuantiser, scorer: Scorer, capacity: int, *, transformed: bool = False
     ) -> None:
         self.scorer = scorer
-        self._grader, self._capacity = grader, capacity
+        self._quantiser, self._capacity = quantiser, capacity
         self._keeps_both = transformed and scorer.transformation is not None
         self.scale = scorer.tuning.acoustic_weight / _REFERENCE_WEIGHT if self._keeps_both else 1.0
         self._blocks: dict[int, list[Costs]] = {}
@@ -133,7 +133,7 @@ class Tape:
         """(T,), of the frames played so far."""
         return np.concatenate([np.zeros(0, np.float32), *self._speechiness.values()])
 
-    def play(self, features: Floats, start: int, ready: int | None = None) -> Scored:
+    def score_block(self, features: Floats, start: int, ready: int | None = None) -> Scored:
         """The scorer's output for the block that begins at `start`, a multiple of BLOCK.
 
         Scoring several blocks at once is faster, so it may run on as far as frame `ready`.
@@ -148,10 +148,14 @@ class Tape:
             self.latest_speech = start
         return scored
 
-    def sheets(self, features: Floats, start: int, end: int) -> tuple[Sheet, Sheet]:
+    def views(
+        self, features: Floats, start: int, end: int
+    ) -> tuple[QuantisedScores, QuantisedScores]:
         """The source's and the scorer's, which may be one. Earlier frames are forgotten."""
-        if end - start < self._grader.loop.states.shape[1]:  # too short for any path
-            empty = Sheet(self._grader, np.empty((0, self._grader.columns), np.uint8))
+        if end - start < self._quantiser.loop.states.shape[1]:  # too short for any path
+            empty = QuantisedScores(
+                self._quantiser, np.empty((0, self._quantiser.columns), np.uint8)
+            )
             return empty, empty
         first = start - start % BLOCK
         self._blocks = {at: block for at, block in self._blocks.items() if at >= first}
@@ -161,42 +165,44 @@ class Tape:
                 self._score(features, at, last, keep=True)
         layers = zip(*(self._blocks[at] for at in range(first, end, BLOCK)), strict=True)
         wanted = slice(start - first, end - first)
-        sheets = [Sheet(self._grader, np.concatenate(layer)[wanted]) for layer in layers]
-        return sheets[0], sheets[-1]
+        views = [
+            QuantisedScores(self._quantiser, np.concatenate(layer)[wanted]) for layer in layers
+        ]
+        return views[0], views[-1]
 
     def _score(self, features: Floats, start: int, end: int, keep: bool) -> dict[int, _Played]:
-        grader, transformation = self._grader, self.scorer.transformation
+        quantiser, transformation = self._quantiser, self.scorer.transformation
         likelihoods, played = self.scorer.likelihoods(features, start, end), {}
         for at in range(start, end, BLOCK):
-            own = source = with_ceilings(grader.acoustic, likelihoods[at - start :][:BLOCK])
+            own = source = with_phone_maxima(quantiser.acoustic, likelihoods[at - start :][:BLOCK])
             if transformation is not None:
-                own = with_ceilings(grader.acoustic, transformation(source.scores))
+                own = with_phone_maxima(quantiser.acoustic, transformation(source.scores))
             if keep:
-                self._blocks[at] = [grader.costs(source)]
+                self._blocks[at] = [quantiser.costs(source)]
             if keep and self._keeps_both:
-                self._blocks[at].append(grader.costs(own, self.scale))
-            played[at] = own, grader.speechiness(source.ceilings)
+                self._blocks[at].append(quantiser.costs(own, self.scale))
+            played[at] = own, quantiser.speechiness(source.phone_maxima)
         return played
 
 
 @brief_kernel
-def _quantise(scores: Floats, ceilings: Floats, scale: float, costs: Costs) -> None:
+def _quantise(scores: Floats, phone_maxima: Floats, scale: float, costs: Costs) -> None:
     for t in range(len(scores)):
         peak = f32(-np.inf)
-        for ceiling in ceilings[t]:
-            peak = max(peak, ceiling)
-        for values, row in ((scores[t], costs[t]), (ceilings[t], costs[t, scores.shape[1] :])):
+        for maximum in phone_maxima[t]:
+            peak = max(peak, maximum)
+        for values, row in ((scores[t], costs[t]), (phone_maxima[t], costs[t, scores.shape[1] :])):
             for index in range(len(values)):
                 cost = (peak - values[index]) * scale + f32(0.5)
                 row[index] = i32(max(cost, f32(0)) if cost < f32(255) else f32(255))
 
 
 @brief_kernel
-def _speech_margins(ceilings: Floats, is_filler: Flags, margins: Floats) -> None:
-    for t in range(len(ceilings)):
+def _speech_margins(phone_maxima: Floats, is_filler: Flags, margins: Floats) -> None:
+    for t in range(len(phone_maxima)):
         speech = filler = f32(-np.inf)
         for phone in range(len(is_filler)):
-            for score in ceilings[t, phone]:
+            for score in phone_maxima[t, phone]:
                 if is_filler[phone]:
                     filler = max(filler, score)
                 else:

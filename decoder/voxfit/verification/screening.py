@@ -8,10 +8,10 @@ from voxfit.models.model import Model
 from voxfit.numeric.arrays import Floats
 from voxfit.scoring.registry import Scorers
 from voxfit.scoring.scorer import Scorer
-from voxfit.search.speaker_scorer import Voice
+from voxfit.search.speaker_scorer import SpeakerScorer
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
-from voxfit.verification.verifier import examiner_of
-from voxfit.verification.recording import Hearing, terms_of_text
+from voxfit.verification.recording import RecordingVerifier, terms_of_text
+from voxfit.verification.verifier import verifier_of
 
 _LEAST_MEAN_CONFIDENCE = 0.7
 _LEAST_LONE_CONFIDENCE = 0.1
@@ -31,11 +31,11 @@ def screen(
     pronunciations: Mapping[str, Sequence[str]] | None = None,
 ) -> Screening:
     """Raises `TextError` if `text` has nothing to pronounce."""
-    examiner = examiner_of(model)
+    verifier = verifier_of(model)
     vocabulary = Vocabulary(model, parse_overrides(pronunciations or {}, model.acoustic.phones))
-    terms = terms_of_text(examiner, text, vocabulary)
-    voice = Voice(scorer or Scorers(model).get("raw"))
-    words, _, _, impossible = Hearing(examiner, voice, features).check(terms)
+    terms = terms_of_text(verifier, text, vocabulary)
+    speaker = SpeakerScorer(scorer or Scorers(model).get("raw"))
+    words, _, _, impossible = RecordingVerifier(verifier, speaker, features).check(terms)
     if impossible:
         return Screening(False, impossible)
     least = _LEAST_MEAN_CONFIDENCE if len(terms) > 1 else _LEAST_LONE_CONFIDENCE

@@ -1,4 +1,4 @@
-"""From a piece's evidence to the words and phones that a caller sees."""
+"""From a window's evidence to the words and phones that a caller sees."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -9,7 +9,7 @@ from scipy.special import expit, softmax
 from voxfit.numeric.arrays import Doubles
 from voxfit.results import CheckedWord, Phone, Status
 from voxfit.verification.claim import NONE
-from voxfit.verification.verifier import Piece
+from voxfit.verification.verifier import Window
 
 _GAIN_WEIGHT = 0.2  # frames overlap, so acoustic gains overstate the evidence
 _OWN_PHONE_LOGP = 3.0  # about as likely as all the other phones together
@@ -17,12 +17,15 @@ _SHORTEST_INSERTION = 5  # frames
 
 
 class Verdicts:
-    def __init__(self, piece: Piece, frame_rate: float) -> None:
-        self._piece, self._frame_rate = piece, frame_rate
-        self._placement, self._acoustic = piece.fit.placement, piece.sheets.evidence.grader.acoustic
+    def __init__(self, window: Window, frame_rate: float) -> None:
+        self._window, self._frame_rate = window, frame_rate
+        self._placement, self._acoustic = (
+            window.fit.placement,
+            window.views.evidence.quantiser.acoustic,
+        )
         steps = np.flatnonzero(self._placement.term != NONE)
         own = self._acoustic.hmm_phone[self._placement.hmm[steps]]
-        odds = _GAIN_WEIGHT * piece.rivalry.gain[steps, : len(self._acoustic.phones)]
+        odds = _GAIN_WEIGHT * window.substitution_gains.gain[steps, : len(self._acoustic.phones)]
         odds[np.arange(len(steps)), own] = _OWN_PHONE_LOGP
         self._phones: list[list[Phone]] = [[] for _ in self._placement.claim.terms]
         bounds = self._placement.path.bounds
@@ -34,7 +37,7 @@ class Verdicts:
     def words(self, word_odds: Doubles, gap_odds: Doubles) -> Iterator[CheckedWord]:
         """The claim's words and any inserted speech, in order of time."""
         count = len(word_odds)
-        for first, last in pairwise([*self._piece.token_starts, count, count]):
+        for first, last in pairwise([*self._window.token_starts, count, count]):
             if gap_odds[first] < 0:
                 yield from self._inserted(first, gap_odds[first])
             if first < last:
@@ -58,16 +61,18 @@ class Verdicts:
 
     def _inserted(self, gap: int, odds: float) -> Iterator[CheckedWord]:
         """What the free loop heard in a gap."""
-        placement, sheet = self._placement, self._piece.sheets.evidence
+        placement, quantised = self._placement, self._window.views.evidence
         steps = np.flatnonzero(placement.is_between & (placement.gap == gap))
         if not len(steps):
             return
         start, end = placement.path.bounds[[steps[0], steps[-1] + 1]]
-        heard, bounds = sheet.free_path.arcs, sheet.free_path.bounds.clip(start, end)
+        heard, bounds = quantised.free_path.arcs, quantised.free_path.bounds.clip(start, end)
         phones = []
         for step in np.flatnonzero((np.diff(bounds) > 0) & ~self._acoustic.is_filler[heard]):
             first, last = bounds[step : step + 2]
-            shares = softmax(_GAIN_WEIGHT * sheet.ceilings[first:last].max(axis=2).sum(axis=0))
+            shares = softmax(
+                _GAIN_WEIGHT * quantised.phone_maxima[first:last].max(axis=2).sum(axis=0)
+            )
             phones.append(self._phone(heard[step], first, last, shares[heard[step]], heard[step]))
         if end - start >= _SHORTEST_INSERTION:
             yield CheckedWord(
@@ -90,7 +95,7 @@ class Verdicts:
         )
 
     def _time(self, frame: int) -> float:
-        return round((self._piece.first_frame + int(frame)) / self._frame_rate, 3)
+        return round((self._window.first_frame + int(frame)) / self._frame_rate, 3)
 
 
 def probability(odds: float | Doubles) -> float:

@@ -13,12 +13,16 @@ from voxfit.search.vocabulary import Vocabulary
 from voxfit.verification.calibration import PART, Calibration
 from voxfit.verification.claim import Claim, Term, build_claim
 from voxfit.verification.evidence.columns import Evidence, gather_evidence
-from voxfit.verification.evidence.insertions import Additions
-from voxfit.verification.evidence.realignment import scene_of
-from voxfit.verification.evidence.substitutions import Rivalry, Rivals, pronunciation_logps
+from voxfit.verification.evidence.insertions import Insertions
+from voxfit.verification.evidence.realignment import realignment_of
+from voxfit.verification.evidence.substitutions import (
+    SubstitutionGains,
+    Substitutions,
+    pronunciation_logps,
+)
 from voxfit.verification.frame_classifier import Reviser
 from voxfit.verification.placement import Fit, fit_claim, settled_part
-from voxfit.verification.score_cache import Grader, Sheet, Tape
+from voxfit.verification.score_cache import QuantisedScores, ScoreCache, ScoreQuantiser
 
 WINDOW = 2000  # frames
 _FRAMES_PER_TERM = 14  # nobody keeps up this pace
@@ -26,25 +30,25 @@ _SHORT_CLAIM = 60  # phones
 _REMEMBERED_CLAIMS = 256
 
 
-class Sheets(NamedTuple):
+class ScoreViews(NamedTuple):
     """Three views of the same frames."""
 
-    evidence: Sheet  # the source's, with the listener's opinion
-    timing: Sheet  # the scorer's, likewise
-    plain: Sheet  # the scorer's alone
+    evidence: QuantisedScores  # the source's, with the frame classifier's opinion
+    timing: QuantisedScores  # the scorer's, likewise
+    plain: QuantisedScores  # the scorer's alone
 
-    def part(self, end: int) -> "Sheets":
-        parts = {sheet: sheet.part(end) for sheet in self}
-        return Sheets(*(parts[sheet] for sheet in self))
+    def part(self, end: int) -> "ScoreViews":
+        parts = {quantised: quantised.part(end) for quantised in self}
+        return ScoreViews(*(parts[quantised] for quantised in self))
 
 
-class Piece(NamedTuple):
+class Window(NamedTuple):
     """A stretch of speech, and the part of the claim that belongs to it."""
 
     first_frame: int
-    sheets: Sheets
+    views: ScoreViews
     fit: Fit
-    rivalry: Rivalry
+    substitution_gains: SubstitutionGains
     evidence: Evidence
 
     @property
@@ -53,19 +57,19 @@ class Piece(NamedTuple):
         return [i for i, term in enumerate(self.fit.placement.claim.terms) if not term.continues]
 
 
-class Examiner:
+class Verifier:
     """Constant, and shared by all users of a model."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
         self._phone_index = {name: index for index, name in enumerate(model.acoustic.phones)}
         self._short_claim = lru_cache(_REMEMBERED_CLAIMS)(
-            lambda terms: build_claim(terms, self.grader)
+            lambda terms: build_claim(terms, self.quantiser)
         )
 
     @cached_property
-    def grader(self) -> Grader:
-        return Grader(self.model.acoustic)
+    def quantiser(self) -> ScoreQuantiser:
+        return ScoreQuantiser(self.model.acoustic)
 
     @cached_property
     def calibration(self) -> Calibration:
@@ -82,14 +86,14 @@ class Examiner:
         )
 
     @cached_property
-    def _challengers(self) -> tuple[Rivals, Additions]:
+    def _challengers(self) -> tuple[Substitutions, Insertions]:
         logp_of = pronunciation_logps(self.model)
-        return Rivals(self.model.acoustic, logp_of), Additions(logp_of)
+        return Substitutions(self.model.acoustic, logp_of), Insertions(logp_of)
 
     @cached_property
     def _reviser(self) -> Reviser | None:
-        listener = self.calibration.listener
-        return Reviser(listener) if listener else None
+        classifier = self.calibration.classifier
+        return Reviser(classifier) if classifier else None
 
     def term(self, token: Token, vocabulary: Vocabulary) -> Term:
         spoken = [[vocabulary.pronounce(word) for word in reading] for reading in token.readings]
@@ -103,52 +107,62 @@ class Examiner:
         guessed = any(word not in vocabulary for word in token.readings[0])
         return Term(token.text, readings, guessed)
 
-    def pieces(
-        self, terms: Iterable[Term], tape: Tape, features: Floats, end: int, window: int = WINDOW
-    ) -> Iterator[Piece]:
+    def windows(
+        self,
+        terms: Iterable[Term],
+        score_cache: ScoreCache,
+        features: Floats,
+        end: int,
+        window: int = WINDOW,
+    ) -> Iterator[Window]:
         """Cover `features[:end]` and all of `terms`, in order, in bounded memory."""
         start, remaining = 0, list(terms)
         while True:
             frames, count = min(window, end - start), _window_terms(remaining, window)
-            sheets = self.review(*tape.sheets(features, start, start + frames))
+            views = self.review(*score_cache.views(features, start, start + frames))
             if start + window < end:
-                claim = build_claim(remaining[:count], self.grader)
-                count, frames = settled_part(claim, sheets.evidence)
-                sheets = sheets.part(frames)
-            yield self.examine(remaining[:count], sheets, start)
+                claim = build_claim(remaining[:count], self.quantiser)
+                count, frames = settled_part(claim, views.evidence)
+                views = views.part(frames)
+            yield self.evaluate(remaining[:count], views, start)
             start += frames
-            del remaining[:count], sheets
+            del remaining[:count], views
             if start >= end and not remaining:
                 return
 
-    def review(self, source: Sheet, chosen: Sheet) -> Sheets:
-        """Take the sheets of a scorer's source and of the scorer itself, which may be one."""
+    def review(self, source: QuantisedScores, chosen: QuantisedScores) -> ScoreViews:
+        """Take the scores of a scorer's source and of the scorer itself, which may be one."""
         distinct = [source] if chosen is source else [source, chosen]
         reviser = self._reviser
         revised = reviser.revise(source, distinct) if reviser and len(source) else distinct
-        return Sheets(revised[0], revised[-1], chosen)
+        return ScoreViews(revised[0], revised[-1], chosen)
 
-    def examine(self, terms: Sequence[Term], sheets: Sheets, first_frame: int = 0) -> Piece:
-        fit = fit_claim(self._claim(terms), sheets.evidence, sheets.timing)
-        if len(spoken := fit.placement.spoken_terms()) > len(terms):  # judges know single words
-            fit = fit_claim(self._claim(spoken), sheets.evidence, sheets.timing)
-        (rivals, additions), scene = self._challengers, scene_of(fit.placement, sheets.evidence)
-        rivalry, added = (
-            rivals.challenge(fit.placement, scene),
-            additions.challenge(fit.placement, scene),
+    def evaluate(self, terms: Sequence[Term], views: ScoreViews, first_frame: int = 0) -> Window:
+        fit = fit_claim(self._claim(terms), views.evidence, views.timing)
+        if len(spoken := fit.placement.spoken_terms()) > len(
+            terms
+        ):  # confidence models know single words
+            fit = fit_claim(self._claim(spoken), views.evidence, views.timing)
+        (substitutions, insertions), realignment = (
+            self._challengers,
+            realignment_of(fit.placement, views.evidence),
         )
-        evidence = gather_evidence(fit, sheets.evidence, rivalry, added)
-        return Piece(first_frame, sheets, fit, rivalry, evidence)
+        substitution_gains, added = (
+            substitutions.gains(fit.placement, realignment),
+            insertions.gains(fit.placement, realignment),
+        )
+        evidence = gather_evidence(fit, views.evidence, substitution_gains, added)
+        return Window(first_frame, views, fit, substitution_gains, evidence)
 
     def _claim(self, terms: Sequence[Term]) -> Claim:
         """Commands are short, and come again and again."""
         is_short = sum(term.all_phones for term in terms) <= _SHORT_CLAIM
-        return self._short_claim(tuple(terms)) if is_short else build_claim(terms, self.grader)
+        return self._short_claim(tuple(terms)) if is_short else build_claim(terms, self.quantiser)
 
 
 @lru_cache(4)
-def examiner_of(model: Model) -> Examiner:
-    return Examiner(model)
+def verifier_of(model: Model) -> Verifier:
+    return Verifier(model)
 
 
 def _window_terms(terms: Iterable[Term], window: int) -> int:

@@ -49,10 +49,10 @@ async def put_language_model(
     model: Annotated[str | None, Query(description="The model to compile it for first.")] = None,
 ) -> LanguageModelInfo:
     """Compile and keep the body. Open sessions go on with the one that they began with."""
-    chosen = (await engine.catalogue()).choose(model).model
+    chosen = (await engine.registry()).choose(model).model
     source = Source(await _read_body(request), kind, mix, order)
     info, is_new = await engine.compute(
-        engine.holdings.put_language_model, tenant, name, source, chosen
+        engine.resources.put_language_model, tenant, name, source, chosen
     )
     response.status_code = 201 if is_new else 200
     return info
@@ -73,7 +73,7 @@ def get_language_model_source(engine: CurrentEngine, tenant: CurrentTenant, name
 
 @router.delete("/{name}", status_code=204)
 def delete_language_model(engine: CurrentEngine, tenant: CurrentTenant, name: Name) -> None:
-    engine.holdings.erase_language_model(tenant, name)
+    engine.resources.erase_language_model(tenant, name)
 
 
 async def _read_body(request: Request) -> bytes:

@@ -9,7 +9,7 @@ from voxfit.adaptation.profile import LARGEST, Profile
 from voxfit_server.api.common import BOUNDED_JSON, CurrentPaging, Download, Name, errors
 from voxfit_server.api.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.errors import NotFoundError
-from voxfit_server.resources.model_registry import Catalogue
+from voxfit_server.resources.model_registry import ModelRegistry
 from voxfit_server.resources.stored import storable
 from voxfit_server.store.profiles import NewProfile
 from voxfit_server.store.records import Page, ProfileInfo, Speaker
@@ -49,7 +49,7 @@ def export_profile(
 ) -> Response:
     """A file for another server, for `--profile`, or for the library."""
     key = engine.store.profiles.locate(tenant, speaker, None if version == "active" else version)
-    profile = engine.holdings.profile(tenant, key)
+    profile = engine.resources.profile(tenant, key)
     if profile is None:
         raise NotFoundError(f"{speaker!r} has no profile in use; adapt first, or name a version")
     return Download(profile.to_bytes())
@@ -63,7 +63,7 @@ async def import_profile(
     profile: Annotated[UploadFile, File(description="Exported, or written by `voxfit adapt`.")],
 ) -> ProfileInfo:
     """Add a profile and put it to use, creating the speaker if new."""
-    checked = await engine.compute(_read, profile.file, await engine.catalogue())
+    checked = await engine.compute(_read, profile.file, await engine.registry())
     return await engine.compute(
         engine.store.profiles.add, tenant, speaker, checked, engine.settings.max_speakers
     )
@@ -77,8 +77,8 @@ def roll_back(
     return engine.store.profiles.roll_back(tenant, speaker, body.version if body else None)
 
 
-def _read(file: BinaryIO, catalogue: Catalogue) -> NewProfile:
+def _read(file: BinaryIO, registry: ModelRegistry) -> NewProfile:
     profile = Profile.from_bytes(file.read(LARGEST + 1))
-    fitting = (r for r in catalogue if r.model.fingerprint == profile.model_fingerprint)
-    profile.check_fits(next(fitting, catalogue.default).model)
+    fitting = (r for r in registry if r.model.fingerprint == profile.model_fingerprint)
+    profile.check_fits(next(fitting, registry.default).model)
     return storable(profile)

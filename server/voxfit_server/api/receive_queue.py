@@ -13,7 +13,7 @@ READ_AHEAD_MESSAGES = 256
 LAST_CALL_SECONDS = 2  # for audio that was on its way when the server began to stop
 
 
-class Inbox:
+class ReceiveQueue:
     """Reads ahead, so that audio which has queued up is decoded in one turn.
 
     Once full it stops reading, and TCP holds the client back.

@@ -36,7 +36,7 @@ def get_speaker(engine: CurrentEngine, tenant: CurrentTenant, speaker: Name) -> 
 @router.delete("/{speaker}", status_code=204)
 def delete_speaker(engine: CurrentEngine, tenant: CurrentTenant, speaker: Name) -> None:
     """Erase the speaker with every recording, profile and job, even one that is running."""
-    engine.holdings.erase_speaker(tenant, speaker)
+    engine.resources.erase_speaker(tenant, speaker)
 
 
 @router.post("/{speaker}/utterances", status_code=201, responses=errors(400, 413, 429))

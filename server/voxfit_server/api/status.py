@@ -52,7 +52,7 @@ async def readyz(engine: CurrentEngine) -> Status:
     """The models are loaded and warm, and the server is not stopping."""
     if engine.stopping.has_begun:
         raise StoppingError
-    await engine.catalogue(wait=False)
+    await engine.registry(wait=False)
     return Status()
 
 
@@ -66,18 +66,18 @@ async def metrics(engine: CurrentEngine) -> Response:
 @router.get("/v1/models", responses=errors(503))
 async def models(engine: CurrentEngine) -> ModelList:
     """The models that the `model` option can name."""
-    catalogue = await engine.catalogue()
+    registry = await engine.registry()
     return ModelList(
         items=[
             ModelInfo(
                 name=recognizer.model.name,
-                default=recognizer is catalogue.default,
+                default=recognizer is registry.default,
                 language=recognizer.model.language,
                 sample_rate=recognizer.model.front_end.config.sample_rate,
                 dictation=recognizer.model.word_graph is not None,
                 scorers=recognizer.scorers,
             )
-            for recognizer in catalogue
+            for recognizer in registry
         ]
     )
 
@@ -88,5 +88,5 @@ async def scorers(
     model: Annotated[str | None, Query(description="A model other than the default.")] = None,
 ) -> ScorerList:
     """The frame scorers that the `scorer` option can name."""
-    recognizer = (await engine.catalogue()).choose(model)
+    recognizer = (await engine.registry()).choose(model)
     return ScorerList(items=[ScorerInfo(name=name) for name in recognizer.scorers])

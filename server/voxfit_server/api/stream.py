@@ -27,7 +27,7 @@ from voxfit_server.api.messages import (
     StartMessage,
     parse_command,
 )
-from voxfit_server.api.receive_queue import Inbox
+from voxfit_server.api.receive_queue import ReceiveQueue
 from voxfit_server.errors import IdleError, ProtocolError, StoppingError
 from voxfit_server.runtime.engine import Engine
 from voxfit_server.runtime.stopping import FAREWELL_SECONDS
@@ -48,11 +48,11 @@ class Conversation:
     _stream: Stream
     _wants_partials: bool
 
-    def __init__(self, socket: WebSocket, engine: Engine, tenant: str, inbox: Inbox) -> None:
+    def __init__(self, socket: WebSocket, engine: Engine, tenant: str, queue: ReceiveQueue) -> None:
         self._socket = socket
         self._engine = engine
         self._tenant = tenant
-        self._inbox = inbox
+        self._queue = queue
         self._held = AsyncExitStack()
         self._state = State.WAITING
         self._partial = ""
@@ -61,7 +61,7 @@ class Conversation:
         # The slot is released before the last message, so a client may reconnect on seeing it.
         try:
             async with self._held:
-                self._held.enter_context(self._engine.stopping.calling(self._inbox.stop))
+                self._held.enter_context(self._engine.stopping.calling(self._queue.stop))
                 await self._converse()
         except WebSocketDisconnect:
             return
@@ -74,7 +74,7 @@ class Conversation:
     async def _converse(self) -> None:
         while self._state is not State.DONE:
             try:
-                message = await self._inbox.take()
+                message = await self._queue.take()
             except (IdleError, StoppingError):
                 if self._state is State.LISTENING:
                     await self._end()  # What was said is not lost.
@@ -156,11 +156,11 @@ def _no_speech(time: float) -> Segment:
 @router.websocket("/v1/stream")
 async def stream(socket: WebSocket, engine: CurrentEngine, tenant: CurrentTenant) -> None:
     await socket.accept()
-    inbox = Inbox(socket, engine.settings.idle_timeout)
-    with closing(inbox):
+    queue = ReceiveQueue(socket, engine.settings.idle_timeout)
+    with closing(queue):
         async with asyncio.TaskGroup() as tasks:
-            reading = tasks.create_task(inbox.fill())
-            talking = tasks.create_task(Conversation(socket, engine, tenant, inbox).run())
+            reading = tasks.create_task(queue.fill())
+            talking = tasks.create_task(Conversation(socket, engine, tenant, queue).run())
             # Whichever stops first, the client or the conversation, stops the other.
             reading.add_done_callback(lambda _: talking.cancel())
             talking.add_done_callback(lambda _: reading.cancel())

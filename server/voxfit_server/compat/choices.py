@@ -5,12 +5,12 @@ from typing import Any
 
 from voxfit.errors import OptionsError
 from voxfit_server.config.settings import Settings
-from voxfit_server.resources.model_registry import Catalogue
+from voxfit_server.resources.model_registry import ModelRegistry
 
 QUERY_OPTIONS = ("model", "speaker", "language_model", "scorer", "preset", "reject", "threshold")
 
 
-def standing_options(settings: Settings, query: Mapping[str, str]) -> dict[str, Any]:
+def default_options(settings: Settings, query: Mapping[str, str]) -> dict[str, Any]:
     """The URL's query over the server's settings. An empty value undoes a setting."""
     chosen = {
         "speaker": settings.compat_speaker,
@@ -20,9 +20,9 @@ def standing_options(settings: Settings, query: Mapping[str, str]) -> dict[str, 
     return {name: value for name, value in chosen.items() if value}
 
 
-def choose_model(catalogue: Catalogue, name: str | None, language: str | None) -> str:
+def choose_model(registry: ModelRegistry, name: str | None, language: str | None) -> str:
     """The model of that name if it is one of ours, or else the first in that language."""
-    models = [recognizer.model for recognizer in catalogue]
+    models = [recognizer.model for recognizer in registry]
     if name and any(model.name == name for model in models):
         return name
     for model in models:

@@ -17,7 +17,7 @@ from starlette.requests import HTTPConnection
 
 from voxfit import Options, Segment, Transcript
 from voxfit_server.api.dependencies import CurrentEngine, CurrentTenant
-from voxfit_server.compat.choices import choose_model, standing_options
+from voxfit_server.compat.choices import choose_model, default_options
 from voxfit_server.errors import Problem, RequestError, body_fault, describe_faults
 from voxfit_server.formats import spoken
 from voxfit_server.formats.subtitles import to_srt, to_vtt
@@ -100,10 +100,10 @@ async def transcriptions(
     stream: Annotated[bool, Form(description="Answer in server-sent events.")] = False,
 ) -> Response:
     """Recognise a recording as OpenAI does. The URL's query may hold some of our options."""
-    catalogue = await engine.catalogue()
-    chosen = standing_options(engine.settings, request.query_params)
+    registry = await engine.registry()
+    chosen = default_options(engine.settings, request.query_params)
     if "model" not in chosen:
-        chosen["model"] = choose_model(catalogue, model, language)
+        chosen["model"] = choose_model(registry, model, language)
     transcript = await engine.recognize(tenant, file.file, Options.parse(chosen))
     if stream:
         return Response(_events(transcript), media_type="text/event-stream")
@@ -115,7 +115,7 @@ async def transcriptions(
         case "vtt":
             return PlainTextResponse(to_vtt(transcript))
         case "verbose_json":
-            spoken_in = catalogue.choose(chosen["model"]).model.language
+            spoken_in = registry.choose(chosen["model"]).model.language
             return JSONResponse(_verbose(transcript, spoken_in, granularities or []))
         case "json":
             return JSONResponse(_brief(transcript))

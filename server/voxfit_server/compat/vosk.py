@@ -16,7 +16,7 @@ from pydantic import BaseModel, Field, ValidationError
 from voxfit import Options, Segment, Word
 from voxfit.errors import GrammarError
 from voxfit_server.api.dependencies import CurrentEngine, CurrentTenant
-from voxfit_server.compat.choices import standing_options
+from voxfit_server.compat.choices import default_options
 from voxfit_server.errors import IdleError, ProtocolError, StoppingError, describe_faults
 from voxfit_server.runtime.engine import Engine
 from voxfit_server.runtime.stopping import FAREWELL_SECONDS
@@ -87,8 +87,8 @@ class Results:
         if not self._config.max_alternatives:
             return best
         best["confidence"] = min((segment.confidence for segment in segments), default=1.0)
-        rivals = segments[0].alternatives if len(segments) == 1 and segments[0].accepted else []
-        return {"alternatives": [best, *(rival.model_dump() for rival in rivals)]}
+        others = segments[0].alternatives if len(segments) == 1 and segments[0].accepted else []
+        return {"alternatives": [best, *(other.model_dump() for other in others)]}
 
     def _words(self, segment: Segment) -> list[Word]:
         if segment.accepted:
@@ -109,7 +109,7 @@ class Conversation:
         """Converse up to the reply to `eof`."""
         config, message = await self._configure()
         self._engine.settings.check("max_phrases", len(config.phrase_list or ()), "phrases")
-        options = config.options(standing_options(self._engine.settings, self._socket.query_params))
+        options = config.options(default_options(self._engine.settings, self._socket.query_params))
         audio = AudioFormat.model_validate({"sample_rate": round(config.sample_rate)})
         results = Results(config)
         async with self._engine.stream(self._tenant, options, audio) as stream:

@@ -23,7 +23,7 @@ from wyoming.ping import Ping, Pong
 
 from voxfit import Options, Segment
 from voxfit.errors import LimitError
-from voxfit_server.compat.choices import choose_model, standing_options
+from voxfit_server.compat.choices import choose_model, default_options
 from voxfit_server.config.keys import DEFAULT_TENANT
 from voxfit_server.errors import BusyError, IdleError, ProtocolError, StoppingError, describe_faults
 from voxfit_server.runtime.engine import Engine
@@ -124,9 +124,9 @@ class Connection:
     async def _start(self, form: _Format) -> Stream:
         await self._held.aclose()
         model = choose_model(
-            await self._engine.catalogue(), self._request.name, self._request.language
+            await self._engine.registry(), self._request.name, self._request.language
         )
-        options = Options.parse(standing_options(self._engine.settings, {"model": model}))
+        options = Options.parse(default_options(self._engine.settings, {"model": model}))
         audio = AudioFormat(sample_rate=form.rate, encoding="pcm_s16le", channels=form.channels)
         opening = self._engine.stream(DEFAULT_TENANT, options, audio)
         self._stream = await self._held.enter_async_context(opening)
@@ -184,7 +184,7 @@ async def _describe(engine: Engine) -> Info:
     maker, release = Attribution(name="voxfit", url=""), version("voxfit")
     models = [
         AsrModel(model.name, maker, True, model.name, None, languages=[model.language])
-        for model in (recognizer.model for recognizer in await engine.catalogue())
+        for model in (recognizer.model for recognizer in await engine.registry())
     ]
     description = "Speech recognition that fits itself to each voice"
     return Info(asr=[AsrProgram("voxfit", maker, True, description, release, models=models)])

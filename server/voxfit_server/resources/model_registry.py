@@ -13,7 +13,7 @@ from voxfit_server.resources.preparing import prepare_apart
 log = logging.getLogger("voxfit_server.catalogue")  # as released
 
 
-class Catalogue:
+class ModelRegistry:
     """The first recogniser is the default."""
 
     def __init__(self, recognizers: Sequence[Recognizer]) -> None:
@@ -29,10 +29,10 @@ class Catalogue:
     def load(cls, folders: Sequence[Path | None], limits: GrammarLimits) -> Self:
         """Open and warm up each model. None stands for US English."""
         prepare_apart(folders[0])
-        catalogue = cls([Recognizer(folder, log.info, grammar_limits=limits) for folder in folders])
-        for recognizer in catalogue:
+        registry = cls([Recognizer(folder, log.info, grammar_limits=limits) for folder in folders])
+        for recognizer in registry:
             recognizer.warm_up()
-        return catalogue
+        return registry
 
     def __iter__(self) -> Iterator[Recognizer]:
         return iter(self._by_name.values())

@@ -23,7 +23,7 @@ from voxfit_server.store import Store
 from voxfit_server.store.language_models import Source
 from voxfit_server.store.profiles import NewProfile, ProfileKey
 from voxfit_server.store.records import LanguageModelInfo
-from voxfit_server.store.timeouts import Impatience
+from voxfit_server.store.timeouts import QueryTimeout
 
 _mixing = threading.Lock()  # Mixing with the general n-gram takes hundreds of megabytes.
 
@@ -35,12 +35,12 @@ class _Compiled(NamedTuple):
     model: str
 
 
-class Holdings:
+class Resources:
     def __init__(self, store: Store, settings: Settings) -> None:
         self._store = store
         self._limits = settings.language_model_limits
         self._max_stored = settings.max_language_models
-        self._impatience = Impatience()
+        self._timeout = QueryTimeout()
         self._profiles: Cache[ProfileKey, Profile] = Cache(settings.cached_profiles)
         self._compiled: Cache[_Compiled, LanguageModel] = Cache(settings.cached_language_models)
 
@@ -56,7 +56,7 @@ class Holdings:
                 return profile
 
             first = look_up()
-            again = partial(self._impatience.ask, look_up)
+            again = partial(self._timeout.ask, look_up)
             arguments["profile"] = _Following(first, again) if live else lambda: first
         if options.language_model is not None:
             arguments["language_model"] = self.language_model(tenant, options.language_model, model)

@@ -17,8 +17,8 @@ from voxfit_server import logs
 from voxfit_server.config.methods import Method
 from voxfit_server.config.settings import Settings
 from voxfit_server.errors import Failure, NotReadyError, StoppingError, StorageError, explain
-from voxfit_server.resources.model_registry import Catalogue
-from voxfit_server.resources.stored import Holdings
+from voxfit_server.resources.model_registry import ModelRegistry
+from voxfit_server.resources.stored import Resources
 from voxfit_server.runtime.admission import Admission, Workload
 from voxfit_server.runtime.metrics import Metrics
 from voxfit_server.runtime.pool import Pool
@@ -59,20 +59,20 @@ class _Admitted(NamedTuple):
 class Engine:
     """Call its methods on the event loop; they hand all computing to bounded pools.
 
-    `store` and `holdings` block, and are for other threads.
+    `store` and `resources` block, and are for other threads.
     """
 
-    def __init__(self, settings: Settings, load: Callable[[], Catalogue] | None = None) -> None:
+    def __init__(self, settings: Settings, load: Callable[[], ModelRegistry] | None = None) -> None:
         self.settings = settings
         self.store = Store(Database.open(settings))
-        self.holdings = Holdings(self.store, settings)
+        self.resources = Resources(self.store, settings)
         self._waker = waker_for(settings)
         self.metrics = Metrics()
         self.admission = Admission(settings)
         self.stopping = Stopping()
-        self.loading: Future[Catalogue] = Future()
+        self.loading: Future[ModelRegistry] = Future()
         folders = [settings.model, *settings.extra_models]
-        self._load = load or (lambda: Catalogue.load(folders, settings.grammar_limits))
+        self._load = load or (lambda: ModelRegistry.load(folders, settings.grammar_limits))
         self._pools = _Pools(
             live=Pool(settings.threads, "live"),
             hurried=Pool(settings.threads, "hurried", yields=True),
@@ -108,15 +108,15 @@ class Engine:
 
     def _load_models(self) -> None:
         try:
-            catalogue = self._load()
+            registry = self._load()
             # Sessions are the unit of parallelism. Set last, as loading brings in BLAS libraries.
             threadpool_limits(1, user_api="blas")
         except Exception as error:
             self.loading.set_exception(error)
         else:
-            self.loading.set_result(catalogue)
+            self.loading.set_result(registry)
 
-    async def catalogue(self, *, wait: bool = True) -> Catalogue:
+    async def registry(self, *, wait: bool = True) -> ModelRegistry:
         """The models, once they are warm."""
         if wait and not self.loading.done():
             with suppress(Exception):  # Running out of time and failing to load are told below.
@@ -139,7 +139,7 @@ class Engine:
             raise StoppingError
         with ExitStack() as held:
             held.enter_context(self.admission.session())
-            recognizer = (await self.catalogue()).choose(options.model)
+            recognizer = (await self.registry()).choose(options.model)
             stored = await self._look_up(tenant, options, recognizer, live=live)
             language_model = stored.get("language_model")
             grammars = options.phrases, options.grammar, language_model and language_model.grammar
@@ -160,7 +160,7 @@ class Engine:
     ) -> dict[str, Any]:
         if options.speaker is None and options.language_model is None:
             return {}  # So it goes on, whatever has become of the database.
-        resolve = partial(self.holdings.resolve, tenant, options, recognizer.model, live=live)
+        resolve = partial(self.resources.resolve, tenant, options, recognizer.model, live=live)
         return await self._pools.lookup.run(resolve)
 
     @asynccontextmanager

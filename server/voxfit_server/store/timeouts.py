@@ -9,13 +9,13 @@ from voxfit_server.errors import StorageError
 
 T = TypeVar("T")
 
-PATIENCE_SECONDS = 2.0
+TIMEOUT_SECONDS = 2.0
 
 
-class Impatience:
+class QueryTimeout:
     """Waits only briefly and, after one failure, not at all until the database answers again."""
 
-    def __init__(self, seconds: float = PATIENCE_SECONDS) -> None:
+    def __init__(self, seconds: float = TIMEOUT_SECONDS) -> None:
         self._seconds = seconds
         self._probe: Future[Any] | None = None
 

@@ -30,7 +30,7 @@ from voxfit_server.runtime.engine import Engine
 from voxfit_server.web import console
 from voxfit_server.web.access import Access
 from voxfit_server.web.error_handlers import HANDLERS
-from voxfit_server.web.middleware import Gate, Journal
+from voxfit_server.web.middleware import AccessMiddleware, LoggingMiddleware
 
 DESCRIPTION = """\
 Speech recognition on a CPU.
@@ -81,8 +81,8 @@ def create_app(
     )
     app.state.engine = engine
     # The last to be added is the first to see a request.
-    app.add_middleware(Gate, engine, access)
-    app.add_middleware(Journal, engine)
+    app.add_middleware(AccessMiddleware, engine, access)
+    app.add_middleware(LoggingMiddleware, engine)
     if origins := engine.settings.allowed_origins:
         app.add_middleware(
             CORSMiddleware,

@@ -24,7 +24,7 @@ _OPENINGS = ("http.response.start", "websocket.http.response.start", "websocket.
 _PROBES = ("/healthz", "/readyz", "/metrics")
 
 
-class Journal:
+class LoggingMiddleware:
     """Gives each request an id, and one line of the log. A bug becomes a 500 that has that id."""
 
     def __init__(self, app: ASGIApp, engine: Engine) -> None:
@@ -79,7 +79,7 @@ class Journal:
         log.log(level, route, extra={"fields": fields})
 
 
-class Gate:
+class AccessMiddleware:
     """Turns away callers who have no access, and bounds the sockets and the bodies held."""
 
     def __init__(self, app: ASGIApp, engine: Engine, access: Access) -> None:

@@ -11,7 +11,7 @@ import uvicorn
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
 from voxfit.errors import OptionsError
-from voxfit_server.resources.model_registry import Catalogue
+from voxfit_server.resources.model_registry import ModelRegistry
 from voxfit_server.runtime.engine import Engine
 from voxfit_server.web.access import Access
 from voxfit_server.web.app import create_app
@@ -107,7 +107,7 @@ class Server:
     def stop(self) -> None:
         self._uvicorn.should_exit = True
 
-    def _on_loaded(self, loading: Future[Catalogue]) -> None:
+    def _on_loaded(self, loading: Future[ModelRegistry]) -> None:
         if loading.exception():
             self.stop()
         else:

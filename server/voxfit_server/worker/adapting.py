@@ -13,7 +13,7 @@ from voxfit_server.worker.runner import InputChangedError, Outcome, Progress
 
 if TYPE_CHECKING:
     from voxfit import Audio
-    from voxfit_server.resources.model_registry import Catalogue
+    from voxfit_server.resources.model_registry import ModelRegistry
 
 
 class Adapter:
@@ -24,12 +24,12 @@ class Adapter:
     def __call__(self, lease: Lease, progress: Progress) -> Outcome:
         progress(0, "loading the model")
         from voxfit.adaptation.adapt import Recording, adapt
-        from voxfit_server.resources.stored import Holdings, storable
+        from voxfit_server.resources.stored import Resources, storable
 
         options = Options.parse(lease.options)
-        model = self._catalogue.choose(options.model).model
-        holdings = Holdings(self._store, self._settings)  # Nobody's profile outlives their job.
-        current = holdings.profile(lease.tenant, lease.profile_key)
+        model = self._registry.choose(options.model).model
+        resources = Resources(self._store, self._settings)  # Nobody's profile outlives their job.
+        current = resources.profile(lease.tenant, lease.profile_key)
         utterances = self._store.utterances.newest(
             lease.tenant, lease.speaker, self._settings.max_adaptation_seconds
         )
@@ -40,7 +40,7 @@ class Adapter:
             options,
             current=current if current and current.model_fingerprint == model.fingerprint else None,
             progress=progress,
-            **holdings.resolve(lease.tenant, options, model, live=False),
+            **resources.resolve(lease.tenant, options, model, live=False),
         )
         profile = storable(adaptation.profile) if adaptation.profile else None
         # By way of JSON, which leaves no NaN for PostgreSQL to refuse.
@@ -59,14 +59,14 @@ class Adapter:
             raise InputChangedError from None
 
     @cached_property
-    def _catalogue(self) -> "Catalogue":
+    def _registry(self) -> "ModelRegistry":
         from threadpoolctl import threadpool_limits
 
         from voxfit import Recognizer
-        from voxfit_server.resources.model_registry import Catalogue
+        from voxfit_server.resources.model_registry import ModelRegistry
 
         folders = self._settings.model, *self._settings.extra_models
         limits = self._settings.grammar_limits
-        catalogue = Catalogue([Recognizer(folder, grammar_limits=limits) for folder in folders])
+        registry = ModelRegistry([Recognizer(folder, grammar_limits=limits) for folder in folders])
         threadpool_limits(1, user_api="blas")
-        return catalogue
+        return registry

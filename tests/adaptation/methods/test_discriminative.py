@@ -6,38 +6,44 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from tests.support.toy_speech import SHAPES, toy_lesson, toy_model, toy_setting
-from voxfit.adaptation.denominator_lattice import Rivals, antidiscriminant
-from voxfit.adaptation.methods import mcelr
-from voxfit.adaptation.methods import mrl_objective as rank
+from tests.support.toy_speech import SHAPES, toy_context, toy_data, toy_model
+from voxfit.adaptation.denominator_lattice import DenominatorLattice, antidiscriminant
+from voxfit.adaptation.methods import mcelr, mrl_objective
 from voxfit.adaptation.methods.fmllr import fmllr
 from voxfit.adaptation.methods.mllr import mllr
 from voxfit.adaptation.methods.mrl_fst import mrl_fst
 from voxfit.adaptation.methods.mrl_mst import mrl_mst
 from voxfit.adaptation.methods.mrl_shortlists import draw_shortlists, lattice_shortlists
-from voxfit.adaptation.methods.parameterisation import FeatureSpace, class_space
+from voxfit.adaptation.methods.parameterisation import (
+    FeatureParameterisation,
+    class_parameterisation,
+)
 from voxfit.adaptation.methods.refinement import moved_alike
 from voxfit.adaptation.methods.stacks import Fitter, candidates
-from voxfit.adaptation.transforms import Changes
+from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.hmm.statistics import state_scores
-from voxfit.numeric.optimisers import Best, gpd, quickprop, quickprop_step
+from voxfit.numeric.optimisers import EarlyStopping, gpd, quickprop, quickprop_step
 from voxfit.scoring.raw import GaussianSource
 
 
 def accented(shape, count, seed=0):
-    return toy_lesson(toy_model(shape), count, distort=lambda x: 0.8 * x + 0.9, seed=seed)
+    return toy_data(toy_model(shape), count, distort=lambda x: 0.8 * x + 0.9, seed=seed)
 
 
-def shortlists(lesson, start, rivals=8):
-    features, path = lesson.aligned(start, viterbi=True)
-    return draw_shortlists(lesson.acoustic, start, features, path.states, rivals)
+def shortlists(data, start, competitors=8):
+    features, path = data.aligned(start, viterbi=True)
+    return draw_shortlists(data.acoustic, start, features, path.states, denominator)
 
 
-def space_of(kind, lesson):
-    start = mllr(lesson, fmllr(lesson, Changes(), alignments=1), alignments=1, least_frames=100)
+def space_of(kind, data):
+    start = mllr(
+        data, fmllr(data, SpeakerTransforms(), alignments=1), alignments=1, least_frames=100
+    )
     if kind == "features":
-        return start, FeatureSpace(lesson.acoustic, start, lesson.aligned(start))
-    return start, class_space(lesson, start, lesson.aligned(start), variances=kind == "variances")
+        return start, FeatureParameterisation(data.acoustic, start, data.aligned(start))
+    return start, class_parameterisation(
+        data, start, data.aligned(start), variances=kind == "variances"
+    )
 
 
 def assert_gradient_matches_differences(objective, size):
@@ -55,38 +61,43 @@ def assert_gradient_matches_differences(objective, size):
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("kind", ["features", "means", "variances"])
 def test_the_rank_likelihoods_gradient(shape, kind):
-    lesson = accented(shape, 6)
-    start, space = space_of(kind, lesson)
-    lists = shortlists(lesson, start)
+    data = accented(shape, 6)
+    start, parameterisation = space_of(kind, data)
+    lists = shortlists(data, start)
     assert_gradient_matches_differences(
-        lambda point: rank.rank_objective(lesson.acoustic, space, lists, 2.0, point), space.size
+        lambda point: mrl_objective.rank_objective(
+            data.acoustic, parameterisation, lists, 2.0, point
+        ),
+        parameterisation.size,
     )
 
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("kind", ["means", "variances"])
 def test_the_classification_losss_gradient(shape, kind):
-    lesson = accented(shape, 6)
-    start, space = space_of(kind, lesson)
-    contests = mcelr.find_contests(lesson, start, toy_setting(lesson.acoustic))
+    data = accented(shape, 6)
+    start, parameterisation = space_of(kind, data)
+    examples = mcelr.discriminative_examples(data, start, toy_context(data.acoustic))
     criterion = mcelr.Criterion(gamma=0.1, theta=0.2, eta=0.6)
     assert_gradient_matches_differences(
-        lambda point: mcelr.expected_loss(lesson.acoustic, space, contests, criterion, point),
-        space.size,
+        lambda point: mcelr.expected_loss(
+            data.acoustic, parameterisation, examples, criterion, point
+        ),
+        parameterisation.size,
     )
 
 
-@pytest.mark.parametrize(("rivals", "tolerance"), [(10_000, 0.005), (8, 0.03)])
-def test_the_pseudo_rank_tracks_the_rank(rivals, tolerance):
-    lesson = accented("tied", 30)
-    acoustic = lesson.acoustic
-    features, entries = shortlists(lesson, Changes(), rivals)
+@pytest.mark.parametrize(("competitors", "tolerance"), [(10_000, 0.005), (8, 0.03)])
+def test_the_pseudo_rank_tracks_the_rank(competitors, tolerance):
+    data = accented("tied", 30)
+    acoustic = data.acoustic
+    features, entries = shortlists(data, SpeakerTransforms(), competitors)
     correct, scores = entries.states[: len(features)], GaussianSource(acoustic).score(features)
     ahead = scores > scores[np.arange(len(correct)), correct][:, None]
     ranks = (ahead & (acoustic.state_phone != acoustic.state_phone[correct][:, None])).sum(axis=1)
 
     listed = state_scores(acoustic, features, entries)
-    pseudo, _ = rank.pseudo_ranks(listed, entries, rank.SHARPNESS)
+    pseudo, _ = mrl_objective.pseudo_ranks(listed, entries, mrl_objective.SHARPNESS)
 
     assert ranks.mean() > 2
     assert pseudo.mean() == pytest.approx(ranks.mean(), rel=2 * tolerance)
@@ -94,17 +105,17 @@ def test_the_pseudo_rank_tracks_the_rank(rivals, tolerance):
 
 
 def test_a_lattice_offers_only_other_phones_and_no_lattice_changes_nothing():
-    lesson = accented("tied", 5)
-    features, entries = lattice_shortlists(lesson, Changes(), toy_setting(lesson.acoustic))
-    phones, count = lesson.acoustic.state_phone[entries.states], len(features)
+    data = accented("tied", 5)
+    features, entries = lattice_shortlists(data, SpeakerTransforms(), toy_context(data.acoustic))
+    phones, count = data.acoustic.state_phone[entries.states], len(features)
     assert set(entries.frames[count:].tolist()) == set(range(count)) != set()
     assert (phones[count:] != phones[entries.frames[count:]]).all()
 
     unheard = replace(
-        lesson, examples=[replace(e, features=e.features[:2]) for e in lesson.examples]
+        data, utterances=[replace(e, features=e.features[:2]) for e in data.utterances]
     )
-    start = Changes()
-    assert mrl_fst(unheard, start, toy_setting(lesson.acoustic)) is start
+    start = SpeakerTransforms()
+    assert mrl_fst(unheard, start, toy_context(data.acoustic)) is start
 
 
 def every_path(lattice, node=0):
@@ -114,17 +125,19 @@ def every_path(lattice, node=0):
         yield from ([arc, *rest] for rest in every_path(lattice, lattice.target[arc]))
 
 
-def decoded(lesson, example, changes, beam):
-    setting = toy_setting(lesson.acoustic, beam)
-    scorer = setting.scorer(changes)
-    return Rivals.decode(setting.task.network, lesson.acoustic, scorer, example.features)
+def decoded(data, utterance, transforms, beam):
+    context = toy_context(data.acoustic, beam)
+    scorer = context.scorer(transforms)
+    return DenominatorLattice.decode(
+        context.task.network, data.acoustic, scorer, utterance.features
+    )
 
 
 @pytest.mark.parametrize("eta", [1.0, 0.4])
 def test_the_antidiscriminant_equals_listing_every_path(eta):
-    lesson, most_timings = accented("tied", 4), 0
-    for example in lesson.examples:
-        lattice = decoded(lesson, example, Changes(), beam=4.5).lattice
+    data, most_timings = accented("tied", 4), 0
+    for utterance in data.utterances:
+        lattice = decoded(data, utterance, SpeakerTransforms(), beam=4.5).lattice
         paths = list(every_path(lattice))
         said = [tuple(w for arc in path if (w := lattice.span(arc).word)) for path in paths]
         weights = lattice.acoustic + lattice.language
@@ -145,13 +158,15 @@ def test_the_antidiscriminant_equals_listing_every_path(eta):
     assert most_timings > 1
 
 
-def test_the_rivals_share_out_every_frame_and_a_lone_correct_path_has_none():
-    lesson = accented("tied", 1)
-    rivals = decoded(lesson, example := lesson.examples[0], Changes(), beam=8)
-    frames, _, weights = rivals.occupancy(antidiscriminant(rivals.lattice, example.words)[1])
+def test_the_competitors_share_out_every_frame_and_a_lone_correct_path_has_none():
+    data = accented("tied", 1)
+    denominator = decoded(data, utterance := data.utterances[0], SpeakerTransforms(), beam=8)
+    frames, _, weights = denominator.occupancy(
+        antidiscriminant(denominator.lattice, utterance.words)[1]
+    )
     np.testing.assert_allclose(np.bincount(frames, weights), 1, atol=1e-5)
 
-    lone = rivals.lattice.pruned(1e-6)
+    lone = denominator.lattice.pruned(1e-6)
     words = [word for arc in lone.best_path()[0] if (word := lone.span(arc).word)]
     value, shares = antidiscriminant(lone, words)
     assert value == -np.inf
@@ -160,48 +175,52 @@ def test_the_rivals_share_out_every_frame_and_a_lone_correct_path_has_none():
 
 @pytest.mark.parametrize("method", ["features", "means"])
 def test_mrl_ranks_new_speech_better(method):
-    lesson, fresh = accented("tied", 30), accented("tied", 20, seed=1)
+    data, fresh = accented("tied", 30), accented("tied", 20, seed=1)
     if method == "features":
-        found = mrl_fst(lesson, Changes(), toy_setting(lesson.acoustic))
+        found = mrl_fst(data, SpeakerTransforms(), toy_context(data.acoustic))
     else:
-        found = mrl_mst(lesson, Changes(), rank.Schedule((1.0, 3.0), steps=3, penalty=0.1))
+        found = mrl_mst(
+            data, SpeakerTransforms(), mrl_objective.Schedule((1.0, 3.0), steps=3, penalty=0.1)
+        )
 
-    def likelihood(changes):
-        features, entries = shortlists(fresh, changes, 10_000)
-        scores = state_scores(changes.apply(fresh.acoustic), changes.frames(features), entries)
-        return rank.rank_likelihood(scores, entries, rank.SHARPNESS)[0]
+    def likelihood(transforms):
+        features, entries = shortlists(fresh, transforms, 10_000)
+        scores = state_scores(
+            transforms.apply(fresh.acoustic), transforms.frames(features), entries
+        )
+        return mrl_objective.rank_likelihood(scores, entries, mrl_objective.SHARPNESS)[0]
 
-    assert likelihood(found) > likelihood(Changes()) + 0.05
+    assert likelihood(found) > likelihood(SpeakerTransforms()) + 0.05
 
 
 @pytest.mark.parametrize(("optimiser", "variances"), [("gpd", False), ("quickprop", True)])
 def test_mcelr_from_the_identity_lowers_the_loss_on_new_speech_and_leaves_silence(
     optimiser, variances
 ):
-    lesson, fresh = accented("continuous", 25), accented("continuous", 20, seed=1)
-    acoustic, setting = lesson.acoustic, toy_setting(lesson.acoustic)
+    data, fresh = accented("continuous", 25), accented("continuous", 20, seed=1)
+    acoustic, context = data.acoustic, toy_context(data.acoustic)
     (stack,) = candidates(f"mcelr-{optimiser}{'+variances' * variances}+identity", 60)
-    found = Fitter(setting, lesson).fit(stack)
+    found = Fitter(context, data).fit(stack)
 
-    def loss(changes):
-        adapted, rule = changes.apply(acoustic), mcelr.Criterion()
-        contests = mcelr.find_contests(fresh, Changes(), setting)
-        return sum(mcelr.classification_loss(adapted, changes, c, rule)[0] for c in contests)
+    def loss(transforms):
+        adapted, rule = transforms.apply(acoustic), mcelr.Criterion()
+        examples = mcelr.discriminative_examples(fresh, SpeakerTransforms(), context)
+        return sum(mcelr.classification_loss(adapted, transforms, c, rule)[0] for c in examples)
 
-    assert loss(found) < 0.9 * loss(Changes())
+    assert loss(found) < 0.9 * loss(SpeakerTransforms())
     adapted, silence = found.apply(acoustic), acoustic.codebook_of[acoustic.hmm_states[0]]
     np.testing.assert_allclose(adapted.means[silence], acoustic.means[silence], atol=1e-6)
     assert (adapted.variances != acoustic.variances).any() == variances
 
 
 def test_a_rehearsed_move_carries_over_to_a_deeper_tree():
-    lesson = accented("tied", 20)
-    acoustic = lesson.acoustic
-    start, before = (mllr(lesson, Changes(), least_frames=least) for least in (100, 500))
+    data = accented("tied", 20)
+    acoustic = data.acoustic
+    start, before = (mllr(data, SpeakerTransforms(), least_frames=least) for least in (100, 500))
     move = np.random.default_rng(0).normal(size=before.classes.means.shape).astype(np.float32)
     after = replace(before, classes=before.classes._replace(means=before.classes.means + move))
     moved = moved_alike(acoustic, start, before, after)
-    a, b, c, d = (changes.apply(acoustic).means for changes in (moved, start, after, before))
+    a, b, c, d = (transforms.apply(acoustic).means for transforms in (moved, start, after, before))
     assert len(start.classes.means) > len(before.classes.means)
     np.testing.assert_allclose(a - b, c - d, atol=1e-4)
 
@@ -216,7 +235,7 @@ def test_quickprop_leaps_to_a_parabolas_foot_within_its_limit():
 
 @pytest.mark.parametrize("optimiser", ["gpd", "quickprop"])
 def test_descent_keeps_the_point_that_held_back_data_liked_best(optimiser):
-    best, seen = Best(lambda point: abs(point[0] - 1), 1), []
+    best, seen = EarlyStopping(lambda point: abs(point[0] - 1), 1), []
 
     def gradient(point, _utterance=0):
         seen.append(point[0])

@@ -5,20 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.toy_speech import SHAPES, toy_lesson, toy_model
+from tests.support.toy_speech import SHAPES, toy_data, toy_model
 from voxfit.adaptation.methods.fmllr import fmllr, solve_rows
 from voxfit.adaptation.methods.map import Priors, map_adapt
 from voxfit.adaptation.methods.mllr import mllr
 from voxfit.adaptation.regression_tree import grow_trees, identity_classes, speech_codebooks
-from voxfit.adaptation.transforms import Changes, streams
+from voxfit.adaptation.transforms import SpeakerTransforms, streams
 
 every_shape = pytest.mark.parametrize("shape", SHAPES)
 
 
-def mean_error(lesson, changes, speaker):
+def mean_error(data, transforms, speaker):
     """Between the adapted means and the speaker's, where the speaker's frames are."""
-    counts = lesson.statistics(changes, lesson.aligned(changes)).counts_by_dimension(speaker)
-    errors = np.abs(changes.apply(lesson.acoustic).means - speaker.means)
+    counts = data.statistics(transforms, data.aligned(transforms)).counts_by_dimension(speaker)
+    errors = np.abs(transforms.apply(data.acoustic).means - speaker.means)
     return np.average(errors, weights=counts)
 
 
@@ -27,9 +27,11 @@ def test_fmllr_undoes_a_distortion_of_the_features(shape):
     acoustic, rng = toy_model(shape), np.random.default_rng(2)
     size = acoustic.means.shape[2]
     matrix, offset = np.eye(size) + rng.normal(0, 0.15, (size, size)), rng.normal(0, 0.5, size)
-    lesson = toy_lesson(acoustic, 100, distort=lambda frames: frames @ matrix.T + offset)
+    data = toy_data(acoustic, 100, distort=lambda frames: frames @ matrix.T + offset)
 
-    found = fmllr(lesson, Changes(), alignments=3, iterations=6, prior_frames=1).feature_transform
+    found = fmllr(
+        data, SpeakerTransforms(), alignments=3, iterations=6, prior_frames=1
+    ).feature_transform
 
     np.testing.assert_allclose(found[:, :-1] @ matrix, np.eye(size), atol=0.06)
     np.testing.assert_allclose(found[:, :-1] @ offset + found[:, -1], 0, atol=0.12)
@@ -54,12 +56,12 @@ def test_mllr_recovers_a_map_of_the_means_and_a_scale_of_the_variances(shape):
         size = columns.stop - columns.start
         means[..., columns] += means[..., columns] @ rng.normal(0, 0.12, (size, size)) + 0.4
     speaker = replace(acoustic, means=means, variances=acoustic.variances * np.float32(0.6))
-    lesson = toy_lesson(acoustic, 100, speaker=speaker)
+    data = toy_data(acoustic, 100, speaker=speaker)
 
-    found = mllr(lesson, Changes(), iterations=6, least_frames=3000, variances=True)
+    found = mllr(data, SpeakerTransforms(), iterations=6, least_frames=3000, variances=True)
 
-    assert mean_error(lesson, Changes(), speaker) > 0.4
-    assert mean_error(lesson, found, speaker) < 0.1
+    assert mean_error(data, SpeakerTransforms(), speaker) > 0.4
+    assert mean_error(data, found, speaker) < 0.1
     ratios = found.apply(acoustic).variances / acoustic.variances
     assert np.median(ratios) == pytest.approx(0.6, abs=0.08)
 
@@ -68,9 +70,11 @@ def test_more_classes_fit_what_one_transform_cannot():
     acoustic = toy_model("tied")
     shifts = np.random.default_rng(4).normal(0, 0.6, (6, 1, 5)).astype(np.float32)
     speaker = replace(acoustic, means=acoustic.means + shifts)
-    lesson = toy_lesson(acoustic, 100, speaker=speaker)
+    data = toy_data(acoustic, 100, speaker=speaker)
     few, many = (
-        mean_error(lesson, mllr(lesson, Changes(), least_frames=least, prior_frames=50), speaker)
+        mean_error(
+            data, mllr(data, SpeakerTransforms(), least_frames=least, prior_frames=50), speaker
+        )
         for least in (1e9, 400)
     )
     assert many < 0.6 * few
@@ -91,12 +95,12 @@ def test_the_tree_keeps_silence_apart_and_gives_each_deeper_node_enough_frames()
 @every_shape
 def test_map_is_the_textbook_blend_of_prior_and_data(shape):
     acoustic = toy_model(shape)
-    lesson = toy_lesson(acoustic, 10, distort=lambda frames: frames + 0.5)
-    seen = lesson.statistics(Changes(), lesson.aligned(Changes()))
+    data = toy_data(acoustic, 10, distort=lambda frames: frames + 0.5)
+    seen = data.statistics(SpeakerTransforms(), data.aligned(SpeakerTransforms()))
     counts = seen.counts_by_dimension(acoustic)
 
     priors = Priors(mean=4, variance=1e9, weights=7, shared_weight=1e9)
-    adapted = map_adapt(lesson, Changes(), priors=priors).apply(acoustic)
+    adapted = map_adapt(data, SpeakerTransforms(), priors=priors).apply(acoustic)
 
     adapted.validate()
     weights = 7 * acoustic.weights + seen.weight_counts
@@ -110,7 +114,7 @@ def test_states_never_heard_learn_weights_from_those_like_them():
     acoustic = toy_model("semi-continuous")
     weights = acoustic.weights * np.where(np.arange(24) < 12, 4, 0.25).astype(np.float32)
     speaker = replace(acoustic, weights=weights / weights.sum(axis=2, keepdims=True))
-    lesson = toy_lesson(acoustic, 40, speaker=speaker)
-    adapted = map_adapt(lesson, Changes(), priors=Priors(weights=1e9)).apply(acoustic)
+    data = toy_data(acoustic, 40, speaker=speaker)
+    adapted = map_adapt(data, SpeakerTransforms(), priors=Priors(weights=1e9)).apply(acoustic)
     before, after = (np.abs(m.weights - speaker.weights).mean() for m in (acoustic, adapted))
     assert after < 0.9 * before

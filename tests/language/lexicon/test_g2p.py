@@ -1,4 +1,4 @@
-"""Guessed pronunciations, against dictionary entries that the guesser has not seen."""
+"""Guessed pronunciations, against dictionary entries that the G2P model has not seen."""
 
 import itertools
 import random
@@ -11,7 +11,7 @@ from rapidfuzz.distance import Levenshtein
 
 from voxfit.errors import ModelError, TextError
 from voxfit.language.lexicon.dictionary import read_lexicon
-from voxfit.language.lexicon.g2p import Guesser
+from voxfit.language.lexicon.g2p import G2P
 from voxfit.language.lexicon.graphone_model import WORD_END, WORD_START, best_sequences, estimate
 
 # A made-up language with a digraph, a letter of two phones and an accent.
@@ -27,33 +27,33 @@ def regular():
         for (a, p), (b, q) in itertools.product(syllables, repeat=2)
     ]
     random.Random(0).shuffle(entries)
-    return Guesser.train(dict(entries[:100])), dict(entries[100:])
+    return G2P.train(dict(entries[:100])), dict(entries[100:])
 
 
 def test_phone_error_rate_on_held_out_english():
     lexicon = read_lexicon(Path(pocketsphinx.get_model_path("en-us/cmudict-en-us.dict")))
     words = random.Random(0).sample(list(lexicon), len(lexicon))
-    guesser = Guesser.train({word: lexicon[word] for word in words[2000:]})
+    g2p = G2P.train({word: lexicon[word] for word in words[2000:]})
     errors = phones = 0
     for word in words[:2000]:
-        (guess,) = guesser.guess(word)
+        (guess,) = g2p.guess(word)
         nearest = min((Levenshtein.distance(guess, truth), len(truth)) for truth in lexicon[word])
         errors, phones = errors + nearest[0], phones + nearest[1]
     print(f"phone error rate {errors / phones:.2%}")
     assert errors / phones < 0.07
-    assert len(set(guesser.guess("kubernetes", 3))) == 3
-    assert guesser.guess("Zörb_") == guesser.guess("zorb")
+    assert len(set(g2p.guess("kubernetes", 3))) == 3
+    assert g2p.guess("Zörb_") == g2p.guess("zorb")
 
 
 def test_a_hundred_words_teach_a_regular_spelling(regular):
-    guesser, held_out = regular
-    assert {word: guesser.guess(word) for word in held_out} == held_out
+    g2p, held_out = regular
+    assert {word: g2p.guess(word) for word in held_out} == held_out
 
 
 def test_one_word_is_enough_to_train():
-    assert Guesser.train({"ab": [("A", "B")]}).guess("ba") == [("B", "A")]
+    assert G2P.train({"ab": [("A", "B")]}).guess("ba") == [("B", "A")]
     with pytest.raises(ModelError, match="empty"):
-        Guesser.train({})
+        G2P.train({})
 
 
 @pytest.mark.parametrize("word", ["миq", "東京", "--", ""])
@@ -62,17 +62,17 @@ def test_unknown_letters_name_the_word_and_the_remedy(regular, word):
         regular[0].guess(word)
 
 
-def test_saved_guesser_is_the_same_and_damage_is_noticed(regular, tmp_path):
-    guesser, held_out = regular
-    guesser.save(tmp_path / "guesser")
-    loaded = Guesser.load(tmp_path / "guesser")
-    assert all(loaded.guess(word, 3) == guesser.guess(word, 3) for word in held_out)
+def test_saved_g2p_is_the_same_and_damage_is_noticed(regular, tmp_path):
+    g2p, held_out = regular
+    g2p.save(tmp_path / "guesser")
+    loaded = G2P.load(tmp_path / "guesser")
+    assert all(loaded.guess(word, 3) == g2p.guess(word, 3) for word in held_out)
 
-    guesser.save(tmp_path / "damaged")
+    g2p.save(tmp_path / "damaged")
     suffix = tmp_path / "damaged" / "suffix.npy"
     np.save(suffix, np.load(suffix) + 1)
     with pytest.raises(ModelError, match="damaged"):
-        Guesser.load(tmp_path / "damaged")
+        G2P.load(tmp_path / "damaged")
 
 
 def test_probabilities_of_all_continuations_sum_to_one():

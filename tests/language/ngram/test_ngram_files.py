@@ -31,7 +31,7 @@ ngram 2=2
 
 def assert_matches_pocketsphinx(ngram, path):
     """Compare on listed n-grams of every order, and on the same with one word changed."""
-    rival = pocketsphinx.NGramModel.readfile(str(path))
+    reference = pocketsphinx.NGramModel.readfile(str(path))
     rng = random.Random(0)
     for table in ngram.tables():
         for row in rng.choices(range(len(table.ids)), k=500):
@@ -39,7 +39,7 @@ def assert_matches_pocketsphinx(ngram, path):
             changed = listed.copy()
             changed[rng.randrange(len(listed))] = rng.choice(ngram.words)
             for gram in (listed, changed):
-                expected = rival.prob(gram[::-1]) * math.log(1.0001)
+                expected = reference.prob(gram[::-1]) * math.log(1.0001)
                 assert ngram.logp(gram[-1], gram[:-1]) == pytest.approx(expected, abs=5e-4)
 
 

@@ -13,7 +13,7 @@ from tests.support.server import running_server
 from voxfit import Recognizer
 from voxfit.errors import ModelError
 from voxfit.models.model import write_model
-from voxfit_server.resources.model_registry import Catalogue
+from voxfit_server.resources.model_registry import ModelRegistry
 
 WEATHER, YES = SAMPLES["weather"], SAMPLES["yes"]
 WAV = YES.path.read_bytes()
@@ -97,7 +97,7 @@ def test_models_are_chosen_by_name(recognizer, model, tmp_path):
         ("bare", False, False),
     ]
     with pytest.raises(ModelError, match="two models"):
-        Catalogue([bare, bare])
+        ModelRegistry([bare, bare])
 
 
 def test_metrics_count_audio_and_errors(recognizer):

@@ -8,14 +8,14 @@ import zipfile
 import pytest
 import soundfile
 
-from benchmarks.support.waiting import PATIENCE
+from benchmarks.support.waiting import TIMEOUT
 from tests.support.http import http
 from tests.support.samples import SAMPLES
 from tests.support.server import running_server
 from voxfit import Profile
 from voxfit_client import AsyncClient, Client, ClientError, ServerError
 from voxfit_server.errors import StorageError
-from voxfit_server.store.timeouts import Impatience
+from voxfit_server.store.timeouts import QueryTimeout
 
 YES, LIGHTS, DIGITS = (SAMPLES[name] for name in ("yes", "lights", "digits"))
 PHRASES = [YES.text, LIGHTS.text]
@@ -144,7 +144,7 @@ def test_a_stream_follows_its_speakers_profile(client, own_server, profile, monk
     def outage(*_):
         raise StorageError("down")
 
-    monkeypatch.setattr(own_server.engine.holdings, "_impatience", Impatience(PATIENCE))
+    monkeypatch.setattr(own_server.engine.resources, "_timeout", QueryTimeout(TIMEOUT))
     client.upload("ann", YES.path, adapt=False)
     with client.stream(speaker="ann", phrases=PHRASES, partials=False) as stream:
         finals = iter(stream)

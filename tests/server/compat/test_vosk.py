@@ -83,7 +83,7 @@ def test_alternatives(server):
     best, *rest = replies[-1]["alternatives"]
     assert best["text"] == SAMPLES["weather"].text and best["result"]
     assert 1 <= len(rest) <= 2
-    assert all(rival["text"] != best["text"] and 0 <= rival["confidence"] <= 1 for rival in rest)
+    assert all(other["text"] != best["text"] and 0 <= other["confidence"] <= 1 for other in rest)
 
 
 @pytest.mark.parametrize(("extra", "expected"), [(["[unk]"], {"[unk]"}), ([], set())])

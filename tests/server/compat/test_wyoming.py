@@ -11,7 +11,7 @@ from wyoming.event import read_event, write_event
 from wyoming.info import Describe, Info, SelectProgram
 from wyoming.ping import Ping, Pong
 
-from benchmarks.support.waiting import PATIENCE
+from benchmarks.support.waiting import TIMEOUT
 from tests.support.samples import SAMPLES, chunks
 from tests.support.server import running_server, wait_until
 
@@ -23,7 +23,7 @@ YES = [AudioChunk(16000, 2, 1, chunk) for chunk in chunks(SAMPLES["yes"].pcm, 20
 def sending(server, *events):
     """Send events or raw bytes, and give the server's events."""
     address = ("127.0.0.1", server.wyoming_port)
-    with socket.create_connection(address, PATIENCE) as link, link.makefile("rwb") as file:
+    with socket.create_connection(address, TIMEOUT) as link, link.makefile("rwb") as file:
         for event in events:
             file.write(event) if isinstance(event, bytes) else write_event(event.event(), file)
         file.flush()

@@ -15,7 +15,7 @@ import pytest
 import soundfile
 from starlette.formparsers import MultiPartParser
 
-from benchmarks.support.waiting import PATIENCE
+from benchmarks.support.waiting import TIMEOUT
 from tests.support.http import http
 from tests.support.samples import SAMPLES
 from tests.support.server import running_server, wait_until
@@ -66,7 +66,7 @@ def refusal(call, *arguments, **keywords):
 
 
 def begin_upload(server, declared, sent=b""):
-    connection = HTTPConnection(server.url.removeprefix("http://"), timeout=PATIENCE)
+    connection = HTTPConnection(server.url.removeprefix("http://"), timeout=TIMEOUT)
     connection.request("POST", "/v1/recognize", sent, FORM | {"Content-Length": str(declared)})
     return closing(connection)
 

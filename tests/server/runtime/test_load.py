@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from benchmarks.support.waiting import PATIENCE
+from benchmarks.support.waiting import TIMEOUT
 from tests.support.http import http
 from tests.support.samples import SAMPLES
 from tests.support.server import running_server, wait_until
@@ -25,8 +25,8 @@ from tests.support.sockets import (
 )
 from voxfit import Segment
 from voxfit_client import Client
-from voxfit_server.api.receive_queue import READ_AHEAD_BYTES, READ_AHEAD_MESSAGES, Inbox
-from voxfit_server.resources.model_registry import Catalogue
+from voxfit_server.api.receive_queue import READ_AHEAD_BYTES, READ_AHEAD_MESSAGES, ReceiveQueue
+from voxfit_server.resources.model_registry import ModelRegistry
 from voxfit_server.runtime.streams import TURN_BYTES, Pipeline
 
 YES = SAMPLES["yes"]
@@ -39,7 +39,7 @@ def test_health_answers_while_loading_and_work_waits(recognizer):
 
     def load():
         loaded.wait()
-        return Catalogue([recognizer])
+        return ModelRegistry([recognizer])
 
     with running_server(load=load) as server, open_socket(server) as socket:
         send(socket, START, YES.pcm, END)
@@ -76,18 +76,18 @@ def test_a_full_server_refuses_until_a_client_vanishes(recognizer):
 @pytest.fixture
 def send_in_time(monkeypatch):
     """Sends messages, all of which arrive before the server starts to wait for any."""
-    arrived, take = threading.Event(), Inbox.take
+    arrived, take = threading.Event(), ReceiveQueue.take
 
-    async def take_once_arrived(inbox):
-        await asyncio.to_thread(arrived.wait, PATIENCE)
-        return await take(inbox)
+    async def take_once_arrived(queue):
+        await asyncio.to_thread(arrived.wait, TIMEOUT)
+        return await take(queue)
 
     def send_in_time(socket, *messages):
         send(socket, *messages)
-        assert socket.ping().wait(PATIENCE)
+        assert socket.ping().wait(TIMEOUT)
         arrived.set()
 
-    monkeypatch.setattr(Inbox, "take", take_once_arrived)
+    monkeypatch.setattr(ReceiveQueue, "take", take_once_arrived)
     return send_in_time
 
 
@@ -104,7 +104,7 @@ def test_a_client_that_reads_nothing_loses_its_slot(recognizer, monkeypatch, sen
     # Finals so large that a few of them fill the buffers between the two ends.
     large = Segment(text="x" * 2**22, accepted=True, confidence=1, start=0, end=0, words=[])
     monkeypatch.setattr(Pipeline, "flush", lambda _: [large])
-    monkeypatch.setattr("voxfit_server.api.stream.FAREWELL_SECONDS", PATIENCE)
+    monkeypatch.setattr("voxfit_server.api.stream.FAREWELL_SECONDS", TIMEOUT)
     with (
         running_server(recognizer, idle_timeout=0.5) as server,
         dial(server.stream_url, max_queue=1, max_size=None) as socket,
@@ -167,14 +167,14 @@ class Flood:
 
 
 @pytest.mark.parametrize("size", [0, 3200])
-def test_the_inbox_stops_reading_when_full_and_joins_what_waits(size):
+def test_the_receive_queue_stops_reading_when_full_and_joins_what_waits(size):
     async def flood():
         socket = Flood(size)
-        inbox = Inbox(socket, idle_timeout=60)
-        filling = asyncio.create_task(inbox.fill())
+        queue = ReceiveQueue(socket, idle_timeout=60)
+        filling = asyncio.create_task(queue.fill())
         await asyncio.sleep(0)
         held = socket.count
-        taken = await inbox.take()
+        taken = await queue.take()
         await asyncio.sleep(0)
         filling.cancel()
         return held, taken, socket.count

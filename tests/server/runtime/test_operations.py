@@ -13,7 +13,7 @@ from wyoming.audio import AudioChunk
 from wyoming.event import read_event, write_event
 from wyoming.ping import Ping
 
-from benchmarks.support.waiting import PATIENCE
+from benchmarks.support.waiting import TIMEOUT
 from tests.support.http import http
 from tests.support.samples import SAMPLES, chunks
 from tests.support.server import running_server, wait_until
@@ -49,7 +49,7 @@ def test_a_stop_gives_the_streams_of_every_protocol_their_finals(recognizer):
         open_socket(server) as own,
         open_socket(server) as unstarted,
         dial(server.url) as vosk,
-        tcp.create_connection(("127.0.0.1", server.wyoming_port), PATIENCE) as connection,
+        tcp.create_connection(("127.0.0.1", server.wyoming_port), TIMEOUT) as connection,
         connection.makefile("rwb") as wyoming,
     ):
         Client(server.url).put_language_model("answers", ["yes", "no"])
@@ -75,7 +75,7 @@ def test_a_stop_gives_the_streams_of_every_protocol_their_finals(recognizer):
 
 def test_while_draining_old_streams_go_on_and_new_ones_are_refused(recognizer):
     with (
-        running_server(recognizer, drain_seconds=PATIENCE) as server,
+        running_server(recognizer, drain_seconds=TIMEOUT) as server,
         open_socket(server) as socket,
     ):
         send(socket, START)
@@ -89,7 +89,7 @@ def test_while_draining_old_streams_go_on_and_new_ones_are_refused(recognizer):
 
 
 def test_metrics_tell_of_latency_requests_and_jobs(recognizer, monkeypatch):
-    monkeypatch.setattr("voxfit_server.runtime.engine.CENSUS_SECONDS", PATIENCE)
+    monkeypatch.setattr("voxfit_server.runtime.engine.CENSUS_SECONDS", TIMEOUT)
     with running_server(recognizer) as server, Client(server.url) as client:
         converse(server, START, YES.pcm, END)
         client.upload("ann", YES.path, adapt=False)
@@ -153,12 +153,12 @@ def test_audio_is_held_back_only_while_it_could_change_nothing(recognizer, rate)
     pipeline = Pipeline(recognizer, options, AudioFormat(sample_rate=rate, encoding="pcm_f32le"))
     pieces, held, wanted, turns = chunks(samples.tobytes(), 4 * rate // 50), 0, 0, 0
     for piece in pieces:
-        searched = pipeline.session._backlog.first_frame + pipeline.session._search.scored
+        searched = pipeline.session._buffer.first_frame + pipeline.session._search.scored
         pipeline.feed(piece)
         held += len(piece)
         if held < wanted:
             assert (
-                searched == pipeline.session._backlog.first_frame + pipeline.session._search.scored
+                searched == pipeline.session._buffer.first_frame + pipeline.session._search.scored
             )
         else:
             held, wanted, turns = 0, pipeline.bytes_wanted(sparing=False), turns + 1

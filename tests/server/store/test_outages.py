@@ -20,7 +20,7 @@ from voxfit_client import Client, ServerError
 from voxfit_server.config.settings import Settings
 from voxfit_server.errors import StorageError
 from voxfit_server.store import Database, Store
-from voxfit_server.store.timeouts import Impatience
+from voxfit_server.store.timeouts import QueryTimeout
 
 YES = SAMPLES["yes"]
 PHRASES = ["yes", "no"]
@@ -134,7 +134,7 @@ def test_streams_go_on_without_postgres_and_then_follow_it_again(recognizer, mod
 
 
 def test_live_audio_waits_once_for_a_database_that_hangs():
-    impatience, answered, asked = Impatience(0.05), threading.Event(), []
+    timeout, answered, asked = QueryTimeout(0.05), threading.Event(), []
 
     def query():
         asked.append(True)
@@ -142,7 +142,7 @@ def test_live_audio_waits_once_for_a_database_that_hangs():
 
     def succeeds():
         try:
-            return impatience.ask(query)
+            return timeout.ask(query)
         except StorageError:
             return False
 

@@ -15,9 +15,9 @@ from voxfit.scoring.registry import Scorers
 from voxfit.scoring.scorer import Tuning
 from voxfit.search.tasks import Tasks
 from voxfit.training.assembly import STARTING_TUNING, guess_tuning
-from voxfit.training.scorers import ranks as scorer_ranks
+from voxfit.training.scorers import ranks as rank_estimation
 from voxfit.training.scorers.aligned_speech import aligned, hold_back
-from voxfit.training.scorers.ranks import Contest
+from voxfit.training.scorers.ranks import LabelledScores
 from voxfit.training.scorers.tables import best_for_its_cost, estimate_scorers
 from voxfit.training.scorers.tuning import sharpness, tune
 from voxfit_cli import run
@@ -33,7 +33,7 @@ def counts_of(ranks, states):
 def test_rank_tables_are_falling_distributions_that_back_off():
     rng = np.random.default_rng(0)
     plenty = [counts_of(rng.geometric(p, 200_000) - 1, 500) for p in (0.5, 0.1)]
-    tables = scorer_ranks.rank_tables(np.array([*plenty, counts_of([7, 7], 500)]), 500)
+    tables = rank_estimation.rank_tables(np.array([*plenty, counts_of([7, 7], 500)]), 500)
     by_rank = np.exp(tables[:, rank_steps(500)])
     assert (np.diff(tables, axis=1) <= 1e-6).all()
     np.testing.assert_allclose(by_rank.sum(axis=1), 1, rtol=1e-4)
@@ -44,7 +44,7 @@ def test_wmr_recovers_the_constants_that_made_the_ranks():
     rng = np.random.default_rng(1)
     odds = np.exp(np.exp(1.8 - 0.02 * np.arange(1, 1001)))
     counts = counts_of(rng.choice(1000, 100_000, p=odds / odds.sum()), 1000)
-    assert scorer_ranks.fit_wmr(counts[None], 1000) == pytest.approx((1.8, 0.02), rel=0.03)
+    assert rank_estimation.fit_wmr(counts[None], 1000) == pytest.approx((1.8, 0.02), rel=0.03)
 
 
 def test_a_cohort_holds_the_states_that_score_well_together():
@@ -52,16 +52,16 @@ def test_a_cohort_holds_the_states_that_score_well_together():
     acoustic = random_acoustic(rng)
     group_of = phone_states(acoustic)
     scores = 30.0 * (group_of % 3 == rng.integers(0, 3, (60, 1)))
-    close = scorer_ranks.closeness(acoustic, [Contest(scores, np.zeros(60, int))])
+    close = rank_estimation.closeness(acoustic, [LabelledScores(scores, np.zeros(60, int))])
     place = np.arange(15) % 3
-    assert (scorer_ranks.cohorts_of(acoustic, close, 0.33) == (place == place[:, None])).all()
+    assert (rank_estimation.cohorts_of(acoustic, close, 0.33) == (place == place[:, None])).all()
 
 
 def test_sharpness_finds_the_scale_of_log_probabilities():
     rng = np.random.default_rng(3)
     scores = rng.normal(0, 4, (4000, 30))
     correct = (0.5 * scores + rng.gumbel(size=scores.shape)).argmax(axis=1)
-    assert sharpness([Contest(scores, correct)]).scale == pytest.approx(0.5, rel=0.07)
+    assert sharpness([LabelledScores(scores, correct)]).scale == pytest.approx(0.5, rel=0.07)
 
 
 def test_speakers_are_held_back_whole_and_taken_in_turn():

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from voxfit.adaptation.data import Lesson
-from voxfit.adaptation.transforms import Changes
+from voxfit.adaptation.data import AdaptationData
+from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.hmm.statistics import frame_statistics
 from voxfit.numeric.arrays import Doubles, Floats
 
@@ -13,32 +13,34 @@ _SWEEPS = 4
 
 
 def fmllr(
-    lesson: Lesson,
-    start: Changes,
+    data: AdaptationData,
+    start: SpeakerTransforms,
     *,
     alignments: int = 2,
     iterations: int = 3,
     prior_frames: float = 200.0,
-) -> Changes:
+) -> SpeakerTransforms:
     """Estimate the feature transform for the model as `start` changes it.
 
     The identity counts as `prior_frames` frames, which keeps a full matrix safe on little speech.
     """
-    acoustic, changes = start.apply(lesson.acoustic), start
+    acoustic, transforms = start.apply(data.acoustic), start
     identity = identity_transform(acoustic.means.shape[2])
     for _ in range(alignments):
-        features, occupancy = lesson.aligned(changes, viterbi=True)
+        features, occupancy = data.aligned(transforms, viterbi=True)
         if (count := float(occupancy.weights.sum())) == 0:
             break
         for _ in range(iterations):
-            lesson.pulse()
-            precisions, pulls = frame_statistics(acoustic, changes.frames(features), occupancy)
+            data.pulse()
+            precisions, pulls = frame_statistics(acoustic, transforms.frames(features), occupancy)
             squares, sums = row_statistics(features, precisions, pulls)
             prior = prior_frames / count * squares.diagonal(axis1=1, axis2=2) + 1e-6
             squares += prior[:, :, None] * np.eye(len(identity) + 1)
-            matrix = solve_rows(squares, sums + prior * identity, count, changes.feature_transform)
-            changes = replace(changes, feature_transform=matrix)
-    return changes
+            matrix = solve_rows(
+                squares, sums + prior * identity, count, transforms.feature_transform
+            )
+            transforms = replace(transforms, feature_transform=matrix)
+    return transforms
 
 
 def identity_transform(dimension: int) -> Floats:

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.adaptation.data import Lesson
+from voxfit.adaptation.data import AdaptationData
 from voxfit.adaptation.methods.mllr import LEAST_VARIANCE_RATIO
-from voxfit.adaptation.transforms import Changes, GaussianShifts, WeightUpdates
+from voxfit.adaptation.transforms import GaussianShifts, SpeakerTransforms, WeightUpdates
 from voxfit.hmm.statistics import Statistics
 from voxfit.numeric.arrays import Doubles
 
@@ -31,20 +31,24 @@ class Priors:
 
 
 def map_adapt(
-    lesson: Lesson, start: Changes, *, priors: Priors | None = None, iterations: int = 1
-) -> Changes:
+    data: AdaptationData,
+    start: SpeakerTransforms,
+    *,
+    priors: Priors | None = None,
+    iterations: int = 1,
+) -> SpeakerTransforms:
     """Re-estimate every parameter, with the transforms of `start` as the prior."""
     priors = priors or Priors()
-    changes = Changes(start.feature_transform, start.classes)
-    prior_model, aligned = changes.apply(lesson.acoustic), lesson.aligned(start)
+    transforms = SpeakerTransforms(start.feature_transform, start.classes)
+    prior_model, aligned = transforms.apply(data.acoustic), data.aligned(start)
     for _ in range(iterations):
-        seen = lesson.statistics(changes, aligned)
+        seen = data.statistics(transforms, aligned)
         shifts, weights = (
             _shifts(prior_model, seen, priors),
-            _weights(lesson.acoustic, seen, priors),
+            _weights(data.acoustic, seen, priors),
         )
-        changes = replace(changes, shifts=shifts, weights=weights)
-    return changes
+        transforms = replace(transforms, shifts=shifts, weights=weights)
+    return transforms
 
 
 def _shifts(acoustic: AcousticModel, seen: Statistics, priors: Priors) -> GaussianShifts:

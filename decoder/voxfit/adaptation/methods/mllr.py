@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.adaptation.data import Lesson
+from voxfit.adaptation.data import AdaptationData
 from voxfit.adaptation.regression_tree import (
     LEAST_FRAMES,
     Node,
@@ -14,7 +14,7 @@ from voxfit.adaptation.regression_tree import (
     identity_classes,
     regression_streams,
 )
-from voxfit.adaptation.transforms import Changes, ClassTransforms
+from voxfit.adaptation.transforms import ClassTransforms, SpeakerTransforms
 from voxfit.hmm.statistics import Statistics
 from voxfit.numeric.arrays import Doubles
 
@@ -22,29 +22,29 @@ LEAST_VARIANCE_RATIO = 0.1
 
 
 def mllr(
-    lesson: Lesson,
-    start: Changes,
+    data: AdaptationData,
+    start: SpeakerTransforms,
     *,
     alignments: int = 2,
     iterations: int = 2,
     least_frames: float = LEAST_FRAMES,
     prior_frames: float = 500.0,
     variances: bool = False,
-) -> Changes:
+) -> SpeakerTransforms:
     """Estimate class transforms on top of the feature transform of `start`.
 
     A node of the tree needs `least_frames` for a transform of its own, toward which its parent's
     counts as `prior_frames`. With `variances`, each class also scales its variances.
     """
-    changes, trees = Changes(start.feature_transform, start.classes), None
+    transforms, trees = SpeakerTransforms(start.feature_transform, start.classes), None
     for _ in range(alignments):
-        aligned = lesson.aligned(changes, viterbi=True)
+        aligned = data.aligned(transforms, viterbi=True)
         for _ in range(iterations):
-            seen = lesson.statistics(changes, aligned)
-            trees = trees or grow_trees(lesson.acoustic, seen.counts, least_frames)
-            classes = _estimate(lesson.acoustic, trees, seen, prior_frames, variances)
-            changes = replace(changes, classes=classes)
-    return changes
+            seen = data.statistics(transforms, aligned)
+            trees = trees or grow_trees(data.acoustic, seen.counts, least_frames)
+            classes = _estimate(data.acoustic, trees, seen, prior_frames, variances)
+            transforms = replace(transforms, classes=classes)
+    return transforms
 
 
 def curvature(stream: Stream, members: np.ndarray, counts: Doubles, prior_frames: float) -> Doubles:

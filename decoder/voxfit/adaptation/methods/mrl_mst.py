@@ -2,16 +2,18 @@
 
 from functools import partial
 
-from voxfit.adaptation.data import Lesson
+from voxfit.adaptation.data import AdaptationData
 from voxfit.adaptation.methods.mrl_objective import Schedule, maximise_rank_likelihood
 from voxfit.adaptation.methods.mrl_shortlists import sampled_shortlists
-from voxfit.adaptation.methods.parameterisation import class_space
-from voxfit.adaptation.transforms import Changes
+from voxfit.adaptation.methods.parameterisation import class_parameterisation
+from voxfit.adaptation.transforms import SpeakerTransforms
 
 _SCHEDULE = Schedule(sharpness=(1.0, 3.0), steps=3, penalty=1.0)
 
 
-def mrl_mst(lesson: Lesson, start: Changes, schedule: Schedule = _SCHEDULE) -> Changes:
+def mrl_mst(
+    data: AdaptationData, start: SpeakerTransforms, schedule: Schedule = _SCHEDULE
+) -> SpeakerTransforms:
     """Refine the class transforms of `start`: MLLR's, or identities if it has none."""
-    space = partial(class_space, lesson, start)
-    return maximise_rank_likelihood(lesson, start, space, sampled_shortlists, schedule)
+    parameterisation = partial(class_parameterisation, data, start)
+    return maximise_rank_likelihood(data, start, parameterisation, sampled_shortlists, schedule)

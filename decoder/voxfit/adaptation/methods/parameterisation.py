@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.adaptation.data import Aligned, Lesson
+from voxfit.adaptation.data import AdaptationData, Aligned
 from voxfit.adaptation.methods.fmllr import extended, identity_transform, row_statistics
 from voxfit.adaptation.methods.mllr import curvature
 from voxfit.adaptation.regression_tree import (
@@ -21,23 +21,27 @@ from voxfit.adaptation.regression_tree import (
     regression_streams,
     speech_codebooks,
 )
-from voxfit.adaptation.transforms import Changes, ClassTransforms
+from voxfit.adaptation.transforms import ClassTransforms, SpeakerTransforms
 from voxfit.hmm.statistics import Occupancy, Statistics, frame_statistics
 from voxfit.numeric.arrays import Doubles, Floats
 
 _PRIOR_FRAMES = 200.0
 
 
-class Space(Protocol):
+class Parameterisation(Protocol):
     size: int
 
-    def changes(self, point: Doubles) -> Changes:
+    def transforms(self, point: Doubles) -> SpeakerTransforms:
         """The changes at `point` (size,)."""
 
     def gradient(
-        self, changes: Changes, acoustic: AcousticModel, features: Floats, occupancy: Occupancy
+        self,
+        transforms: SpeakerTransforms,
+        acoustic: AcousticModel,
+        features: Floats,
+        occupancy: Occupancy,
     ) -> Doubles:
-        """Of the occupancy's weighted log-likelihood, where `changes` have made `acoustic`."""
+        """Of the occupancy's weighted log-likelihood, where `transforms` have made `acoustic`."""
 
 
 def _whitener(curvatures: Doubles) -> Doubles:
@@ -45,10 +49,10 @@ def _whitener(curvatures: Doubles) -> Doubles:
     return np.linalg.inv(np.linalg.cholesky(curvatures))
 
 
-class FeatureSpace:
+class FeatureParameterisation:
     """Moves of the feature transform."""
 
-    def __init__(self, acoustic: AcousticModel, start: Changes, aligned: Aligned) -> None:
+    def __init__(self, acoustic: AcousticModel, start: SpeakerTransforms, aligned: Aligned) -> None:
         features, occupancy = aligned
         terms = frame_statistics(start.apply(acoustic), start.frames(features), occupancy)
         squares, _ = row_statistics(features, *terms)
@@ -59,26 +63,30 @@ class FeatureSpace:
         self._origin = identity_transform(features.shape[1]) if matrix is None else matrix
         self.size = self._origin.size
 
-    def changes(self, point: Doubles) -> Changes:
+    def transforms(self, point: Doubles) -> SpeakerTransforms:
         move = (point.reshape(len(self._whitener), 1, -1) @ self._whitener)[:, 0]
         return replace(self._start, feature_transform=(self._origin + move).astype(np.float32))
 
     def gradient(
-        self, changes: Changes, acoustic: AcousticModel, features: Floats, occupancy: Occupancy
+        self,
+        transforms: SpeakerTransforms,
+        acoustic: AcousticModel,
+        features: Floats,
+        occupancy: Occupancy,
     ) -> Doubles:
-        frames = changes.frames(features)
+        frames = transforms.frames(features)
         precisions, pulls = frame_statistics(acoustic, frames, occupancy)
         slopes = (pulls - precisions * frames).T @ extended(features)
         return (self._whitener @ slopes[..., None]).ravel()
 
 
-class ClassSpace:
+class ClassParameterisation:
     """Moves of the class transforms of means, and optionally of variances. Silence stays put."""
 
     def __init__(
         self,
         acoustic: AcousticModel,
-        start: Changes,
+        start: SpeakerTransforms,
         counts: Doubles,
         *,
         variances: bool = False,
@@ -105,7 +113,7 @@ class ClassSpace:
                 rows[:, -1, -1] = variances * np.sqrt(2 * total / (seen.sum() + _PRIOR_FRAMES))
         self.size = count * dimension * (inputs + 1)
 
-    def changes(self, point: Doubles) -> Changes:
+    def transforms(self, point: Doubles) -> SpeakerTransforms:
         rows = point.reshape(*self._whitener.shape[:2], 1, -1)
         move = (rows @ self._whitener)[:, :, 0].astype(np.float32)
         class_of, means, log_variances = self._origin
@@ -115,9 +123,13 @@ class ClassSpace:
         )
 
     def gradient(
-        self, changes: Changes, acoustic: AcousticModel, features: Floats, occupancy: Occupancy
+        self,
+        transforms: SpeakerTransforms,
+        acoustic: AcousticModel,
+        features: Floats,
+        occupancy: Occupancy,
     ) -> Doubles:
-        seen = Statistics.empty(acoustic).add(acoustic, changes.frames(features), occupancy)
+        seen = Statistics.empty(acoustic).add(acoustic, transforms.frames(features), occupancy)
         counts, means = seen.counts_by_dimension(acoustic), acoustic.means
         residuals = seen.sums - counts * means
         scatter = seen.squares - means * (seen.sums + residuals)
@@ -133,12 +145,12 @@ class ClassSpace:
         return (self._whitener @ slopes[..., None]).ravel()
 
 
-def class_space(
-    lesson: Lesson, start: Changes, aligned: Aligned, *, variances: bool = False
-) -> ClassSpace:
+def class_parameterisation(
+    data: AdaptationData, start: SpeakerTransforms, aligned: Aligned, *, variances: bool = False
+) -> ClassParameterisation:
     """The space around the class transforms of `start`, or around identities if it has none."""
-    counts = lesson.statistics(start, aligned).counts
+    counts = data.statistics(start, aligned).counts
     if start.classes is None:
-        trees = grow_trees(lesson.acoustic, counts, LEAST_FRAMES)
-        start = replace(start, classes=identity_classes(lesson.acoustic, trees))
-    return ClassSpace(lesson.acoustic, start, counts, variances=variances)
+        trees = grow_trees(data.acoustic, counts, LEAST_FRAMES)
+        start = replace(start, classes=identity_classes(data.acoustic, trees))
+    return ClassParameterisation(data.acoustic, start, counts, variances=variances)

@@ -1,6 +1,6 @@
-"""Refining a maximum-likelihood start by a criterion that stops on held-back examples.
+"""Refining a maximum-likelihood start by a criterion that stops on held-back utterances.
 
-A start that has learned from those examples fits them so well that every move looks like a loss.
+A start that has learned from those utterances fits them so well that every move looks like a loss.
 So the search is rehearsed from a start that has not, and the real start then makes the same move.
 """
 
@@ -9,12 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.adaptation.transforms import Changes, ClassTransforms, streams
+from voxfit.adaptation.transforms import ClassTransforms, SpeakerTransforms, streams
 
 
 def moved_alike(
-    acoustic: AcousticModel, start: Changes, before: Changes, after: Changes
-) -> Changes:
+    acoustic: AcousticModel,
+    start: SpeakerTransforms,
+    before: SpeakerTransforms,
+    after: SpeakerTransforms,
+) -> SpeakerTransforms:
     """`start`, with its transforms moved as those of `before` were to become `after`."""
     matrix, classes = start.feature_transform, start.classes
     old, new = before.feature_transform, after.feature_transform

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
-from voxfit.adaptation.context import Setting
-from voxfit.adaptation.data import Lesson
+from voxfit.adaptation.context import AdaptationContext
+from voxfit.adaptation.data import AdaptationData
 from voxfit.adaptation.methods.fmllr import fmllr
 from voxfit.adaptation.methods.map import map_adapt
 from voxfit.adaptation.methods.mcelr import mcelr
@@ -13,21 +13,23 @@ from voxfit.adaptation.methods.mllr import mllr
 from voxfit.adaptation.methods.mrl_fst import mrl_fst
 from voxfit.adaptation.methods.mrl_mst import mrl_mst
 from voxfit.adaptation.methods.refinement import moved_alike
-from voxfit.adaptation.transforms import Changes
+from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.errors import OptionsError
 
 Stack = tuple[str, ...]
 """Stages, each starting from the result of the one before. All follow the speaker's mean."""
 
-_ESTIMATES: dict[str, Callable[[Lesson, Changes], Changes]] = {
+_ESTIMATES: dict[str, Callable[[AdaptationData, SpeakerTransforms], SpeakerTransforms]] = {
     "fmllr": fmllr,
     "mllr": mllr,
     "mllr+variances": partial(mllr, variances=True),
     "map": map_adapt,
 }
-_REFINEMENTS: dict[str, Callable[[Lesson, Changes, Setting], Changes]] = {
+_REFINEMENTS: dict[
+    str, Callable[[AdaptationData, SpeakerTransforms, AdaptationContext], SpeakerTransforms]
+] = {
     "mrl-fst": mrl_fst,
-    "mrl-mst": lambda lesson, start, _: mrl_mst(lesson, start),
+    "mrl-mst": lambda data, start, _: mrl_mst(data, start),
     "mcelr-gpd": partial(mcelr, optimiser="gpd"),
     "mcelr-quickprop": partial(mcelr, optimiser="quickprop"),
     "mcelr-gpd+variances": partial(mcelr, optimiser="gpd", variances=True),
@@ -77,29 +79,31 @@ def candidates(method: str, seconds: float) -> list[Stack]:
 
 @dataclass
 class Fitter:
-    """Fits stacks to one lesson, and their common beginnings once."""
+    """Fits stacks to the same data, and their common beginnings once."""
 
-    setting: Setting
-    lesson: Lesson
+    context: AdaptationContext
+    data: AdaptationData
     on_stage: Callable[[str], None] = lambda _: None
-    _fitted: dict[Stack, Changes] = field(default_factory=lambda: {(): Changes()})
+    _fitted: dict[Stack, SpeakerTransforms] = field(
+        default_factory=lambda: {(): SpeakerTransforms()}
+    )
 
-    def fit(self, stack: Stack) -> Changes:
+    def fit(self, stack: Stack) -> SpeakerTransforms:
         if stack not in self._fitted:
             start = self.fit(stack[:-1])
             self.on_stage(stack[-1])
             if stack[-1] in _ESTIMATES:
-                self._fitted[stack] = _ESTIMATES[stack[-1]](self.lesson, start)
+                self._fitted[stack] = _ESTIMATES[stack[-1]](self.data, start)
             else:
                 self._fitted[stack] = self._refine(start, stack)
         return self._fitted[stack]
 
-    def _refine(self, start: Changes, stack: Stack) -> Changes:
-        # MAP is left out of the rehearsal: after it, the lesson has too few errors to learn from.
+    def _refine(self, start: SpeakerTransforms, stack: Stack) -> SpeakerTransforms:
+        # MAP is left out of the rehearsal: after it, the data have too few errors to learn from.
         before = self._rehearsal.fit(tuple(stage for stage in stack[:-1] if stage != "map"))
-        after = _REFINEMENTS[stack[-1]](self.lesson, before, self.setting)
-        return moved_alike(self.lesson.acoustic, start, before, after) if stack[:-1] else after
+        after = _REFINEMENTS[stack[-1]](self.data, before, self.context)
+        return moved_alike(self.data.acoustic, start, before, after) if stack[:-1] else after
 
     @cached_property
     def _rehearsal(self) -> "Fitter":
-        return Fitter(self.setting, self.lesson.split()[0])
+        return Fitter(self.context, self.data.split()[0])

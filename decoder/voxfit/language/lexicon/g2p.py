@@ -35,7 +35,7 @@ _SEARCH_WIDTH = 40
 Graphone = tuple[str, Pronunciation]
 
 
-class Guesser:
+class G2P:
     """`graphones`, grouped by letter, are the symbols of `model` from FIRST_GRAPHONE on."""
 
     def __init__(self, graphones: Sequence[Graphone], model: GraphoneModel) -> None:
@@ -55,7 +55,7 @@ class Guesser:
             self._symbols_of[letter] = (self._symbols_of.get(letter, (symbol,))[0], symbol + 1)
 
     @classmethod
-    def train(cls, lexicon: Mapping[str, Sequence[Sequence[str]]]) -> "Guesser":
+    def train(cls, lexicon: Mapping[str, Sequence[Sequence[str]]]) -> "G2P":
         entries = [
             (_letters(word), pronunciation)
             for word, pronunciations in lexicon.items()
@@ -120,7 +120,7 @@ class Guesser:
         storage.save(folder, _KIND, _VERSION, meta, self._model._asdict())
 
     @classmethod
-    def load(cls, folder: Path) -> "Guesser":
+    def load(cls, folder: Path) -> "G2P":
         _, meta, arrays = storage.load(folder, _KIND, _VERSION)
         with loading(folder):
             graphones = [(letter, tuple(phones)) for letter, phones in meta["graphones"]]

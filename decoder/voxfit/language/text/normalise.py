@@ -47,7 +47,7 @@ class Token(NamedTuple):
 
 
 def tokenise(text: str, lexicon: Container[str], language: str = "en") -> list[Token]:
-    """Split `text` into tokens. Words outside `lexicon` are kept, for the guesser."""
+    """Split `text` into tokens. Words outside `lexicon` are kept, for the G2P model."""
     return Tokeniser(lexicon, language).sentence(text)
 
 

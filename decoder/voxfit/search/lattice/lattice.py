@@ -108,7 +108,7 @@ class Lattice:
             node = self.source[arcs[-1]]
         return arcs[::-1], score
 
-    def safest_path(self) -> list[int]:
+    def mbr_path(self) -> list[int]:
         """The arcs of the path that is expected to have the fewest wrong words.
 
         An arc's risk is the share of its frames at which other paths have another word (Wessel,

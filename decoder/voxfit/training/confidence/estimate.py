@@ -11,13 +11,13 @@ from voxfit.corpus.reader import Utterance
 from voxfit.models.model import Model
 from voxfit.numeric.arrays import Doubles
 from voxfit.training.confidence.examples import Claimed, Observations, Observer
-from voxfit.training.confidence.fit import Examples, fit_judge, fit_places
-from voxfit.training.confidence.frame_classifier import train_listener
+from voxfit.training.confidence.fit import Examples, fit_confidence_model, fit_places
+from voxfit.training.confidence.frame_classifier import train_classifier
 from voxfit.verification.calibration import Calibration, claim_columns, phrase_columns
 
-_JUDGED_RECORDINGS = 1000  # of each corpus, counting a lone word as half
+_CALIBRATION_RECORDINGS = 1000  # of each corpus, counting a lone word as half
 _DICTATED_RECORDINGS = 200
-_ENOUGH = 50  # examples of each outcome, below which a judge is left as it was
+_ENOUGH = 50  # examples of each outcome, below which a confidence model is left as it was
 _BESIDE_FAULT = 0.3  # weight of the places next to a fault, which it disturbs
 _EMPHASIS = {"extra": 2.0}  # by kind of trial; a gap's faults are the hardest to learn
 
@@ -30,71 +30,74 @@ def estimate_calibration(
     *,
     tuning: Sequence[Sequence[Utterance]] = (),
     dictated: Sequence[Utterance] | None = None,
-    with_listener: bool = True,
+    with_classifier: bool = True,
 ) -> None:
     """Write the "verification" part to `out`, best from speech that the model was not trained on.
 
-    The listener learns from three speakers in four, if they have enough speech. The judges learn
-    from the others, and from the `tuning` corpora. If the scorers were fitted on `utterances`,
-    give the rest as `dictated`: on speech that they know, dictation is too often right.
+    The frame classifier learns from three speakers in four, if they have enough speech. The
+    confidence models learn from the others, and from the `tuning` corpora. If the scorers were
+    fitted on `utterances`, give the rest as `dictated`: on speech that they know, dictation
+    is too often right.
     """
     tell = progress or (lambda _: None)
     held_back = set(sorted({utterance.speaker for utterance in utterances})[::4])
-    listener = None
-    if with_listener:
-        tell("Training the listener")
-        listener = train_listener(
+    classifier = None
+    if with_classifier:
+        tell("Training the frame classifier")
+        classifier = train_classifier(
             model, shuffled([u for u in utterances if u.speaker not in held_back])
         )
-    judged = [u for u in utterances if u.speaker in held_back or listener is None]
-    observer = Observer(model, [u for corpus in (utterances, *tuning) for u in corpus], listener)
-    for corpus in (judged, *tuning):
+    calibrating = [u for u in utterances if u.speaker in held_back or classifier is None]
+    observer = Observer(model, [u for corpus in (utterances, *tuning) for u in corpus], classifier)
+    for corpus in (calibrating, *tuning):
         tell(f"Trying true and false claims on a corpus of {len(corpus)} recordings")
-        for utterance in sample_to_judge(corpus):
+        for utterance in calibration_sample(corpus):
             observer.observe(utterance)
     if model.word_graph is not None:
         tell("Calibrating dictation")
-        for utterance in shuffled(dictated or judged)[:_DICTATED_RECORDINGS]:
+        for utterance in shuffled(dictated or calibrating)[:_DICTATED_RECORDINGS]:
             observer.dictate(utterance)
-    fit_calibration(observer.seen, replace(Calibration.default(), listener=listener)).save(out)
+    fit_calibration(observer.seen, replace(Calibration.default(), classifier=classifier)).save(out)
 
 
 def shuffled(utterances: Sequence[Utterance]) -> list[Utterance]:
     return random.Random(0).sample(utterances, len(utterances))
 
 
-def sample_to_judge(corpus: Sequence[Utterance]) -> list[Utterance]:
+def calibration_sample(corpus: Sequence[Utterance]) -> list[Utterance]:
     sample = shuffled(corpus)
     shares = np.cumsum([1 if " " in utterance.text else 0.5 for utterance in sample])
-    return sample[: np.searchsorted(shares, _JUDGED_RECORDINGS, "right")]
+    return sample[: np.searchsorted(shares, _CALIBRATION_RECORDINGS, "right")]
 
 
 def fit_calibration(seen: Observations, fallback: Calibration) -> Calibration:
-    """A judge that has too few examples stays as it is in `fallback`."""
+    """A confidence model that has too few examples stays as it is in `fallback`."""
     fitted = fallback
     is_true = np.array([claimed.trial.kind == "true" for claimed in seen.claimed])
     if _is_enough(is_true):
-        lessons = [
+        weighted = [
             c._replace(weight=c.weight * _EMPHASIS.get(c.trial.kind, 1)) for c in seen.claimed
         ]
-        claims = Examples([], is_true, np.array([claimed.weight for claimed in lessons]))
-        word, gap = fit_places(*_places(lessons), claims)
+        claims = Examples([], is_true, np.array([claimed.weight for claimed in weighted]))
+        word, gap = fit_places(*_places(weighted), claims)
         fitted = replace(fitted, word=word, gap=gap)
         rows = [claim_columns(*fitted.of_places(claimed.evidence)) for claimed in seen.claimed]
         weight = np.array([claimed.weight for claimed in seen.claimed])
-        fitted = replace(fitted, claim=fit_judge(Examples(rows, is_true, weight)))
+        fitted = replace(fitted, claim=fit_confidence_model(Examples(rows, is_true, weight)))
 
     is_right = np.array([chosen.is_right for chosen in seen.chosen])
     if _is_enough(is_right):
         rows = [phrase_columns(*fitted.of_places(c.evidence), c.posterior) for c in seen.chosen]
-        fitted = replace(fitted, phrase=fit_judge(Examples(rows, is_right, np.ones(len(rows)))))
+        fitted = replace(
+            fitted, phrase=fit_confidence_model(Examples(rows, is_right, np.ones(len(rows))))
+        )
 
     is_right = np.concatenate([[], *(right for _, right in seen.dictated)])
     if _is_enough(is_right):
         words = Examples(
             [columns for columns, _ in seen.dictated], is_right, np.ones(len(is_right))
         )
-        fitted = replace(fitted, dictation=fit_judge(words, units=3, decay=3.0))
+        fitted = replace(fitted, dictation=fit_confidence_model(words, units=3, decay=3.0))
     return fitted
 
 

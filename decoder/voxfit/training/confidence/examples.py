@@ -23,9 +23,9 @@ from voxfit.training.confidence.trials import Trial, TrialMaker, Words
 from voxfit.verification.calibration import Calibration
 from voxfit.verification.evidence.columns import Columns, Evidence
 from voxfit.verification.evidence.dictation import dictation_columns
-from voxfit.verification.verifier import WINDOW, Examiner, Sheets
-from voxfit.verification.frame_classifier import Listener
-from voxfit.verification.score_cache import Tape
+from voxfit.verification.frame_classifier import FrameClassifier
+from voxfit.verification.score_cache import ScoreCache
+from voxfit.verification.verifier import WINDOW, ScoreViews, Verifier
 
 _LONGEST_PHRASE = 8  # words
 
@@ -56,12 +56,12 @@ class Observer:
     """Scores each recording once, and tries all of its claims on those scores."""
 
     def __init__(
-        self, model: Model, utterances: Sequence[Utterance], listener: Listener | None
+        self, model: Model, utterances: Sequence[Utterance], classifier: FrameClassifier | None
     ) -> None:
         self.seen = Observations()
         self._model, self._scorers, self._tasks = model, Scorers(model), Tasks(model)
-        self._examiner, self._vocabulary = Examiner(model), Vocabulary(model)
-        self._examiner.calibration = replace(Calibration.default(), listener=listener)
+        self._verifier, self._vocabulary = Verifier(model), Vocabulary(model)
+        self._verifier.calibration = replace(Calibration.default(), classifier=classifier)
         self._tokeniser = Tokeniser(model.lexicon, model.language)
         self._maker = TrialMaker([self._words(u) for u in utterances], model.lexicon)
         self._random = random.Random(0)
@@ -70,17 +70,23 @@ class Observer:
         truth, features = self._words(utterance), self._model.front_end.features(utterance.read())
         if not truth or not BLOCK <= len(features) <= WINDOW:
             return
-        tape = Tape(self._examiner.grader, self._scorers.get(None, "verification"), WINDOW)
-        blocks = [tape.play(features, start) for start in range(0, len(features), BLOCK)]
-        sheet = self._examiner.review(*tape.sheets(features, 0, len(features)))
+        score_cache = ScoreCache(
+            self._verifier.quantiser, self._scorers.get(None, "verification"), WINDOW
+        )
+        blocks = [
+            score_cache.score_block(features, start) for start in range(0, len(features), BLOCK)
+        ]
+        quantised = self._verifier.review(*score_cache.views(features, 0, len(features)))
         trials = list(self._maker.trials(truth))
         try:
             self.seen.claimed += [
-                Claimed(t, truth, self._evidence(t.claim, sheet), 1 / (len(trials) - 1 if i else 1))
+                Claimed(
+                    t, truth, self._evidence(t.claim, quantised), 1 / (len(trials) - 1 if i else 1)
+                )
                 for i, t in enumerate(trials)
             ]
             if len(truth) <= _LONGEST_PHRASE:
-                self.seen.chosen += self._choose(trials, tape, blocks, sheet)
+                self.seen.chosen += self._choose(trials, score_cache, blocks, quantised)
         except TextError:  # a word that cannot be pronounced
             return
 
@@ -89,35 +95,43 @@ class Observer:
             w for token in self._tokeniser.tokens(utterance.text) for w in token.readings[0]
         )
 
-    def _evidence(self, words: Sequence[str], sheet: Sheets) -> Evidence:
-        terms = [self._examiner.term(Token(word, ((word,),)), self._vocabulary) for word in words]
-        return self._examiner.examine(terms, sheet).evidence
+    def _evidence(self, words: Sequence[str], quantised: ScoreViews) -> Evidence:
+        terms = [self._verifier.term(Token(word, ((word,),)), self._vocabulary) for word in words]
+        return self._verifier.evaluate(terms, quantised).evidence
 
     def _choose(
-        self, trials: list[Trial], tape: Tape, blocks: list[Scored], sheet: Sheets
+        self,
+        trials: list[Trial],
+        score_cache: ScoreCache,
+        blocks: list[Scored],
+        quantised: ScoreViews,
     ) -> Iterator[Chosen]:
         truth = trials[0].claim
         wrong = self._maker.others(truth, self._random.randint(2, 6))
         wrong += [trial.claim for trial in trials if trial.kind == "swapped"]
         for listed in ([truth, *wrong], wrong) if wrong else ():
             task = self._tasks.get(Options(phrases=[" ".join(words) for words in listed]))
-            lattice = search_blocks(task.network, self._model.acoustic, tape.scorer.tuning, blocks)
+            lattice = search_blocks(
+                task.network, self._model.acoustic, score_cache.scorer.tuning, blocks
+            )
             if lattice.complete and (best := lattice.sentences(1)) and best[0][0]:
                 said, posterior = best[0]
-                yield Chosen(self._evidence(said, sheet), posterior, tuple(said) == truth)
+                yield Chosen(self._evidence(said, quantised), posterior, tuple(said) == truth)
 
     def dictate(self, utterance: Utterance) -> None:
         truth, features = self._words(utterance), self._model.front_end.features(utterance.read())
-        tape = Tape(self._examiner.grader, self._scorers.get(None, "dictation"), 0)
-        blocks = (tape.play(features, start) for start in range(0, len(features), BLOCK))
+        score_cache = ScoreCache(self._verifier.quantiser, self._scorers.get(None, "dictation"), 0)
+        blocks = (
+            score_cache.score_block(features, start) for start in range(0, len(features), BLOCK)
+        )
         network = self._tasks.get(Options()).network
-        lattice = search_blocks(network, self._model.acoustic, tape.scorer.tuning, blocks)
+        lattice = search_blocks(network, self._model.acoustic, score_cache.scorer.tuning, blocks)
         is_word = lattice.words >= 0
-        if arcs := [arc for arc in lattice.safest_path() if is_word[arc]]:
+        if arcs := [arc for arc in lattice.mbr_path() if is_word[arc]]:
             is_right = np.zeros(len(arcs), bool)
             said = [lattice.span(arc).word for arc in arcs]
             for match in Levenshtein.opcodes(said, truth).as_matching_blocks():
                 is_right[match.a : match.a + match.size] = True
             self.seen.dictated.append(
-                (dictation_columns(lattice, arcs, tape.speechiness), is_right)
+                (dictation_columns(lattice, arcs, score_cache.speechiness), is_right)
             )

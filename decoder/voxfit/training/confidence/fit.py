@@ -1,4 +1,4 @@
-"""Fitting the judges of a calibration, by L-BFGS on cross-entropy with weight decay."""
+"""Fitting the confidence models of a calibration, by L-BFGS on cross-entropy with weight decay."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -8,10 +8,10 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from voxfit.numeric.arrays import Doubles
-from voxfit.verification.calibration import Judge
+from voxfit.verification.calibration import ConfidenceModel
 
 Loss = Callable[[list[Doubles]], tuple[float, list[Doubles]]]
-"""From each judge's log odds to the loss and its gradient by them."""
+"""From each confidence model's log odds to the loss and its gradient by them."""
 
 _ITERATIONS = 150
 
@@ -24,7 +24,7 @@ class Examples(NamedTuple):
 
 
 class _Learner:
-    """A judge in training, whose inputs are standardised."""
+    """A confidence model in training, whose inputs are standardised."""
 
     def __init__(self, examples: Examples, units: int) -> None:
         self._names, self._units = tuple(examples.rows[0]), units
@@ -50,10 +50,12 @@ class _Learner:
         by_first = np.c_[slope @ self._inputs, (self._inputs.T @ by_sums) * self._second]
         return np.concatenate((by_first.ravel(), slope @ self._hidden)).astype(np.float64)
 
-    def judge(self, parameters: Doubles) -> Judge:
+    def confidence_model(self, parameters: Doubles) -> ConfidenceModel:
         first, second = self._layers(parameters)
         weights = first[:-1] * self._scale[:, None]
-        return Judge(self._names, np.vstack((weights, first[-1] - self._centre @ weights)), second)
+        return ConfidenceModel(
+            self._names, np.vstack((weights, first[-1] - self._centre @ weights)), second
+        )
 
 
 def cross_entropy(odds: Doubles, is_right: np.ndarray, weight: Doubles) -> tuple[float, Doubles]:
@@ -62,7 +64,7 @@ def cross_entropy(odds: Doubles, is_right: np.ndarray, weight: Doubles) -> tuple
     return float(loss), weight * (expit(odds) - is_right)
 
 
-def fit_judge(examples: Examples, units: int = 0, decay: float = 0.1) -> Judge:
+def fit_confidence_model(examples: Examples, units: int = 0, decay: float = 0.1) -> ConfidenceModel:
     def loss(odds: list[Doubles]) -> tuple[float, list[Doubles]]:
         value, slope = cross_entropy(odds[0], examples.is_right, examples.weight)
         return value, [slope]
@@ -72,8 +74,8 @@ def fit_judge(examples: Examples, units: int = 0, decay: float = 0.1) -> Judge:
 
 def fit_places(
     words: Examples, gaps: Examples, claims: Examples, units: int = 16, decay: float = 10.0
-) -> list[Judge]:
-    """Judges of words and of gaps, each right in its own place and together right about claims.
+) -> list[ConfidenceModel]:
+    """Models of words and of gaps, each right in its own place and together right about claims.
 
     `words.rows[i]` and `gaps.rows[i]` are those of claim i, whose own rows are not used.
     """
@@ -97,7 +99,7 @@ def fit_places(
     return _fit([_Learner(words, units), _Learner(gaps, units)], loss, decay)
 
 
-def _fit(learners: list[_Learner], loss: Loss, decay: float) -> list[Judge]:
+def _fit(learners: list[_Learner], loss: Loss, decay: float) -> list[ConfidenceModel]:
     ends = np.cumsum([learner.size for learner in learners])
 
     def objective(parameters: Doubles) -> tuple[float, Doubles]:
@@ -114,4 +116,4 @@ def _fit(learners: list[_Learner], loss: Loss, decay: float) -> list[Judge]:
         objective, start, jac=True, method="L-BFGS-B", options={"maxiter": _ITERATIONS}
     )
     parts = np.split(found.x, ends[:-1])
-    return [learner.judge(part) for learner, part in zip(learners, parts, strict=True)]
+    return [learner.confidence_model(part) for learner, part in zip(learners, parts, strict=True)]

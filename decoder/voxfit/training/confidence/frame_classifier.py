@@ -1,4 +1,4 @@
-"""Training the listener: cross-entropy against aligned phone states, by Adam."""
+"""Training the frame classifier: cross-entropy against aligned phone states, by Adam."""
 
 from collections.abc import Iterable
 
@@ -14,10 +14,10 @@ from voxfit.scoring.registry import Scorers
 from voxfit.scoring.scorer import BLOCK
 from voxfit.search.vocabulary import Vocabulary
 from voxfit.verification.claim import build_claim
-from voxfit.verification.verifier import WINDOW, Examiner
-from voxfit.verification.frame_classifier import OFFSETS, Listener, inputs_at
+from voxfit.verification.frame_classifier import OFFSETS, FrameClassifier, inputs_at
 from voxfit.verification.recording import terms_of_text
-from voxfit.verification.score_cache import Tape
+from voxfit.verification.score_cache import ScoreCache
+from voxfit.verification.verifier import WINDOW, Verifier
 
 _FEWEST_FRAMES, _MOST_FRAMES = 150_000, 2_500_000
 _UNITS = 256
@@ -27,17 +27,17 @@ _RATE = 4e-3
 _PRIOR_SHARE = 0.5  # of each state's log prior, taken out so that rare phones are not punished
 
 
-def train_listener(model: Model, utterances: Iterable[Utterance]) -> Listener | None:
+def train_classifier(model: Model, utterances: Iterable[Utterance]) -> FrameClassifier | None:
     """None if there is too little speech to learn from."""
     costs, labels = aligned_costs(model, utterances)
     if sum(map(len, labels)) < _FEWEST_FRAMES:
         return None
-    return fit_listener(np.concatenate(costs), np.concatenate(labels))
+    return fit_classifier(np.concatenate(costs), np.concatenate(labels))
 
 
 def aligned_costs(model: Model, utterances: Iterable[Utterance]) -> tuple[list[Costs], list[Ints]]:
     """For each usable utterance, the costs (T, G) of its phone states, and the true ones (T,)."""
-    examiner, vocabulary, scorer = Examiner(model), Vocabulary(model), Scorers(model).get("raw")
+    verifier, vocabulary, scorer = Verifier(model), Vocabulary(model), Scorers(model).get("raw")
     costs, labels, frames = [], [], 0
     for utterance in utterances:
         features = model.front_end.features(utterance.read())
@@ -45,52 +45,56 @@ def aligned_costs(model: Model, utterances: Iterable[Utterance]) -> tuple[list[C
             continue
         try:
             claim = build_claim(
-                terms_of_text(examiner, utterance.text, vocabulary), examiner.grader
+                terms_of_text(verifier, utterance.text, vocabulary), verifier.quantiser
             )
         except TextError:
             continue
-        sheet, _ = Tape(examiner.grader, scorer, 0).sheets(features, 0, len(features))
-        trellis = Trellis(claim.as_written(), sheet.costs, np.zeros(len(sheet), np.float32))
+        quantised, _ = ScoreCache(verifier.quantiser, scorer, 0).views(features, 0, len(features))
+        trellis = Trellis(claim.as_written(), quantised.costs, np.zeros(len(quantised), np.float32))
         if np.isfinite(trellis.scores[-1, claim.end]):
-            costs.append(sheet.ceiling_costs)
-            labels.append(examiner.grader.group_of[trellis.path_to(claim.end).states])
-            frames += len(sheet)
+            costs.append(quantised.phone_costs)
+            labels.append(verifier.quantiser.group_of[trellis.path_to(claim.end).states])
+            frames += len(quantised)
         if frames >= _MOST_FRAMES:
             break
     return costs, labels
 
 
-def fit_listener(ceiling_costs: Costs, labels: Ints) -> Listener:
-    """`labels` (T,) index the columns of `ceiling_costs` (T, G)."""
-    random, groups = np.random.default_rng(0), ceiling_costs.shape[1]
+def fit_classifier(phone_costs: Costs, labels: Ints) -> FrameClassifier:
+    """`labels` (T,) index the columns of `phone_costs` (T, G)."""
+    random, groups = np.random.default_rng(0), phone_costs.shape[1]
     frames = np.arange(len(labels))
-    centre = inputs_at(ceiling_costs, frames[:: len(frames) // 5000 + 1]).mean(axis=0)
+    centre = inputs_at(phone_costs, frames[:: len(frames) // 5000 + 1]).mean(axis=0)
     shapes = [(len(OFFSETS) * groups, _UNITS), (_UNITS,), (_UNITS, groups), (groups,)]
-    listener = Listener(*(random.normal(0, 0.06, shape).astype(np.float32) for shape in shapes))
-    moments = [(np.zeros_like(layer), np.zeros_like(layer)) for layer in listener]
+    classifier = FrameClassifier(
+        *(random.normal(0, 0.06, shape).astype(np.float32) for shape in shapes)
+    )
+    moments = [(np.zeros_like(layer), np.zeros_like(layer)) for layer in classifier]
 
     order = np.concatenate([random.permutation(frames) for _ in range(_EPOCHS)])
     batches = np.array_split(order, len(order) // _BATCH + 1)
     for done, batch in enumerate(batches):
-        slopes = gradient(listener, inputs_at(ceiling_costs, batch) - centre, labels[batch])
+        slopes = gradient(classifier, inputs_at(phone_costs, batch) - centre, labels[batch])
         rate = _RATE * (1 - done / len(batches)) * (1 - 0.99 ** (done + 1)) ** 0.5
-        for layer, slope, (mean, square) in zip(listener, slopes, moments, strict=True):
+        for layer, slope, (mean, square) in zip(classifier, slopes, moments, strict=True):
             mean += 0.1 * (slope - mean)
             square += 0.01 * (slope * slope + 1e-14 - square)
             layer -= rate * mean / np.sqrt(square)
 
     log_prior = np.log(np.bincount(labels, minlength=groups) + 100).astype(np.float32)
-    return listener._replace(
-        first_bias=listener.first_bias - centre @ listener.first,
-        second_bias=listener.second_bias - _PRIOR_SHARE * log_prior,
+    return classifier._replace(
+        first_bias=classifier.first_bias - centre @ classifier.first,
+        second_bias=classifier.second_bias - _PRIOR_SHARE * log_prior,
     )
 
 
-def gradient(listener: Listener, inputs: Floats, labels: Ints) -> Listener:
+def gradient(classifier: FrameClassifier, inputs: Floats, labels: Ints) -> FrameClassifier:
     """Of the mean cross-entropy, layer by layer."""
-    hidden = listener.hidden(inputs)
-    by_output = softmax(hidden @ listener.second + listener.second_bias, axis=1) + 1e-12
+    hidden = classifier.hidden(inputs)
+    by_output = softmax(hidden @ classifier.second + classifier.second_bias, axis=1) + 1e-12
     by_output[np.arange(len(labels)), labels] -= 1
     by_output /= len(labels)
-    by_hidden = (by_output @ listener.second.T) * (hidden > 0)
-    return Listener(inputs.T @ by_hidden, by_hidden.sum(0), hidden.T @ by_output, by_output.sum(0))
+    by_hidden = (by_output @ classifier.second.T) * (hidden > 0)
+    return FrameClassifier(
+        inputs.T @ by_hidden, by_hidden.sum(0), hidden.T @ by_output, by_output.sum(0)
+    )

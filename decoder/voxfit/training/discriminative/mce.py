@@ -11,10 +11,10 @@ from functools import partial
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.adaptation.data import Example, joined, speech_states
-from voxfit.adaptation.denominator_lattice import Rivals, antidiscriminant
-from voxfit.adaptation.methods.mcelr import Contest, Criterion, classification_loss
-from voxfit.adaptation.transforms import Changes
+from voxfit.adaptation.data import AdaptationUtterance, joined, speech_states
+from voxfit.adaptation.denominator_lattice import DenominatorLattice, antidiscriminant
+from voxfit.adaptation.methods.mcelr import Criterion, DiscriminativeExample, classification_loss
+from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.hmm.statistics import Occupancy, Statistics
 from voxfit.language.graph import WordGraph
 from voxfit.numeric.arrays import Floats
@@ -33,7 +33,7 @@ _UTTERANCES_PER_STEP = 24
 
 def mce_steps(
     acoustic: AcousticModel,
-    contests: list[Contest],
+    examples: list[DiscriminativeExample],
     data: Data,
     rate: float = RATE,
     epochs: int = EPOCHS,
@@ -43,23 +43,23 @@ def mce_steps(
 
     At the sigmoid's steepest, a frame moves a mean by `rate` of the way to it, or away from it.
     """
-    random, steps = np.random.default_rng(0), -(-len(contests) // _UTTERANCES_PER_STEP)
+    random, steps = np.random.default_rng(0), -(-len(examples) // _UTTERANCES_PER_STEP)
     quiet = replace(data.workers, progress=lambda *_: None)
-    for epoch in range(epochs if contests else 0):
+    for epoch in range(epochs if examples else 0):
         total = 0.0
-        for step, chosen in enumerate(np.array_split(random.permutation(len(contests)), steps)):
-            some = [contests[index] for index in chosen]
+        for step, chosen in enumerate(np.array_split(random.permutation(len(examples)), steps)):
+            some = [examples[index] for index in chosen]
             losses, pulls = zip(
                 *quiet.map("", some, partial(_pull, acoustic, criterion)), strict=True
             )
-            firsts = np.cumsum([0, *(len(contest.example.features) for contest in some)])
+            firsts = np.cumsum([0, *(len(example.utterance.features) for example in some)])
             moved = [p._replace(frames=p.frames + at) for p, at in zip(pulls, firsts, strict=False)]
-            features = np.concatenate([contest.example.features for contest in some])
+            features = np.concatenate([example.utterance.features for example in some])
             remaining = 1 - (epoch * steps + step) / (epochs * steps)
             acoustic = descend(acoustic, features, joined(moved), rate * remaining)
             total += sum(losses)
             data.workers.progress("MCE", (step + 1) / steps)
-        yield acoustic, total / len(contests)
+        yield acoustic, total / len(examples)
 
 
 def descend(
@@ -78,34 +78,38 @@ def descend(
 
 
 def _pull(
-    acoustic: AcousticModel, criterion: Criterion, contest: Contest
+    acoustic: AcousticModel, criterion: Criterion, example: DiscriminativeExample
 ) -> tuple[float, Occupancy]:
-    loss, slopes = classification_loss(acoustic, Changes(), contest, criterion)
-    seconds = len(contest.example.features) / 100
-    steepest = criterion.gamma / seconds * contest.rivals.acoustic_weight / 4
+    loss, slopes = classification_loss(acoustic, SpeakerTransforms(), example, criterion)
+    seconds = len(example.utterance.features) / 100
+    steepest = criterion.gamma / seconds * example.denominator.acoustic_weight / 4
     return loss, slopes._replace(weights=slopes.weights / np.float32(-steepest))
 
 
-def find_contests(
+def discriminative_examples(
     acoustic: AcousticModel, data: Data, unigram: WordGraph, tuning: Tuning
-) -> list[Contest]:
-    """The utterances of a bounded sample that have rivals within the beams of `tuning`."""
+) -> list[DiscriminativeExample]:
+    """The utterances of a bounded sample that have competitors within the beams of `tuning`."""
     network = build_network(unigram, data.pronounce, acoustic)
     scorer = Scorer("raw", GaussianSource(acoustic), None, tuning)
 
-    def decode(batch: Batch) -> list[Contest]:
-        contests = []
+    def decode(batch: Batch) -> list[DiscriminativeExample]:
+        examples = []
         for _, words, span in batch.utterances():
             features = batch.features[span]
             if not 0 < len(features) <= _LONGEST_UTTERANCE:
                 continue
-            rivals = Rivals.decode(network, acoustic, scorer, features)
-            if rivals and antidiscriminant(rivals.lattice, words)[0] > -np.inf:
+            denominator = DenominatorLattice.decode(network, acoustic, scorer, features)
+            if denominator and antidiscriminant(denominator.lattice, words)[0] > -np.inf:
                 penalties = len(words) * tuning.word_penalty + 2 * tuning.silence_penalty
-                example = Example(features, tuple(words), batch.graph(acoustic, words))
-                contests.append(Contest(example, rivals, unigram.score(words) - penalties))
-        return contests
+                utterance = AdaptationUtterance(
+                    features, tuple(words), batch.graph(acoustic, words)
+                )
+                examples.append(
+                    DiscriminativeExample(utterance, denominator, unigram.score(words) - penalties)
+                )
+        return examples
 
     return [
-        each for some in data.first(_MOST_FRAMES).map("Finding rivals", decode) for each in some
+        each for some in data.first(_MOST_FRAMES).map("Making lattices", decode) for each in some
     ]

@@ -5,7 +5,7 @@ their cohort, for as long as its own normalised likelihood rises.
 
 The paper's objective has no bound, so it spends most of its effort on frames that are already safe.
 By default a frame's own state joins its cohort, which bounds the objective: the frame then counts
-against the rivals, and for its own state, only as far as they threaten it. Fillers stay as they
+against competitors, and for its own state, only as far as they threaten it. Fillers stay as they
 are, and by default so do variances and weights, whose corrections cost more errors than they save.
 """
 
@@ -25,7 +25,7 @@ from voxfit.training.discriminative.quick_scores import quick_source
 COHORT = 15
 
 _FRAMES_PER_STATE = 24  # for finding cohorts
-_COHORT_SCALE = 0.3  # flattens posteriors, so that a few frames rank many rivals
+_COHORT_SCALE = 0.3  # flattens posteriors, so that a few frames rank many competitors
 _LEAST_SHARE = 0.02
 _PRIOR_FRAMES = 20.0  # added to the maximum-likelihood terms of each Gaussian
 _LARGEST_CORRECTION = 0.5  # of the maximum-likelihood term: keeps every estimate positive
@@ -150,7 +150,7 @@ def _drop_peaked(corrections: Statistics, acoustic: AcousticModel, rising: Flags
     corrections.counts[still] = corrections.sums[still] = corrections.squares[still] = 0
 
 
-def _corrected(start: AcousticModel, own: Statistics, rivals: Statistics) -> AcousticModel:
+def _corrected(start: AcousticModel, own: Statistics, competitors: Statistics) -> AcousticModel:
     """(ML numerator - correction) / (ML denominator - correction), for every parameter.
 
     The ML terms are the parameters of `start` times their counts, so any model can be refined.
@@ -158,17 +158,17 @@ def _corrected(start: AcousticModel, own: Statistics, rivals: Statistics) -> Aco
     """
     counts, taken = (
         own.counts_by_dimension(start) + _PRIOR_FRAMES,
-        rivals.counts_by_dimension(start),
+        competitors.counts_by_dimension(start),
     )
-    first = rivals.sums - taken * start.means
-    second = rivals.squares - start.means * (rivals.sums + first)
+    first = competitors.sums - taken * start.means
+    second = competitors.squares - start.means * (competitors.sums + first)
     excess = np.maximum(taken, second / start.variances) / (_LARGEST_CORRECTION * counts)
     kept = 1 / np.maximum(excess, 1)
     shifts = -kept * first / (counts - kept * taken)
     variances = (counts * start.variances - kept * second) / (counts - kept * taken) - shifts**2
 
     weights = start.weights * (own.weight_counts.sum(axis=2, keepdims=True) + _PRIOR_FRAMES)
-    weights -= np.minimum(rivals.weight_counts, _LARGEST_CORRECTION * weights)
+    weights -= np.minimum(competitors.weight_counts, _LARGEST_CORRECTION * weights)
     return replace(
         start,
         means=(start.means + shifts).astype(np.float32),

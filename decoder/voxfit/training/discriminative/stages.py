@@ -9,14 +9,16 @@ from voxfit.language.ngram.kneser_ney import estimate
 from voxfit.scoring.scorer import Tuning
 from voxfit.training.assembly import STARTING_TUNING
 from voxfit.training.data import Data
-from voxfit.training.discriminative.mce import find_contests, mce_steps
+from voxfit.training.discriminative.mce import discriminative_examples, mce_steps
 from voxfit.training.discriminative.mmi import train_mmi
 from voxfit.training.discriminative.mnle import Rule, mnle_steps
 from voxfit.training.gmm.stages import Trained
 from voxfit.training.settings import Settings
 from voxfit.training.workspace import Workspace
 
-_RIVAL_FLATTENING = 0.7  # of the acoustic weight, which lets more rivals into the lattices
+_DENOMINATOR_FLATTENING = (
+    0.7  # of the acoustic weight, which lets more competitors into the lattices
+)
 
 
 def discriminate(
@@ -24,7 +26,7 @@ def discriminate(
     data: Data,
     items: Sequence[Item],
     settings: Settings,
-    space: Workspace,
+    parameterisation: Workspace,
     key: object,
     tuning: Tuning = STARTING_TUNING,
 ) -> AcousticModel:
@@ -46,11 +48,11 @@ def discriminate(
 
     def by_mce() -> Trained:
         unigram = estimate([list(item.words) for item in items], 1).to_graph()
-        weight = _RIVAL_FLATTENING * tuning.acoustic_weight
+        weight = _DENOMINATOR_FLATTENING * tuning.acoustic_weight
         search = replace(tuning, acoustic_weight=weight, word_beam=10.0, lattice_beam=8.0)
-        latest, contests = acoustic, find_contests(acoustic, data, unigram, search)
-        for latest, loss in mce_steps(acoustic, contests, data):  # noqa: B007
-            note(f"  loss {loss:.3f} over {len(contests)} utterances")
+        latest, examples = acoustic, discriminative_examples(acoustic, data, unigram, search)
+        for latest, loss in mce_steps(acoustic, examples, data):  # noqa: B007
+            note(f"  loss {loss:.3f} over {len(examples)} utterances")
         return Trained(latest, data.projection)
 
     for title, is_wanted, stage in (
@@ -59,5 +61,5 @@ def discriminate(
         ("MCE", settings.mce, by_mce),
     ):
         if is_wanted:
-            acoustic, key = space.stage(title, key, stage).acoustic, (key, title)
+            acoustic, key = parameterisation.stage(title, key, stage).acoustic, (key, title)
     return acoustic

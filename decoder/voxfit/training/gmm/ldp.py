@@ -15,7 +15,7 @@ from voxfit.training.gmm.projection import estimate_lda, mostly_speech
 
 _SAMPLE_FRAMES, _BATCH_FRAMES, _REPORTED_FRAMES = 250_000, 2048, 16_384
 _STEPS, _RATE = 80, 0.02
-# The paper's 10 leaves so few rivals on the sigmoid's slope that a minibatch's gradient is noise.
+# The paper's 10 leaves so few competitors on the sigmoid's slope that a batch's gradient is noise.
 _STEEPNESS = 1.0
 _PRIOR_FRAMES = 10  # of unit variance, for states that the sample hardly has
 

@@ -18,7 +18,7 @@ _TABLE_PRIOR_FRAMES = 2000.0  # what the global table counts for in a phone stat
 _SOFTENING = 0.3  # of log-likelihoods, so that near misses count as confusions
 
 
-class Contest(NamedTuple):
+class LabelledScores(NamedTuple):
     """A block of frames: every state's score (T, states), and the correct states (T,)."""
 
     scores: Floats
@@ -32,15 +32,17 @@ class Contest(NamedTuple):
         return (self.scores >= self.of_correct(self.scores)[:, None]).sum(axis=1) - 1
 
 
-def contests(scorer: Scorer, speech: Sequence[Aligned], frames: int) -> Iterator[Contest]:
+def labelled_scores(
+    scorer: Scorer, speech: Sequence[Aligned], frames: int
+) -> Iterator[LabelledScores]:
     """About `frames` frames, in blocks from all over `speech`."""
     blocks = [(each, start) for each in speech for start in range(0, len(each.states), BLOCK)]
     for each, start in blocks[:: max(1, len(blocks) * BLOCK // frames)]:
         end = start + BLOCK
-        yield Contest(scorer.score(each.features, start, end), each.states[start:end])
+        yield LabelledScores(scorer.score(each.features, start, end), each.states[start:end])
 
 
-def count_ranks(acoustic: AcousticModel, blocks: Iterator[Contest]) -> Doubles:
+def count_ranks(acoustic: AcousticModel, blocks: Iterator[LabelledScores]) -> Doubles:
     """(phone states, steps of rank) how often the correct state had such a rank."""
     group_of, steps = phone_states(acoustic), rank_steps(len(acoustic.codebook_of))
     counts = np.zeros((len(acoustic.phones) * acoustic.hmm_states.shape[1], steps[-1] + 1))
@@ -78,7 +80,7 @@ def fit_wmr(counts: Doubles, states: int) -> tuple[float, float]:
     return round(float(a), 3), float(f"{np.exp(log_b):.3g}")
 
 
-def closeness(acoustic: AcousticModel, blocks: Iterator[Contest]) -> Doubles:
+def closeness(acoustic: AcousticModel, blocks: Iterator[LabelledScores]) -> Doubles:
     """(phone states, phone states) how much two tend to score well on the same frames."""
     group_of = phone_states(acoustic)
     members = np.eye(len(acoustic.phones) * acoustic.hmm_states.shape[1], dtype=np.float32)[

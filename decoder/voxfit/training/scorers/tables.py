@@ -18,9 +18,9 @@ from voxfit.scoring.tables import Tables
 from voxfit.search.network import Network, build_network
 from voxfit.search.tasks import Tasks
 from voxfit.search.vocabulary import Vocabulary
-from voxfit.training.scorers import ranks as scorer_ranks
+from voxfit.training.scorers import ranks as rank_estimation
 from voxfit.training.scorers.aligned_speech import Aligned, aligned, hold_back
-from voxfit.training.scorers.ranks import contests
+from voxfit.training.scorers.ranks import labelled_scores
 from voxfit.training.scorers.regressions import Recipe, fit_regressions
 from voxfit.training.scorers.tuning import LEAST_GAIN, Sharpness, sharpness, tune
 from voxfit.training.workers import Workers
@@ -112,11 +112,11 @@ class _Estimator:
         """The smallest that tell states apart about as well as the likelihoods do."""
         self._report("Choosing the cohorts")
         acoustic = self._model.acoustic
-        blocks = contests(self._scorer(RAW), self._speech, _RANKED_FRAMES)
-        close = scorer_ranks.closeness(acoustic, blocks)
+        blocks = labelled_scores(self._scorer(RAW), self._speech, _RANKED_FRAMES)
+        close = rank_estimation.closeness(acoustic, blocks)
         tolerated = self._sharpness(RAW).surprise + _COHORT_TOLERANCE
         for share in _COHORT_SHARES:
-            cohorts = scorer_ranks.cohorts_of(acoustic, close, share)
+            cohorts = rank_estimation.cohorts_of(acoustic, close, share)
             self.tables = replace(self.tables, cohorts=cohorts)
             if self._sharpness("cohort").surprise <= tolerated:
                 break
@@ -126,10 +126,10 @@ class _Estimator:
         acoustic, ranks, wmr = self._model.acoustic, {}, {}
         for source in (name for name in self._names(wanted) if split_name(name)[1] is None):
             self._report(f"Counting the ranks of {source}")
-            blocks = contests(self._scorer(source), self._held, _RANKED_FRAMES)
-            counts = scorer_ranks.count_ranks(acoustic, blocks)
-            ranks[source] = scorer_ranks.rank_tables(counts, len(acoustic.codebook_of))
-            wmr[source] = scorer_ranks.fit_wmr(counts, len(acoustic.codebook_of))
+            blocks = labelled_scores(self._scorer(source), self._held, _RANKED_FRAMES)
+            counts = rank_estimation.count_ranks(acoustic, blocks)
+            ranks[source] = rank_estimation.rank_tables(counts, len(acoustic.codebook_of))
+            wmr[source] = rank_estimation.fit_wmr(counts, len(acoustic.codebook_of))
         self.tables = replace(self.tables, ranks=ranks, wmr=wmr)
 
     def tune(self, wanted: set[str]) -> None:
@@ -173,7 +173,7 @@ class _Estimator:
         return Scorers(self._model, self.tables).get(name)
 
     def _sharpness(self, name: str) -> Sharpness:
-        return sharpness(contests(self._scorer(name), self._held, _SAMPLED_FRAMES))
+        return sharpness(labelled_scores(self._scorer(name), self._held, _SAMPLED_FRAMES))
 
     @cached_property
     def _network(self) -> Network:

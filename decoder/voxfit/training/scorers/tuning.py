@@ -14,7 +14,7 @@ from voxfit.search.decode import decode
 from voxfit.search.lattice.lattice import Lattice
 from voxfit.search.network import Network
 from voxfit.training.scorers.aligned_speech import Aligned
-from voxfit.training.scorers.ranks import Contest
+from voxfit.training.scorers.ranks import LabelledScores
 
 _SCALES = np.geomspace(0.1, 2.5, 11, dtype=np.float32)
 _OCTAVES = np.linspace(-0.45, 0.45, 7)  # changes to the acoustic weight
@@ -31,7 +31,7 @@ class Sharpness(NamedTuple):
     """Minus its mean log probability then."""
 
 
-def sharpness(blocks: Iterable[Contest]) -> Sharpness:
+def sharpness(blocks: Iterable[LabelledScores]) -> Sharpness:
     rows = []
     for block in blocks:
         relative = block.scores - block.scores.max(axis=1, keepdims=True)

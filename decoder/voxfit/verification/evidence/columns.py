@@ -11,7 +11,7 @@ import numpy as np
 
 from voxfit.numeric.arrays import Doubles, Flags, Floats, Ints
 from voxfit.numeric.kernels import Record, brief_kernel, routine, step
-from voxfit.verification.evidence.insertions import Tried
+from voxfit.verification.evidence.insertions import InsertionGains
 from voxfit.verification.evidence.measures import (
     LOWEST_GAIN,
     LOWEST_ODDS,
@@ -22,13 +22,13 @@ from voxfit.verification.evidence.measures import (
     measure,
     total,
 )
-from voxfit.verification.evidence.substitutions import Rivalry
+from voxfit.verification.evidence.substitutions import SubstitutionGains
 from voxfit.verification.placement import Fit
-from voxfit.verification.score_cache import Sheet
+from voxfit.verification.score_cache import QuantisedScores
 
 Columns = dict[str, np.ndarray]
 
-# Stored judges name their inputs, so a column may be added but never renamed or redefined.
+# Stored models name their inputs, so a column may be added but never renamed or redefined.
 _WORD = doubles("""
     omitted omission_gain frames phones deficit total_deficit context_free_deficit below_best rank
     bad_share good_share worst_50_ms worst_150_ms phone_deficit worst_phone worst_phone_total
@@ -53,9 +53,14 @@ class Evidence(NamedTuple):
     gaps: Columns
 
 
-def gather_evidence(fit: Fit, sheet: Sheet, rivalry: Rivalry, added: Tried) -> Evidence:
+def gather_evidence(
+    fit: Fit,
+    quantised: QuantisedScores,
+    substitution_gains: SubstitutionGains,
+    added: InsertionGains,
+) -> Evidence:
     terms, spans = fit.placement.claim.terms, fit.placement.spans
-    measures = measure(fit.placement, sheet, rivalry)
+    measures = measure(fit.placement, quantised, substitution_gains)
     words, gaps = np.empty(len(terms), _WORD), np.empty(len(terms) + 1, _GAP)
     words["phones"] = [math.log(term.fewest_phones) for term in terms]
     _describe_words(measures, spans, fit.omission_gain, words)
@@ -143,7 +148,7 @@ def _describe_gaps(measures: Measures, spans: Ints, gains: Floats, gaps: np.ndar
 
 
 @brief_kernel
-def _describe_additions(added: Tried, gaps: np.ndarray) -> None:
+def _describe_additions(added: InsertionGains, gaps: np.ndarray) -> None:
     for index, gap in enumerate(gaps):
         best, likely, common, better = LOWEST_GAIN, LOWEST_ODDS, LOWEST_ODDS, 0
         for word, logp in enumerate(added.word_logp):

@@ -12,14 +12,14 @@ from voxfit.hmm.forced_alignment import ANYTHING, COST_UNIT, Costs
 from voxfit.numeric.arrays import Doubles, Flags, Floats, Ints
 from voxfit.numeric.kernels import Record, brief_kernel, step
 from voxfit.verification.claim import NONE
-from voxfit.verification.evidence.substitutions import Rivalry
+from voxfit.verification.evidence.substitutions import SubstitutionGains
 from voxfit.verification.placement import Placement
-from voxfit.verification.score_cache import Sheet
+from voxfit.verification.score_cache import QuantisedScores
 
 TYPICAL_DEFICIT = 3.0
 LOWEST_GAIN, LOWEST_ODDS = -60.0, -25.0
 
-WORD_WEIGHT = 0.2  # of acoustic gains against the unigrams of rival words
+WORD_WEIGHT = 0.2  # of acoustic gains against the unigrams of competing words
 _PACE_PRIOR = 50  # frames at the model's own pace
 
 
@@ -51,13 +51,22 @@ class _Steps(NamedTuple):
     moves: Floats  # (steps, states, 2)
 
 
-def measure(placement: Placement, sheet: Sheet, rivalry: Rivalry) -> Measures:
-    acoustic, path = sheet.grader.acoustic, placement.path
+def measure(
+    placement: Placement, quantised: QuantisedScores, substitution_gains: SubstitutionGains
+) -> Measures:
+    acoustic, path = quantised.quantiser.acoustic, placement.path
     measures = Measures(
-        np.empty(len(sheet), FRAME), np.empty(len(sheet), np.bool_), np.empty(len(path.arcs), PHONE)
+        np.empty(len(quantised), FRAME),
+        np.empty(len(quantised), np.bool_),
+        np.empty(len(path.arcs), PHONE),
     )
     _measure_frames(
-        (sheet.costs, sheet.ceilings, sheet.free, sheet.grader.speechiness(sheet.ceilings)),
+        (
+            quantised.costs,
+            quantised.phone_maxima,
+            quantised.free,
+            quantised.quantiser.speechiness(quantised.phone_maxima),
+        ),
         path.states,
         acoustic.state_phone,
         acoustic.silence,
@@ -65,27 +74,27 @@ def measure(placement: Placement, sheet: Sheet, rivalry: Rivalry) -> Measures:
     )
     moves = placement.claim.graph.moves[path.arcs]
     steps = _Steps(placement.term, acoustic.hmm_phone[placement.hmm], path.bounds, moves)
-    count = _measure_phones(steps, rivalry, len(acoustic.phones), measures)
+    count = _measure_phones(steps, substitution_gains, len(acoustic.phones), measures)
     return measures._replace(phones=measures.phones[:count])
 
 
 @brief_kernel
 def _measure_frames(
-    sheet: tuple[Costs, Floats, Floats, Floats],
+    quantised: tuple[Costs, Floats, Floats, Floats],
     states: Ints,
     state_phone: Ints,
     silence: int,
     frames: np.ndarray,
 ) -> None:
-    costs, ceilings, free, speechiness = sheet
+    costs, phone_maxima, free, speechiness = quantised
     for t, state in enumerate(states):
-        frame, quiet = frames[t], _best_state(ceilings, t, silence)
+        frame, quiet = frames[t], _best_state(phone_maxima, t, silence)
         score = quiet if state == ANYTHING else -COST_UNIT * costs[t, state]
         ahead = 0
-        for phone in range(ceilings.shape[1]):
-            ahead += _best_state(ceilings, t, phone) > score
+        for phone in range(phone_maxima.shape[1]):
+            ahead += _best_state(phone_maxima, t, phone) > score
         frame.deficit = free[t] - score
-        frame.context_free_deficit = free[t] - _best_state(ceilings, t, state_phone[state])
+        frame.context_free_deficit = free[t] - _best_state(phone_maxima, t, state_phone[state])
         frame.below_best, frame.rank = -score, math.log1p(ahead)
         frame.is_bad = frame.deficit > 3 * TYPICAL_DEFICIT
         frame.is_good = frame.deficit < TYPICAL_DEFICIT / 2
@@ -96,15 +105,17 @@ def _measure_frames(
 
 
 @step
-def _best_state(ceilings: Floats, t: int, phone: int) -> float:
-    best = ceilings[t, phone, 0]
-    for state in range(1, ceilings.shape[2]):
-        best = max(best, ceilings[t, phone, state])
+def _best_state(phone_maxima: Floats, t: int, phone: int) -> float:
+    best = phone_maxima[t, phone, 0]
+    for state in range(1, phone_maxima.shape[2]):
+        best = max(best, phone_maxima[t, phone, state])
     return best
 
 
 @brief_kernel
-def _measure_phones(steps: _Steps, rivalry: Rivalry, phones: int, measures: Measures) -> int:
+def _measure_phones(
+    steps: _Steps, substitution_gains: SubstitutionGains, phones: int, measures: Measures
+) -> int:
     """Returns how many of the steps are in words."""
     taken = expected = float(_PACE_PRIOR)
     for index, term in enumerate(steps.term):
@@ -123,8 +134,12 @@ def _measure_phones(steps: _Steps, rivalry: Rivalry, phones: int, measures: Meas
         usual = taken / expected * _expected_frames(steps.moves[index])
         row.stretch = math.log((end - begin) / usual)
         row.unevenness, row.is_squeezed = abs(row.stretch), end - begin == steps.moves.shape[1]
-        _weigh_rivals(
-            rivalry.gain[index], rivalry.word_logp[index], steps.phone[index], phones, row
+        _weigh_substitutions(
+            substitution_gains.gain[index],
+            substitution_gains.word_logp[index],
+            steps.phone[index],
+            phones,
+            row,
         )
         count += 1
     return count
@@ -139,7 +154,9 @@ def _expected_frames(moves: Floats) -> float:
 
 
 @step
-def _weigh_rivals(gains: Floats, word_logps: Floats, own: int, phones: int, row: Record) -> None:
+def _weigh_substitutions(
+    gains: Floats, word_logps: Floats, own: int, phones: int, row: Record
+) -> None:
     row.rival = row.rival_word = LOWEST_GAIN
     row.likely_rival = row.common_rival = LOWEST_ODDS
     better = 0

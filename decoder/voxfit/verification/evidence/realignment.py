@@ -10,7 +10,7 @@ from voxfit.numeric.arrays import Floats, Ints
 from voxfit.numeric.kernels import f32, routine, step
 from voxfit.verification.claim import NONE
 from voxfit.verification.placement import Placement
-from voxfit.verification.score_cache import Sheet
+from voxfit.verification.score_cache import QuantisedScores
 
 _POSITIONS = tuple(map(int, (Position.INTERNAL, Position.BEGIN, Position.END, Position.SINGLE)))
 _LONGEST_RUN = 16
@@ -25,7 +25,7 @@ class Hmms(NamedTuple):
     silence: int
 
 
-class Scene(NamedTuple):
+class Realignment(NamedTuple):
     """A placement's steps and scores, and room to work in."""
 
     hmms: Hmms
@@ -37,9 +37,9 @@ class Scene(NamedTuple):
     track: Floats
 
 
-def scene_of(placement: Placement, sheet: Sheet) -> Scene:
-    acoustic, moves = sheet.grader.acoustic, sheet.grader.moves
-    return Scene(
+def realignment_of(placement: Placement, quantised: QuantisedScores) -> Realignment:
+    acoustic, moves = quantised.quantiser.acoustic, quantised.quantiser.moves
+    return Realignment(
         Hmms(
             acoustic.hmm_of,
             acoustic.hmm_states,
@@ -50,47 +50,52 @@ def scene_of(placement: Placement, sheet: Sheet) -> Scene:
         np.where(placement.hmm == NONE, np.int32(NONE), acoustic.hmm_phone[placement.hmm]),
         placement.word,
         placement.path.bounds,
-        sheet.costs,
+        quantised.costs,
         np.empty((_LONGEST_RUN, 2), np.int32),
-        np.empty(len(sheet) + 1, np.float32),
+        np.empty(len(quantised) + 1, np.float32),
     )
 
 
 @step
-def add_steps(scene: Scene, length: int, first: int, end: int) -> int:
+def add_steps(realignment: Realignment, length: int, first: int, end: int) -> int:
     """Extend the run by those steps, which may lie beyond either end. Returns its new length."""
     for index in range(first, end):
-        exists = 0 <= index < len(scene.word)
-        scene.run[length, 0] = scene.phone[index] if exists else NONE
-        scene.run[length, 1] = scene.word[index] if exists else NONE
+        exists = 0 <= index < len(realignment.word)
+        realignment.run[length, 0] = realignment.phone[index] if exists else NONE
+        realignment.run[length, 1] = realignment.word[index] if exists else NONE
         length += 1
     return length
 
 
 @step
-def add_phone(scene: Scene, length: int, phone: int, word: int) -> int:
-    scene.run[length, 0], scene.run[length, 1] = phone, word
+def add_phone(realignment: Realignment, length: int, phone: int, word: int) -> int:
+    realignment.run[length, 0], realignment.run[length, 1] = phone, word
     return length + 1
 
 
 @step
-def frames_lent(scene: Scene, index: int) -> int:
+def frames_lent(realignment: Realignment, index: int) -> int:
     """How many of a neighbouring step's frames are aligned again."""
-    if not 0 <= index < len(scene.word) or scene.phone[index] == NONE:
+    if not 0 <= index < len(realignment.word) or realignment.phone[index] == NONE:
         return 0
-    frames = scene.bounds[index + 1] - scene.bounds[index]
-    return min(frames, _PAUSE_REACH) if scene.word[index] == NONE else frames
+    frames = realignment.bounds[index + 1] - realignment.bounds[index]
+    return min(frames, _PAUSE_REACH) if realignment.word[index] == NONE else frames
 
 
 @routine
-def score_run(scene: Scene, length: int, begin: int, end: int) -> float:
+def score_run(realignment: Realignment, length: int, begin: int, end: int) -> float:
     """The best score of those frames along the run."""
-    run, track = scene.run, scene.track
+    run, track = realignment.run, realignment.track
     track[: end - begin + 1] = -np.inf
     track[0] = 0.0
     for at in range(1, length - 1):
         if run[at, 0] != NONE:
-            _pass_through(scene.hmms, _hmm_at(scene.hmms, run, at), scene.costs[begin:end], track)
+            _pass_through(
+                realignment.hmms,
+                _hmm_at(realignment.hmms, run, at),
+                realignment.costs[begin:end],
+                track,
+            )
     return track[end - begin]
 
 

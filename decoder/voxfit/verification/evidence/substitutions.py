@@ -16,7 +16,7 @@ from voxfit.numeric.arrays import Floats, Ints
 from voxfit.numeric.kernels import i32, i64, kernel, step
 from voxfit.verification.claim import NONE, Phones
 from voxfit.verification.evidence.realignment import (
-    Scene,
+    Realignment,
     add_phone,
     add_steps,
     frames_lent,
@@ -29,7 +29,7 @@ _RARE_WORD_LOGP = -18.0
 _REMEMBERED_WORDS = 2048
 
 
-class Rivalry(NamedTuple):
+class SubstitutionGains(NamedTuple):
     """A row for each step of a placement. The first columns put each phone in the step's place,
     the next drops it, and the rest add a phone before or after it."""
 
@@ -37,7 +37,7 @@ class Rivalry(NamedTuple):
     word_logp: Floats  # how common the word is that the change spells; -inf if it spells none
 
 
-class Rivals:
+class Substitutions:
     def __init__(self, acoustic: AcousticModel, logp_of: Mapping[str, float]) -> None:
         """`logp_of` is from `pronunciation_logps`."""
         self._is_speech = ~acoustic.is_filler
@@ -53,7 +53,7 @@ class Rivals:
         self._logp_of = logp_of
         self._neighbours = lru_cache(_REMEMBERED_WORDS)(self._find_neighbours)
 
-    def challenge(self, placement: Placement, scene: Scene) -> Rivalry:
+    def gains(self, placement: Placement, realignment: Realignment) -> SubstitutionGains:
         """Try every other phone, no phone, and such added phones as make another word."""
         word = placement.word
         gain, word_logp = np.full((2, len(word), len(self._changes)), -np.inf, np.float32)
@@ -61,12 +61,12 @@ class Rivals:
             if own not in (NONE, before):
                 rows = self._neighbours(*placement.claim.words[own])
                 word_logp[first : first + len(rows)] = rows
-        rivalry = Rivalry(gain, word_logp)
-        _try_changes(scene, self._changes, rivalry)
-        return rivalry
+        substitution_gains = SubstitutionGains(gain, word_logp)
+        _try_changes(realignment, self._changes, substitution_gains)
+        return substitution_gains
 
     def _find_neighbours(self, phones: Phones, own: tuple[Phones, ...]) -> Floats:
-        """(phones, changes). The word's own pronunciations are no rivals."""
+        """(phones, changes). The word's own pronunciations are no competitors."""
         key, own_keys = _key(phones), set(map(_key, own))
         letters = _key(tuple(range(len(self._is_speech))))
         rows = []
@@ -74,8 +74,10 @@ class Rivals:
             middles = [*letters, "", *(letter + itself for letter in letters)]
             if at == len(key) - 1:
                 middles += [itself + letter for letter in letters]
-            rivals = [key[:at] + middle + key[at + 1 :] for middle in middles]
-            row = [-np.inf if r in own_keys else self._logp_of.get(r, -np.inf) for r in rivals]
+            substitutions = [key[:at] + middle + key[at + 1 :] for middle in middles]
+            row = [
+                -np.inf if r in own_keys else self._logp_of.get(r, -np.inf) for r in substitutions
+            ]
             rows.append(row + [-np.inf] * (len(self._changes) - len(row)))
         return np.array(rows, np.float32)
 
@@ -106,26 +108,28 @@ def pronunciation_logps(model: Model) -> dict[str, float]:
 
 
 @kernel
-def _try_changes(scene: Scene, changes: Ints, rivalry: Rivalry) -> None:
-    for index in range(len(scene.word)):
-        if scene.word[index] == NONE:
+def _try_changes(
+    realignment: Realignment, changes: Ints, substitution_gains: SubstitutionGains
+) -> None:
+    for index in range(len(realignment.word)):
+        if realignment.word[index] == NONE:
             continue
-        own = _score_change(scene, index, i32(_ITSELF), i32(NONE))
+        own = _score_change(realignment, index, i32(_ITSELF), i32(NONE))
         for change in range(len(changes)):
-            if changes[change, 2] or rivalry.word_logp[index, change] > -np.inf:
-                score = _score_change(scene, index, changes[change, 0], changes[change, 1])
-                rivalry.gain[index, change] = score - own
+            if changes[change, 2] or substitution_gains.word_logp[index, change] > -np.inf:
+                score = _score_change(realignment, index, changes[change, 0], changes[change, 1])
+                substitution_gains.gain[index, change] = score - own
 
 
 @step
-def _score_change(scene: Scene, index: int, first: int, second: int) -> float:
+def _score_change(realignment: Realignment, index: int, first: int, second: int) -> float:
     """The best score of the frames around a step, with up to two phones in its place."""
-    length = add_steps(scene, i64(0), index - 2, index)
+    length = add_steps(realignment, i64(0), index - 2, index)
     for new in (first, second):
         if new != NONE:
-            phone = scene.phone[index] if new == _ITSELF else new
-            length = add_phone(scene, length, phone, scene.word[index])
-    length = add_steps(scene, length, index + 1, index + 3)
-    begin = scene.bounds[index] - frames_lent(scene, index - 1)
-    end = scene.bounds[index + 1] + frames_lent(scene, index + 1)
-    return score_run(scene, length, begin, end)
+            phone = realignment.phone[index] if new == _ITSELF else new
+            length = add_phone(realignment, length, phone, realignment.word[index])
+    length = add_steps(realignment, length, index + 1, index + 3)
+    begin = realignment.bounds[index] - frames_lent(realignment, index - 1)
+    end = realignment.bounds[index + 1] + frames_lent(realignment, index + 1)
+    return score_run(realignment, length, begin, end)
