@@ -4,14 +4,11 @@ from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import wraps
-from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar, overload
+from typing import Any, Generic, ParamSpec, Protocol, TypeVar, overload
 
 import httpx
 
 from voxfit_client.errors import refusal
-
-if TYPE_CHECKING:
-    from voxfit_client.client import AsyncClient, Client
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -50,6 +47,14 @@ def erasure(path: str) -> Call[None]:
     return Call("DELETE", path, lambda _: None, is_json=False)
 
 
+class _Blocking(Protocol):
+    def _perform(self, call: Call[T]) -> T: ...
+
+
+class _Awaiting(Protocol):
+    async def _perform(self, call: Call[T]) -> T: ...
+
+
 class Route(Generic[P, T]):
     """A method that is plain on `Client` and a coroutine on `AsyncClient`."""
 
@@ -57,12 +62,10 @@ class Route(Generic[P, T]):
         self._describe = describe
 
     @overload
-    def __get__(self, client: "Client", owner: type) -> Callable[P, T]: ...
+    def __get__(self, client: _Blocking, owner: type) -> Callable[P, T]: ...
 
     @overload
-    def __get__(
-        self, client: "AsyncClient", owner: type
-    ) -> Callable[P, Coroutine[Any, Any, T]]: ...
+    def __get__(self, client: _Awaiting, owner: type) -> Callable[P, Coroutine[Any, Any, T]]: ...
 
     def __get__(self, client: Any, owner: type) -> Callable[P, Any]:
         @wraps(self._describe)

@@ -16,7 +16,6 @@ from voxfit.scoring.scorer import Scorer, Tuning
 from voxfit.search.alignment import align_word
 from voxfit.search.decode import decode
 from voxfit.search.network import Network, build_network
-from voxfit.search.tasks import phone_loop
 
 EXACT = Tuning(
     acoustic_weight=0.7,
@@ -147,6 +146,16 @@ def test_search_equals_brute_force(task, seed, tmp_path):
     arcs, score = lattice.best_path()
     assert score == pytest.approx(max(truth.values()), abs=1e-3)
     assert truth[words_on(lattice, arcs)] == pytest.approx(score, abs=1e-3)
+
+
+def phone_loop(acoustic):
+    """Any phones in any order, each a word of its own."""
+    phones = [
+        p for p, filler in zip(acoustic.phones, acoustic.is_filler, strict=True) if not filler
+    ]
+    logp = -math.log(len(phones))
+    graph = WordGraph.from_arcs(((0, phone, 0, logp) for phone in phones), {0: 0.0})
+    return build_network(graph, lambda phone: [[phone]], acoustic)
 
 
 @pytest.mark.parametrize("seed", range(3))

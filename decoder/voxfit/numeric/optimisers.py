@@ -1,10 +1,10 @@
-"""Optimisers. Each stops when held-back data have stopped improving."""
+"""Optimisers. All but Adam stop when held-back data have stopped improving."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from voxfit.numeric.arrays import Doubles
+from voxfit.numeric.arrays import Doubles, Floats
 
 _PATIENCE = 2
 _FIRST_STEP = 0.3  # L-BFGS begins with a step of length one, in these units
@@ -26,6 +26,24 @@ class EarlyStopping:
         else:
             self._misses += 1
         return self._misses < _PATIENCE
+
+
+class AdamMoments:
+    """Adam's running means of a gradient and of its square (Kingma and Ba, 2015).
+
+    The caller takes the step, with its own schedule and its own correction of their bias.
+    """
+
+    def __init__(
+        self, like: Floats, mean_rate: float, square_rate: float, floor: float = 0.0
+    ) -> None:
+        self._mean_rate, self._square_rate, self._floor = mean_rate, square_rate, floor
+        self._mean, self._square = np.zeros_like(like), np.zeros_like(like)
+
+    def update(self, gradient: Floats) -> tuple[Floats, Floats]:
+        self._mean += self._mean_rate * (gradient - self._mean)
+        self._square += self._square_rate * (gradient * gradient + self._floor - self._square)
+        return self._mean, self._square
 
 
 def lbfgs(

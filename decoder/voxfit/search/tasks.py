@@ -10,7 +10,6 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
 
-from voxfit.acoustic.model import AcousticModel
 from voxfit.errors import OptionsError
 from voxfit.language.custom import LanguageModel
 from voxfit.language.grammar.automaton import DEFAULT_LIMITS, GrammarLimits
@@ -155,16 +154,6 @@ class Tasks:
             self._model.acoustic,
         )
         return Task(built, grammar, frozenset(w for w in graph.words if w not in vocabulary))
-
-
-def phone_loop(acoustic: AcousticModel) -> Network:
-    """Any phones in any order, each a word of its own."""
-    phones = [
-        p for p, filler in zip(acoustic.phones, acoustic.is_filler, strict=True) if not filler
-    ]
-    logp = -math.log(len(phones))
-    graph = WordGraph.from_arcs(((0, phone, 0, logp) for phone in phones), {0: 0.0})
-    return build_network(graph, lambda phone: [[phone]], acoustic)
 
 
 def or_nothing(graph: WordGraph, logp: float) -> WordGraph:

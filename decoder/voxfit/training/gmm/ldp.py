@@ -10,6 +10,7 @@ import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.numeric.arrays import Floats, Ints
+from voxfit.numeric.optimisers import AdamMoments
 from voxfit.training.data import Batch, Data, sums_by_key
 from voxfit.training.gmm.projection import estimate_lda, mostly_speech
 
@@ -61,12 +62,11 @@ def estimate_ldp(
     sample = _draw(acoustic, data, basis)
     projection = np.eye(len(basis), dimension, dtype=np.float32)
     before = ranking(sample, projection)
-    momentum, energy = np.zeros((2, *projection.shape), np.float32)
+    moments = AdamMoments(projection, 0.2, 0.02)
     for step in range(1, _STEPS + 1):
         rows = random.integers(len(sample.states), size=_BATCH_FRAMES)
         _, slope = objective(sample, projection, rows, _STEEPNESS)
-        momentum += 0.2 * (slope - momentum)
-        energy += 0.02 * (slope**2 - energy)
+        momentum, energy = moments.update(slope)
         direction = momentum / (1 - 0.8**step) / (np.sqrt(energy / (1 - 0.98**step)) + 1e-9)
         projection += _RATE * (1 - step / (_STEPS + 1)) * direction
         data.workers.progress("LDP", step / _STEPS)
