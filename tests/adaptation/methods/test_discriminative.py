@@ -32,10 +32,10 @@ def accented(shape, count, seed=0):
 
 def shortlists(data, start, competitors=8):
     features, path = data.aligned(start, viterbi=True)
-    return draw_shortlists(data.acoustic, start, features, path.states, denominator)
+    return draw_shortlists(data.acoustic, start, features, path.states, competitors)
 
 
-def space_of(kind, data):
+def parameterisation_of(kind, data):
     start = mllr(
         data, fmllr(data, SpeakerTransforms(), alignments=1), alignments=1, least_frames=100
     )
@@ -62,7 +62,7 @@ def assert_gradient_matches_differences(objective, size):
 @pytest.mark.parametrize("kind", ["features", "means", "variances"])
 def test_the_rank_likelihoods_gradient(shape, kind):
     data = accented(shape, 6)
-    start, parameterisation = space_of(kind, data)
+    start, parameterisation = parameterisation_of(kind, data)
     lists = shortlists(data, start)
     assert_gradient_matches_differences(
         lambda point: mrl_objective.rank_objective(
@@ -76,7 +76,7 @@ def test_the_rank_likelihoods_gradient(shape, kind):
 @pytest.mark.parametrize("kind", ["means", "variances"])
 def test_the_classification_losss_gradient(shape, kind):
     data = accented(shape, 6)
-    start, parameterisation = space_of(kind, data)
+    start, parameterisation = parameterisation_of(kind, data)
     examples = mcelr.discriminative_examples(data, start, toy_context(data.acoustic))
     criterion = mcelr.Criterion(gamma=0.1, theta=0.2, eta=0.6)
     assert_gradient_matches_differences(
