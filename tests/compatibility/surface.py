@@ -31,7 +31,7 @@ from websockets.exceptions import InvalidHandshake
 from websockets.sync.client import connect
 
 import voxfit
-from benchmarks.support.patience import PATIENCE
+from benchmarks.support.waiting import TIMEOUT
 from tests.support.http import http
 from tests.support.server import running_server
 
@@ -206,7 +206,7 @@ def routes(url):
     found |= {f"GET {path}": {} for path in PAGES if http.get(url + path).is_success}
     for path in SOCKETS:
         try:
-            with connect(url.replace("http", "ws", 1) + path, open_timeout=PATIENCE, proxy=None):
+            with connect(url.replace("http", "ws", 1) + path, open_timeout=TIMEOUT, proxy=None):
                 found[f"WS {path}"] = {}
         except InvalidHandshake:
             continue
