@@ -16,10 +16,37 @@ from numba import njit
 _LEAN: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _INTERNAL: dict[str, Any] = {"no_cpython_wrapper": True, **_LEAN}
 
-kernel: Any = njit(cache=True, nogil=True, **_LEAN)
+
+def cached(**options: Any) -> Any:
+    """`njit(cache=True)`, which also survives a cache left by another release.
+
+    Numba unpickles a kernel's index, argument types and all, before it sees that the index is
+    stale. A type that has since been moved or renamed would then fail every call.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        dispatcher = njit(cache=True, **options)(function)
+        if dispatcher is function:  # NUMBA_DISABLE_JIT
+            return function
+        files = dispatcher._cache._cache_file
+        load_index = files._load_index
+
+        def load_index_or_none() -> dict[Any, str]:
+            try:
+                return load_index()
+            except (AttributeError, ImportError):
+                return {}
+
+        files._load_index = load_index_or_none
+        return dispatcher
+
+    return decorate
+
+
+kernel: Any = cached(nogil=True, **_LEAN)
 """An entry point, called from Python."""
 
-brief_kernel: Any = njit(cache=True, **_LEAN)
+brief_kernel: Any = cached(**_LEAN)
 """An entry point that keeps the GIL, as winning it back would take longer than its work does."""
 
 step: Any = njit(forceinline=True, **_INTERNAL)
