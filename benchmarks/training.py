@@ -3,7 +3,7 @@
 python -m benchmarks.training methods CORPORA/an4-train CORPORA/an4-test --out FOLDER
 python -m benchmarks.training adaptation CORPORA/an4-test FOLDER/ml FOLDER/default
 python -m benchmarks.training refine CORPORA/read-train --every 10 --out FOLDER
-python -m benchmarks.training models CORPORA en-us en-us-read MODEL...
+python -m benchmarks.training models CORPORA en-us-classic en-us-read MODEL...
 """
 
 import argparse
@@ -23,7 +23,7 @@ from voxfit.adaptation.methods.stacks import Fitter
 from voxfit.adaptation.recordings import gather
 from voxfit.evaluation import Report, count_errors, evaluate
 from voxfit.language.lexicon.dictionary import read_lexicon
-from voxfit.models.default import default_model
+from voxfit.models.classic import classic_model
 from voxfit.training.refine import refine
 from voxfit.training.settings import Settings
 from voxfit.training.train import train
@@ -118,7 +118,7 @@ def refine_imported(corpus: Path, every: int, out: Path, only: Sequence[str]) ->
             rows.writerow([each.id, each.audio.resolve(), each.speaker, each.text])
     for name in only:
         settings = replace(METHODS[name], copies=0)
-        refine(default_model(), manifest, out / "model", settings, name=name, keep_work=True)
+        refine(classic_model(), manifest, out / "model", settings, name=name, keep_work=True)
         (out / "model").rename(out / name)
 
 

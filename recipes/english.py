@@ -1,4 +1,4 @@
-"""Trains `en-us-read`: acoustics for the default model's dictionary and trigram.
+"""Trains `en-us-read`: acoustics for CMU's dictionary and trigram.
 
 python recipes/english.py CORPORA/read-train OUT --ship decoder/voxfit/data/en-us-read
 """
@@ -8,7 +8,7 @@ import shutil
 from pathlib import Path
 
 from voxfit import storage
-from voxfit.models.default import default_model
+from voxfit.models.classic import classic_model
 from voxfit.training.settings import Settings
 from voxfit.training.train import train
 from voxfit_cli.commands.train import reporting
@@ -17,7 +17,7 @@ from voxfit_cli.commands.train import reporting
 SETTINGS = Settings(
     copies=2, noise=0.3, telephone=0.1, mnle=False, mce=False, scorers=("raw",), tuning_minutes=25
 )
-SHIPPED_PARTS = "front_end", "acoustic", "scorers", "verification"
+SHIPPED_PARTS = "front_end", "scorers", "verification"
 
 
 def main() -> None:
@@ -27,7 +27,7 @@ def main() -> None:
     parser.add_argument("--ship", type=Path, help="gets the parts that go into the package")
     parser.add_argument("--jobs", type=int)
     arguments = parser.parse_args()
-    imported = default_model(print)
+    imported = classic_model(print)
     with reporting(arguments.jobs) as workers:
         model = train(
             arguments.corpus,
@@ -43,6 +43,7 @@ def main() -> None:
         for part in SHIPPED_PARTS:
             with storage.staged(arguments.ship / part) as staging:
                 shutil.copytree(model.folder / part, staging, dirs_exist_ok=True)
+        shutil.make_archive(str(arguments.ship / "acoustic"), "zip", model.folder / "acoustic")
 
 
 if __name__ == "__main__":

@@ -23,6 +23,14 @@ def model():
 
 
 @pytest.fixture(scope="session")
+def classic_model():
+    """CMU's model, for tests of cepstra, of its tables, or of parity with PocketSphinx."""
+    from voxfit.models.classic import classic_model
+
+    return classic_model()
+
+
+@pytest.fixture(scope="session")
 def recognizer(model):
     from voxfit import Recognizer
 

@@ -9,7 +9,7 @@ from tests.support.sphinx_files import write_s3, write_sphinx_model
 from voxfit.audio.files import Audio
 from voxfit.errors import ModelError
 from voxfit.features.cepstral.prior import MeanPrior
-from voxfit.models import default
+from voxfit.models import classic
 from voxfit.models.model import SHIPPED, Model
 from voxfit.models.sphinx import import_sphinx
 
@@ -94,15 +94,15 @@ def test_a_g2p_is_learnt_from_the_lexicon(sources, tmp_path, own_cache):
     assert model.g2p.guess("bab") == [("B", "A", "B")]
 
 
-def test_the_default_is_converted_again_only_when_its_inputs_change(
+def test_the_classic_model_is_converted_again_only_when_its_inputs_change(
     sources, tmp_path, own_cache, monkeypatch
 ):
-    monkeypatch.setattr(default, "sphinx_sources", lambda: sources)
-    monkeypatch.setattr(default, "MEAN_PRIOR", tmp_path / "prior")
+    monkeypatch.setattr(classic, "sphinx_sources", lambda: sources)
+    monkeypatch.setattr(classic, "MEAN_PRIOR", tmp_path / "prior")
 
     def converts():
         steps = []
-        default.default_model(steps.append)
+        classic.classic_model(steps.append)
         return bool(steps)
 
     MeanPrior.flat(13, 1.0).save(tmp_path / "prior")
@@ -110,15 +110,16 @@ def test_the_default_is_converted_again_only_when_its_inputs_change(
     sources[1].write_text("ab A B\n")
     assert [converts(), converts()] == [True, False]
     MeanPrior.flat(13, 2.0).save(tmp_path / "prior")
-    assert default.default_model().front_end.prior.wide.silence[0] == -30
-    monkeypatch.setattr(default, "REVISION", default.REVISION + 1)
+    assert classic.classic_model().front_end.prior.wide.silence[0] == -30
+    monkeypatch.setattr(classic, "REVISION", classic.REVISION + 1)
     assert [converts(), converts()] == [True, False]
 
 
-def test_the_default_model(model):
-    assert (model.name, model.acoustic.weights.shape) == ("en-us", (5126, 3, 128))
-    assert model.lexicon["speech"] == (("S", "P", "IY", "CH"),)
-    assert Model.load(model.folder).part("mean_prior") == SHIPPED / "en-us" / "mean_prior"
+def test_the_classic_model(classic_model):
+    assert classic_model.name == "en-us-classic"
+    assert classic_model.acoustic.weights.shape == (5126, 3, 128)
+    assert classic_model.lexicon["speech"] == (("S", "P", "IY", "CH"),)
+    assert classic_model.part("mean_prior") == SHIPPED / "en-us-classic" / "mean_prior"
 
 
 def test_the_default_model_does_not_import_pocketsphinx(model):

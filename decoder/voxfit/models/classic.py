@@ -1,4 +1,4 @@
-"""CMU's US English model, converted once from the files in the pocketsphinx package."""
+"""`en-us-classic`: CMU's US English model, converted once from the pocketsphinx package."""
 
 import importlib.metadata
 import importlib.util
@@ -10,14 +10,14 @@ from voxfit.models.cache import Progress, cached, digest_files, files_in
 from voxfit.models.model import SHIPPED, Model, write_model
 from voxfit.models.sphinx import read_parts
 
-NAME = "en-us"
+NAME = "en-us-classic"
 MEAN_PRIOR = SHIPPED / NAME / "mean_prior"
 # Every release converts afresh. Between releases, raise this when a format or an importer changes.
 REVISION = 1
 
 
-def default_model(progress: Progress | None = None) -> Model:
-    """Open the US English model. `progress` hears of each step if it must be converted first."""
+def classic_model(progress: Progress | None = None) -> Model:
+    """Open CMU's model. `progress` hears of each step if it must be converted first."""
     acoustic_dir, dictionary, trigram = sphinx_sources()
 
     def convert(folder: Path) -> None:

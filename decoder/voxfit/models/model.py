@@ -18,6 +18,8 @@ from voxfit.models.cache import cached, digest_files, files_in
 KIND = "model"
 VERSION = 1
 SHIPPED = Path(__file__).parents[1] / "data"
+# Users keep copies of 0.1.0's default model, whose headers name its data as it was then called.
+_RENAMED_DATA = {"en-us": "en-us-classic"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,7 @@ class Model:
         acoustic = AcousticModel.load(folder / "acoustic")
         lexicon = Lexicon.load(folder / "lexicon")
         _check_fit(front_end, acoustic, lexicon)
+        shipped = _RENAMED_DATA.get(meta["shipped"], meta["shipped"])
         return cls(
             name=meta["name"],
             language=meta["language"],
@@ -55,7 +58,7 @@ class Model:
             front_end=front_end,
             acoustic=acoustic,
             lexicon=lexicon,
-            _part_folders=(folder, SHIPPED / meta["shipped"]) if meta["shipped"] else (folder,),
+            _part_folders=(folder, SHIPPED / shipped) if shipped else (folder,),
         )
 
     def part(self, name: str) -> Path | None:

@@ -1,4 +1,4 @@
-"""Fits the default model's confidences from the command line.
+"""Fits the confidences of `en-us-classic` from the command line.
 
 python -m voxfit.training.calibration CORPUS OUT [--tuning CORPUS...] [--no-listener]
 """
@@ -7,13 +7,13 @@ import argparse
 from pathlib import Path
 
 from voxfit.corpus.reader import read_corpus
-from voxfit.models.default import default_model
+from voxfit.models.classic import classic_model
 from voxfit.training.confidence.estimate import estimate_calibration
 from voxfit.training.scorers.aligned_speech import hold_back
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Fit the default model's confidences.")
+    parser = argparse.ArgumentParser(description="Fit the confidences of en-us-classic.")
     parser.add_argument("corpus", type=Path)
     parser.add_argument("out", type=Path)
     parser.add_argument("--tuning", type=Path, nargs="+", default=[])
@@ -21,7 +21,7 @@ def main() -> None:
     arguments = parser.parse_args()
     utterances = read_corpus(arguments.corpus)
     estimate_calibration(
-        default_model(),
+        classic_model(),
         utterances,
         arguments.out,
         print,

@@ -1,6 +1,6 @@
 """Fit a front end's mean prior to a corpus of wide-band speech. No transcripts are used.
 
-python -m voxfit.training.mean_prior CORPUS decoder/voxfit/data/en-us/mean_prior
+python -m voxfit.training.mean_prior CORPUS decoder/voxfit/data/en-us-classic/mean_prior
 """
 
 import argparse
@@ -124,15 +124,15 @@ def _fit_restoration(narrow: Doubles, wide: Doubles, shares: Doubles) -> Doubles
 
 
 def main() -> None:
-    from voxfit.models.default import default_model
+    from voxfit.models.classic import classic_model
 
-    parser = argparse.ArgumentParser(description="Fit the default model's mean prior.")
+    parser = argparse.ArgumentParser(description="Fit the mean prior of en-us-classic.")
     parser.add_argument("corpus", type=Path)
     parser.add_argument("out", type=Path)
     arguments = parser.parse_args()
     utterances = read_corpus(arguments.corpus)
     spread = utterances[:: max(1, len(utterances) // _MOST_RECORDINGS)]
-    prior = fit_mean_prior(default_model().front_end, (each.read() for each in spread))
+    prior = fit_mean_prior(classic_model().front_end, (each.read() for each in spread))
     prior.save(arguments.out)
 
 

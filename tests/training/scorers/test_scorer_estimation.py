@@ -108,14 +108,14 @@ def test_a_dearer_source_must_clearly_save_errors(rates, words, best):
 
 
 @pytest.fixture
-def bare_model(model, tmp_path):
-    """The default model with no scorer tables and no language model."""
+def bare_model(classic_model, tmp_path):
+    """CMU's model with no scorer tables and no language model."""
     folder = tmp_path / "model"
     folder.mkdir()
     for part in ("front_end", "acoustic", "lexicon"):
-        (folder / part).symlink_to(model.folder / part)
-    header = (model.folder / "meta.json").read_text()
-    (folder / "meta.json").write_text(header.replace('"shipped": "en-us"', '"shipped": ""'))
+        (folder / part).symlink_to(classic_model.folder / part)
+    header = (classic_model.folder / "meta.json").read_text()
+    (folder / "meta.json").write_text(header.replace('"shipped": "en-us-classic"', '"shipped": ""'))
     return folder
 
 
