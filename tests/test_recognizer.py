@@ -9,7 +9,7 @@ from tests.support.samples import SAMPLES, chunks
 from voxfit import Audio, AudioError, OptionsError, Recognizer
 from voxfit.corpus.reader import read_corpus
 from voxfit.evaluation import count_errors, evaluate
-from voxfit.features.cepstral.frontend import FrontEnd
+from voxfit.features.cepstral.front_end import CepstralFrontEnd
 from voxfit.scoring.raw import GaussianSource
 
 RATE = 16000
@@ -116,7 +116,7 @@ def test_a_steady_background_is_not_scored_and_the_clock_runs_on(recognizer, sco
 @pytest.mark.parametrize("frame_rate", [99, 101])
 def test_times_hold_when_the_frame_rate_does_not_divide_the_sample_rate(recognizer, frame_rate):
     usual, options = recognizer.model.front_end, {"phrases": [LIGHTS.text]}
-    front_end = FrontEnd(replace(usual.config, frame_rate=frame_rate), prior=usual.prior)
+    front_end = CepstralFrontEnd(replace(usual.config, frame_rate=frame_rate), prior=usual.prior)
     odd = Recognizer(replace(recognizer.model, front_end=front_end))
     samples = np.append(hush(100), LIGHTS.samples)
     [expected] = stream(recognizer, samples, **options)

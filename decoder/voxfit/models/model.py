@@ -8,7 +8,7 @@ from typing import Self
 from voxfit import storage
 from voxfit.acoustic.model import AcousticModel
 from voxfit.errors import ModelError
-from voxfit.features.cepstral.frontend import FrontEnd
+from voxfit.features.cepstral.front_end import CepstralFrontEnd
 from voxfit.language.graph import WordGraph
 from voxfit.language.lexicon.dictionary import Lexicon
 from voxfit.language.lexicon.g2p import G2P
@@ -31,7 +31,7 @@ class Model:
     folder: Path
     fingerprint: str
     """A digest of the parts as they were written, whatever the name and the folder."""
-    front_end: FrontEnd = field(repr=False)
+    front_end: CepstralFrontEnd = field(repr=False)
     acoustic: AcousticModel = field(repr=False)
     lexicon: Lexicon = field(repr=False)
     _part_folders: tuple[Path, ...] = field(repr=False)
@@ -45,7 +45,7 @@ class Model:
         fields = ("name", "language", "fingerprint", "shipped")
         if not (isinstance(meta, dict) and all(isinstance(meta.get(f), str) for f in fields)):
             raise ModelError(f"{folder / 'meta.json'} is damaged: import or train the model again")
-        front_end = FrontEnd.load(folder / "front_end")
+        front_end = CepstralFrontEnd.load(folder / "front_end")
         acoustic = AcousticModel.load(folder / "acoustic")
         lexicon = Lexicon.load(folder / "lexicon")
         _check_fit(front_end, acoustic, lexicon)
@@ -99,7 +99,7 @@ def write_model(
     *,
     name: str,
     language: str,
-    front_end: FrontEnd,
+    front_end: CepstralFrontEnd,
     acoustic: AcousticModel,
     lexicon: Lexicon,
     ngram: NGram | None = None,
@@ -153,7 +153,7 @@ def _write_header(folder: Path, meta: dict[str, str]) -> None:
     aside.rmdir()
 
 
-def _check_fit(front_end: FrontEnd, acoustic: AcousticModel, lexicon: Lexicon) -> None:
+def _check_fit(front_end: CepstralFrontEnd, acoustic: AcousticModel, lexicon: Lexicon) -> None:
     dimension = acoustic.means.shape[2]
     if front_end.dimension != dimension:
         raise ModelError(

@@ -12,7 +12,7 @@ from voxfit.acoustic.sphinx.importer import (
     read_feature_transform,
 )
 from voxfit.errors import ModelError, TextError
-from voxfit.features.cepstral.frontend import FrontEnd
+from voxfit.features.cepstral.front_end import CepstralFrontEnd
 from voxfit.language.lexicon.dictionary import Lexicon, parse_pronunciation, read_lexicon
 from voxfit.language.ngram.files import read_ngram
 from voxfit.language.ngram.model import NGram
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 class Parts(NamedTuple):
-    front_end: FrontEnd
+    front_end: CepstralFrontEnd
     acoustic: AcousticModel
     lexicon: Lexicon
     ngram: NGram | None
@@ -59,7 +59,7 @@ def read_parts(
     report("Reading the acoustic model")
     acoustic = read_acoustic_model(acoustic_dir)
     projection = read_feature_transform(acoustic_dir, acoustic.means.shape[2])
-    front_end = FrontEnd.from_feat_params(read_feat_params(acoustic_dir), projection)
+    front_end = CepstralFrontEnd.from_feat_params(read_feat_params(acoustic_dir), projection)
     report("Reading the dictionary")
     lexicon = _read_dictionary(dictionary, acoustic.phones)
     if language_model is None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxfit.features.cepstral.frontend import FeatureStream, FrontEnd
+from voxfit.features.cepstral.front_end import CepstralFrontEnd, CepstralStream
 from voxfit.numeric.arrays import Floats
 from voxfit.scoring.scorer import BLOCK
 
@@ -24,7 +24,9 @@ class Sound(NamedTuple):
 class FeatureBuffer:
     """Holds features, their levels and every few samples, all from `first_frame` of the stream."""
 
-    def __init__(self, front_end: FrontEnd, stream: FeatureStream, sample_rate: float) -> None:
+    def __init__(
+        self, front_end: CepstralFrontEnd, stream: CepstralStream, sample_rate: float
+    ) -> None:
         self.first_frame = self.samples = 0
         self._stream, self._frame_rate = stream, front_end.config.frames_per_second
         self._steady = _STEADY_DB * front_end.analysis.decibel

@@ -14,7 +14,7 @@ from voxfit.audio.files import Audio
 from voxfit.corpus.reader import read_corpus
 from voxfit.errors import CorpusError
 from voxfit.features.cepstral.bandwidth import NARROWBAND_RATE
-from voxfit.features.cepstral.frontend import FrontEnd
+from voxfit.features.cepstral.front_end import CepstralFrontEnd
 from voxfit.features.cepstral.prior import BandPrior, MeanPrior
 from voxfit.numeric.arrays import Doubles, Floats
 from voxfit.training.augmentation import over_telephone, with_noise
@@ -29,7 +29,9 @@ _LEVEL_SPREAD_DB = 1000.0  # any gain is as likely as any other
 _RIDGE = 10.0
 
 
-def fit_mean_prior(front_end: FrontEnd, recordings: Iterable[Audio], seed: int = 0) -> MeanPrior:
+def fit_mean_prior(
+    front_end: CepstralFrontEnd, recordings: Iterable[Audio], seed: int = 0
+) -> MeanPrior:
     """Each recording should be a sentence or more, so that its average is its true mean."""
     random = np.random.default_rng(seed)
     pairs = [
@@ -54,7 +56,7 @@ def fit_mean_prior(front_end: FrontEnd, recordings: Iterable[Audio], seed: int =
 
 
 def _wide_and_narrow_cepstra(
-    front_end: FrontEnd, audio: Audio, random: np.random.Generator
+    front_end: CepstralFrontEnd, audio: Audio, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """The same frames of `audio` in some other room, at full band and at 8 kHz."""
     samples = audio.samples.astype(np.float64)

@@ -12,14 +12,14 @@ from voxfit.corpus.check import Item, Speller, check_corpus
 from voxfit.corpus.reader import list_corpus
 from voxfit.errors import AudioError, CorpusError
 from voxfit.features.cepstral.bandwidth import NARROWBAND_RATE
-from voxfit.features.cepstral.frontend import FrontEnd, FrontEndConfig
+from voxfit.features.cepstral.front_end import CepstralConfig, CepstralFrontEnd
 from voxfit.training.mean_prior import fit_mean_prior
 from voxfit.training.shards import Shard, ShardInfo
 from voxfit.training.workers import Workers
 
 SPLICE = 4
 
-_WIDEBAND = FrontEndConfig(
+_WIDEBAND = CepstralConfig(
     lowest_hz=130, highest_hz=6800, filters=25, transform="dct", lifter=22, remove_noise=True
 )
 _NARROWBAND = replace(_WIDEBAND, sample_rate=NARROWBAND_RATE, highest_hz=3700, filters=20)
@@ -78,18 +78,18 @@ def divide(items: Sequence[Item]) -> Division:
     return Division([items[i] for i in taught], [items[i] for i in held])
 
 
-def make_front_end(items: Sequence[Item], folder: Path, workers: Workers) -> FrontEnd:
+def make_front_end(items: Sequence[Item], folder: Path, workers: Workers) -> CepstralFrontEnd:
     """For the bandwidth that most of the corpus has, with deltas, and kept in `folder`."""
     if not folder.exists():
         workers.note("Fitting the mean prior")
         is_narrow = np.median([item.sample_rate for item in items]) < 2 * _WIDEBAND.highest_hz
-        front_end = FrontEnd(_NARROWBAND if is_narrow else _WIDEBAND)
+        front_end = CepstralFrontEnd(_NARROWBAND if is_narrow else _WIDEBAND)
         try:
             front_end = front_end.with_prior(fit_mean_prior(front_end, _some_recordings(items)))
         except CorpusError:
             workers.note("  too few long recordings: the mean will be a plain average")
         front_end.save(folder)
-    return FrontEnd.load(folder)
+    return CepstralFrontEnd.load(folder)
 
 
 def _some_recordings(items: Sequence[Item]) -> Iterator[Audio]:
@@ -106,7 +106,7 @@ def _audio_of(item: Item) -> Audio | None:
         return None
 
 
-def as_projection(front_end: FrontEnd, reach: int = 0) -> np.ndarray:
+def as_projection(front_end: CepstralFrontEnd, reach: int = 0) -> np.ndarray:
     """(spliced cepstra, D): its features, from a window of at least `reach` frames each way."""
     spare = max(0, reach - len(front_end.weights) // 2)
     window = np.pad(front_end.weights, ((spare, spare), (0, 0), (0, 0)))

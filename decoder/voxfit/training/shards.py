@@ -13,7 +13,7 @@ from voxfit import storage
 from voxfit.audio.files import Audio, read_audio
 from voxfit.corpus.check import Item
 from voxfit.errors import AudioError, CorpusError
-from voxfit.features.cepstral.frontend import FrontEnd
+from voxfit.features.cepstral.front_end import CepstralFrontEnd
 from voxfit.numeric.arrays import Floats, Ints
 from voxfit.training.augmentation import Perturbation
 from voxfit.training.settings import Settings
@@ -58,7 +58,11 @@ class ShardInfo(NamedTuple):
 
 
 def write_shards(
-    items: Sequence[Item], front_end: FrontEnd, settings: Settings, folder: Path, workers: Workers
+    items: Sequence[Item],
+    front_end: CepstralFrontEnd,
+    settings: Settings,
+    folder: Path,
+    workers: Workers,
 ) -> list[ShardInfo]:
     """In random order, so that the first few are a fair sample. Those already there are kept."""
     groups = _group(items)
@@ -110,7 +114,7 @@ def _read(items: Sequence[Item], workers: Workers) -> list[tuple[Item, Audio]]:
 
 def _write(
     heard: Sequence[tuple[Item, Audio]],
-    front_end: FrontEnd,
+    front_end: CepstralFrontEnd,
     settings: Settings,
     index: int,
     copy: int,

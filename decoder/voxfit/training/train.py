@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from voxfit.corpus.check import Item, Speller, spoken_phones
-from voxfit.features.cepstral.frontend import FrontEnd
+from voxfit.features.cepstral.front_end import CepstralFrontEnd
 from voxfit.language.lexicon.dictionary import Lexicon
 from voxfit.language.lexicon.g2p import G2P
 from voxfit.language.ngram.kneser_ney import estimate
@@ -64,7 +64,7 @@ def train(
         draft = Draft(
             name=name or out.name,
             language=settings.language,
-            front_end=FrontEnd(
+            front_end=CepstralFrontEnd(
                 replace(deltas.config, splice=SPLICE), data.projection.T, deltas.prior
             ),
             acoustic=acoustic,

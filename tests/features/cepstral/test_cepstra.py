@@ -8,7 +8,7 @@ from tests.support import needs
 from tests.support.samples import SAMPLES
 from voxfit.errors import ModelError
 from voxfit.features.cepstral.context import apply_context
-from voxfit.features.cepstral.frontend import FrontEnd, FrontEndConfig
+from voxfit.features.cepstral.front_end import CepstralConfig, CepstralFrontEnd
 
 
 def parse(flags):
@@ -39,7 +39,7 @@ def test_cepstra_match_sphinx_fe(tmp_path, flags):
     expected = np.loadtxt(tmp_path / "out.txt")[:-1]  # its last window is incomplete
 
     samples, _ = soundfile.read(tmp_path / "in.wav", dtype="float32")
-    cepstra = FrontEnd.from_feat_params(params).cepstra(samples, 16000)
+    cepstra = CepstralFrontEnd.from_feat_params(params).cepstra(samples, 16000)
     assert cepstra.shape == expected.shape
     error = np.abs(cepstra - expected) / expected.std(axis=0)
     assert error.mean() < 0.002
@@ -73,20 +73,20 @@ POWER = [C[:, :1], D[:, :1], DD[:, :1]]
     ],
 )
 def test_feature_types(flags, columns):
-    features = features_of(FrontEnd.from_feat_params(parse(flags)))
+    features = features_of(CepstralFrontEnd.from_feat_params(parse(flags)))
     np.testing.assert_allclose(features, np.hstack(columns), atol=1e-5)
 
 
 @pytest.mark.parametrize(("splice", "columns"), [(None, [C, D, DD]), (1, [at(-1), C, at(1)])])
 def test_a_projection_survives_saving(tmp_path, splice, columns):
     projection = np.random.default_rng(2).normal(size=(20, 39))
-    FrontEnd(FrontEndConfig(splice=splice), projection).save(tmp_path / "front")
-    features = features_of(FrontEnd.load(tmp_path / "front"))
+    CepstralFrontEnd(CepstralConfig(splice=splice), projection).save(tmp_path / "front")
+    features = features_of(CepstralFrontEnd.load(tmp_path / "front"))
     np.testing.assert_allclose(features, np.hstack(columns) @ projection.T, atol=1e-4)
 
 
 def test_cmn_none_leaves_the_mean_in():
-    front_end, samples = FrontEnd.from_feat_params({"cmn": "none"}), SAMPLES["yes"].samples
+    front_end, samples = CepstralFrontEnd.from_feat_params({"cmn": "none"}), SAMPLES["yes"].samples
     samples = samples + np.random.default_rng(3).normal(0, 1e-4, len(samples))
     stream = front_end.stream(16000)
     features = np.concatenate([stream.accept(samples), stream.flush()])
@@ -107,4 +107,4 @@ def test_cmn_none_leaves_the_mean_in():
 )
 def test_settings_that_cannot_be_honoured_are_refused(flags, cause):
     with pytest.raises(ModelError, match=cause):
-        FrontEnd.from_feat_params(parse(flags))
+        CepstralFrontEnd.from_feat_params(parse(flags))

@@ -8,7 +8,7 @@ from tests.support.samples import SAMPLES, chunks
 from voxfit.audio.files import Audio
 from voxfit.corpus.reader import read_corpus
 from voxfit.errors import AudioError
-from voxfit.features.cepstral.frontend import CepstralMean, FrontEnd
+from voxfit.features.cepstral.front_end import CepstralFrontEnd, CepstralMean
 from voxfit.training.mean_prior import fit_mean_prior
 
 
@@ -103,7 +103,7 @@ def test_nan_is_refused(front_end):
 
 
 def test_a_fitted_prior_beats_the_plain_average_on_new_speakers(front_end, corpus):
-    flat = FrontEnd(front_end.config)
+    flat = CepstralFrontEnd(front_end.config)
     training = read_corpus(corpus("read-train"))
     recordings = (each.read() for each in training[:: len(training) // 40])
     fitted = flat.with_prior(fit_mean_prior(flat, recordings))
@@ -137,6 +137,8 @@ def test_telephone_audio_is_known_at_any_rate_and_its_band_predicted(front_end):
         wide = front_end.features(Audio(SPEECH, 16000))
         return np.square(front_end.features(audio)[:500] - wide[:500]).mean()
 
-    unpredicted = distance_from_wide_band(FrontEnd(front_end.config), Audio(telephone, 8000))
+    unpredicted = distance_from_wide_band(
+        CepstralFrontEnd(front_end.config), Audio(telephone, 8000)
+    )
     for audio in (Audio(telephone, 8000), disguised):
         assert distance_from_wide_band(front_end, audio) < 0.7 * unpredicted

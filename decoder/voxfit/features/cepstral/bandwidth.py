@@ -4,7 +4,7 @@ import numpy as np
 
 from voxfit.audio.samples import check_rate
 from voxfit.features.cepstral.cepstra import Analysis
-from voxfit.features.cepstral.config import FrontEndConfig
+from voxfit.features.cepstral.config import CepstralConfig
 from voxfit.numeric.arrays import Floats
 
 NARROWBAND_RATE = 8000
@@ -13,7 +13,7 @@ _CLIFF_DB = 28.0
 
 
 class BandwidthProbe:
-    def __init__(self, config: FrontEndConfig, analysis: Analysis) -> None:
+    def __init__(self, config: CepstralConfig, analysis: Analysis) -> None:
         self._model_is_wide = config.highest_hz > NARROWBAND_RATE / 2
         lowest, highest = analysis.filter_bins.T * config.sample_rate / config.fft_points
         to_decibels = np.linalg.pinv(analysis.transform) * 10 / np.log(10)

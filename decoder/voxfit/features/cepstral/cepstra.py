@@ -13,7 +13,7 @@ from numba import njit
 
 from voxfit.audio.samples import Resampler, check_rate, check_samples, no_samples
 from voxfit.errors import ModelError
-from voxfit.features.cepstral.config import FrontEndConfig
+from voxfit.features.cepstral.config import CepstralConfig
 from voxfit.numeric.arrays import Doubles, Flags, Floats, Ints
 from voxfit.numeric.kernels import step
 
@@ -49,7 +49,7 @@ class Analysis(NamedTuple):
         return self.decibel * (10 * math.log10(_ENERGY_FLOOR) + 1)
 
 
-def build_analysis(config: FrontEndConfig) -> Analysis:
+def build_analysis(config: CepstralConfig) -> Analysis:
     window = np.hamming(config.window)
     # A windowed average finds the offset without disturbing a model that expects no removal.
     dc_weights = np.ones(config.window) if config.remove_dc else window
@@ -68,7 +68,7 @@ def build_analysis(config: FrontEndConfig) -> Analysis:
     )
 
 
-def _mel_filters(config: FrontEndConfig) -> Doubles:
+def _mel_filters(config: CepstralConfig) -> Doubles:
     low, high = np.log1p(np.array([config.lowest_hz, config.highest_hz]) / 700)
     reach = 2 if config.double_bandwidth else 1
     steps = np.arange(1, config.filters + 1) + reach * np.array([[-1], [0], [1]])
@@ -86,7 +86,7 @@ def _mel_filters(config: FrontEndConfig) -> Doubles:
     return filters * 2 / (right - left) if config.unit_area else filters
 
 
-def _cosine_transform(config: FrontEndConfig) -> Doubles:
+def _cosine_transform(config: CepstralConfig) -> Doubles:
     order, count = np.arange(config.cepstra)[:, None], config.filters
     basis = np.cos(np.pi * order * (np.arange(count) + 0.5) / count)
     if config.transform == "legacy":
@@ -104,7 +104,7 @@ def _cosine_transform(config: FrontEndConfig) -> Doubles:
 class CepstrumStream:
     """Samples at any rate in, one row of cepstra out for each complete window."""
 
-    def __init__(self, config: FrontEndConfig, analysis: Analysis, sample_rate: float) -> None:
+    def __init__(self, config: CepstralConfig, analysis: Analysis, sample_rate: float) -> None:
         self._analysis = analysis
         self._fft_points = config.fft_points
         self._resampler = Resampler(check_rate(sample_rate), config.sample_rate)

@@ -8,7 +8,7 @@ from voxfit.errors import ModelError
 
 
 @dataclass(frozen=True)
-class FrontEndConfig:
+class CepstralConfig:
     """The defaults are those of CMU Sphinx."""
 
     sample_rate: int = 16000
@@ -69,7 +69,7 @@ class FrontEndConfig:
         return self.fft_size or 1 << (self.window - 1).bit_length()
 
     @classmethod
-    def from_feat_params(cls, params: Mapping[str, str]) -> "FrontEndConfig":
+    def from_feat_params(cls, params: Mapping[str, str]) -> "CepstralConfig":
         """Names may keep their leading dash. Those that do not concern features are ignored."""
         fields = {}
         for dashed, text in params.items():

@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 
 from voxfit.errors import ModelError
-from voxfit.features.cepstral.config import FrontEndConfig
+from voxfit.features.cepstral.config import CepstralConfig
 from voxfit.numeric.arrays import Doubles, Floats
 
 # A term weighs the frames at some offsets; a feature type applies terms to ranges of cepstra.
@@ -41,7 +41,7 @@ _FEATURE_TYPES: dict[str, _Terms] = {
 _SYNONYMS = {"cep": "1s_c", "cep_dcep": "1s_c_d", "1s_12c_12d_3p_12dd": "s3_1x39"}
 
 
-def context_weights(config: FrontEndConfig, projection: np.ndarray | None) -> Floats:
+def context_weights(config: CepstralConfig, projection: np.ndarray | None) -> Floats:
     """Return (frames in the window, cepstra, features): what each cepstrum adds to each feature."""
     weights = _unprojected(config)
     if projection is not None:
@@ -56,7 +56,7 @@ def context_weights(config: FrontEndConfig, projection: np.ndarray | None) -> Fl
     return np.ascontiguousarray(weights, np.float32)
 
 
-def _unprojected(config: FrontEndConfig) -> Doubles:
+def _unprojected(config: CepstralConfig) -> Doubles:
     name = _SYNONYMS.get(config.feature_type, config.feature_type)
     if name not in _FEATURE_TYPES:
         raise ModelError(

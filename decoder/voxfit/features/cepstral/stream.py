@@ -13,7 +13,7 @@ from voxfit.numeric.arrays import Doubles, Floats
 _ONSET = 10  # frames of a pause that wait, in case they turn out to begin a word
 
 
-class FeatureStream:
+class CepstralStream:
     """Gives the same features, bit for bit, however the samples are cut into chunks.
 
     Until the mean is reliable, speech is held back: for one second, or until it pauses. From then

@@ -11,19 +11,19 @@ from voxfit.audio.files import Audio
 from voxfit.errors import ModelError
 from voxfit.features.cepstral.bandwidth import NARROWBAND_RATE, BandwidthProbe
 from voxfit.features.cepstral.cepstra import CepstrumStream, Replay, build_analysis
-from voxfit.features.cepstral.config import FrontEndConfig
+from voxfit.features.cepstral.config import CepstralConfig
 from voxfit.features.cepstral.context import context_weights
 from voxfit.features.cepstral.mean import BLOCK, CepstralMean, MeanTracker
 from voxfit.features.cepstral.prior import BandPrior, MeanPrior, normalise
-from voxfit.features.cepstral.stream import FeatureStream
+from voxfit.features.cepstral.stream import CepstralStream
 from voxfit.numeric.arrays import Doubles, Floats
 
-__all__ = ["CepstralMean", "FeatureStream", "FrontEnd", "FrontEndConfig", "MeanPrior"]
+__all__ = ["CepstralMean", "CepstralStream", "CepstralFrontEnd", "CepstralConfig", "MeanPrior"]
 
 _KIND, _VERSION = "front end", 1
 
 
-class FrontEnd:
+class CepstralFrontEnd:
     """Immutable, and shared by every session of a model.
 
     `projection` (D, columns) multiplies the features of `config.feature_type`, or the stacked
@@ -32,7 +32,7 @@ class FrontEnd:
 
     def __init__(
         self,
-        config: FrontEndConfig,
+        config: CepstralConfig,
         projection: np.ndarray | None = None,
         prior: MeanPrior | None = None,
     ) -> None:
@@ -50,11 +50,11 @@ class FrontEnd:
     @classmethod
     def from_feat_params(
         cls, params: Mapping[str, str], projection: np.ndarray | None = None
-    ) -> "FrontEnd":
-        return cls(FrontEndConfig.from_feat_params(params), projection)
+    ) -> "CepstralFrontEnd":
+        return cls(CepstralConfig.from_feat_params(params), projection)
 
-    def with_prior(self, prior: MeanPrior) -> "FrontEnd":
-        return FrontEnd(self.config, self.projection, prior)
+    def with_prior(self, prior: MeanPrior) -> "CepstralFrontEnd":
+        return CepstralFrontEnd(self.config, self.projection, prior)
 
     def save(self, folder: Path) -> None:
         arrays = self.prior.arrays()
@@ -63,19 +63,19 @@ class FrontEnd:
         storage.save(folder, _KIND, _VERSION, asdict(self.config), arrays)
 
     @classmethod
-    def load(cls, folder: Path) -> "FrontEnd":
+    def load(cls, folder: Path) -> "CepstralFrontEnd":
         _, meta, arrays = storage.load(folder, _KIND, _VERSION)
         try:
-            config = FrontEndConfig(**meta)
+            config = CepstralConfig(**meta)
         except TypeError as error:
             raise ModelError(f"the front end in {folder} is damaged: build it again") from error
         return cls(config, arrays.get("projection"), MeanPrior.from_arrays(arrays))
 
-    def stream(self, sample_rate: float, mean: CepstralMean | None = None) -> FeatureStream:
+    def stream(self, sample_rate: float, mean: CepstralMean | None = None) -> CepstralStream:
         source = CepstrumStream(self.config, self.analysis, sample_rate)
         return self._stream(source, self._tracker(sample_rate, mean))
 
-    def replay(self, audio: Audio, mean: CepstralMean | None = None) -> FeatureStream:
+    def replay(self, audio: Audio, mean: CepstralMean | None = None) -> CepstralStream:
         """A stream for the samples of `audio`, which starts from the recording's own mean."""
         cepstra, rate = self.cepstra(audio.samples, audio.sample_rate), audio.sample_rate
         tracker = self._having_heard([cepstra], mean, rate)
@@ -143,9 +143,9 @@ class FrontEnd:
             tracker.learn(np.concatenate(speech))
         return tracker
 
-    def _stream(self, source: CepstrumStream | Replay, tracker: MeanTracker) -> FeatureStream:
+    def _stream(self, source: CepstrumStream | Replay, tracker: MeanTracker) -> CepstralStream:
         holds_back = self.config.subtract_mean
-        return FeatureStream(source, tracker, self._normalise, self.weights, holds_back)
+        return CepstralStream(source, tracker, self._normalise, self.weights, holds_back)
 
     def _tracker(self, sample_rate: float, start: CepstralMean | None) -> MeanTracker:
         return MeanTracker(self.prior, self.analysis, self._probe, sample_rate, start)
