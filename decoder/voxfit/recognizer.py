@@ -63,7 +63,7 @@ class Recognizer:
         self._progress("Preparing the search (slow only the first time)")
         has_dictation = self.model.part("word_graph") is not None
         phrases = None if has_dictation else [next(iter(self.model.lexicon))]
-        rate = self.model.front_end.config.sample_rate
+        rate = self.model.front_end.sample_rate
         bursts = np.random.default_rng(0).normal(0, 0.1, (8, rate // 4)).astype(np.float32)
         bursts[::2] *= 0.01
         options = Options(phrases=phrases, alternatives=1)

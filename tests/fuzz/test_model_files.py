@@ -110,7 +110,7 @@ def test_profiles(fuzz, tiny):
         GaussianShifts(some, *np.zeros((2, 3, dimension), "f2")),
         WeightUpdates(np.zeros(states, "i4"), np.zeros((1, 1, size), "f2"), some, np.ones(3, "f2")),
     )
-    mean = tiny.front_end.measure_mean([AUDIO])
+    mean = tiny.front_end.measure([tiny.front_end.analyse(AUDIO)])
     whole = Profile(tiny.name, tiny.fingerprint, "auto", mean, transforms, 1).to_bytes()
 
     def damaged(rng):

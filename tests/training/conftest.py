@@ -18,11 +18,12 @@ def as_data(tmp_path):
             arrays = {
                 "voices": np.unique(voices, return_inverse=True)[1].astype(np.int32),
                 "bounds": np.cumsum([0, *map(len, frames)], dtype=np.int32),
-                "cepstra": np.concatenate(frames).astype(np.float32),
+                "frames": np.concatenate(frames).astype(np.float32),
+                "levels": np.concatenate(frames)[:, 0].astype(np.float32),
             }
             folder, meta = tmp_path / f"shard{index}", {"ids": list(map(str, rows)), "words": words}
-            storage.save(folder, "training shard", 1, meta, arrays)
-            infos.append(ShardInfo(folder, len(arrays["cepstra"])))
+            storage.save(folder, "training shard", 2, meta, arrays)
+            infos.append(ShardInfo(folder, len(arrays["frames"])))
         identity = np.eye(frames[0].shape[1], dtype=np.float32)
         return Data(infos, identity, lambda word: [[word]], Workers(2))
 

@@ -47,7 +47,7 @@ def sample(count=120, spread=1.0, after_a_or_b=0.0, mixing=None):
 
 
 def known_model(spread=1.0):
-    flat = flat_start(PHONES, np.ones((2, 4), np.float32))
+    flat = flat_start(PHONES, np.ones((2, 4), np.float32), np.ones(2))
     means = MEANS.reshape(15, 1, 4).astype(np.float32)
     return replace(flat, means=means, variances=np.full_like(means, spread**2))
 
@@ -55,7 +55,8 @@ def known_model(spread=1.0):
 def test_baum_welch_never_loses_likelihood_and_recovers_the_model(as_data):
     utterances = sample()
     data, totals = as_data(utterances), []
-    model = flat_start(PHONES, np.concatenate([u[1] for u in utterances], dtype=np.float32))
+    frames = np.concatenate([u[1] for u in utterances], dtype=np.float32)
+    model = flat_start(PHONES, frames, frames[:, 0])
     for _ in range(14):
         model, seen = baum_welch(model, data)
         totals.append(seen.log_likelihood)

@@ -150,7 +150,7 @@ def _facts(model: "Model") -> dict[str, Any]:
         "language": model.language,
         "folder": str(model.folder),
         "fingerprint": model.fingerprint,
-        "sample_rate": model.front_end.config.sample_rate,
+        "sample_rate": model.front_end.sample_rate,
         "features": features,
         "streams": streams,
         "tied_states": states,

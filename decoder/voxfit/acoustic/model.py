@@ -94,6 +94,12 @@ class AcousticModel:
         return self._per_state(np.arange(self.hmm_states.shape[1]), unused=0)
 
     @cached_property
+    def is_single(self) -> bool:
+        """Whether state j is Gaussian j alone, with no mixture."""
+        states = np.arange(len(self.means))
+        return self.weights.shape[1:] == (1, 1) and np.array_equal(self.codebook_of, states)
+
+    @cached_property
     def fingerprint(self) -> str:
         """A digest of the whole model: equal models have equal fingerprints."""
         digest = hashlib.sha256(f"{' '.join(self.phones)} {self.silence}".encode())

@@ -206,4 +206,4 @@ class _Job:
 
     def _seconds(self, utterances: Sequence[AdaptationUtterance]) -> float:
         frames = sum(len(utterance.features) for utterance in utterances)
-        return round(frames / self.context.model.front_end.config.frame_rate, 2)
+        return round(frames / self.context.model.front_end.frame_rate, 2)

@@ -22,7 +22,8 @@ from voxfit.adaptation.transforms import (
     WeightUpdates,
 )
 from voxfit.errors import ModelError
-from voxfit.features.cepstral.mean import CepstralMean
+from voxfit.features.front_end import Normalisation
+from voxfit.features.kinds import load_normalisation
 from voxfit.models.model import Model
 
 KIND, FORMAT = "speaker profile", 1
@@ -63,7 +64,7 @@ class Profile:
     model_name: str
     model_fingerprint: str
     method: str
-    mean: CepstralMean | None = field(default=None, repr=False)
+    mean: Normalisation | None = field(default=None, repr=False)
     changes: SpeakerTransforms = field(default_factory=SpeakerTransforms, repr=False)
     version: int | None = None
     """Given by whoever stores a speaker's profiles, and reported in each segment."""
@@ -81,8 +82,7 @@ class Profile:
                 f"({self.model_fingerprint}), not {model.name!r} ({model.fingerprint}): "
                 "use that model, or adapt the speaker again"
             )
-        cepstra = (model.front_end.config.cepstra,)
-        mean_fits = self.mean is None or self.mean.vector.shape == cepstra
+        mean_fits = self.mean is None or model.front_end.fits(self.mean)
         if not (mean_fits and _fits(self.changes, model.acoustic)):
             raise _damaged("its arrays do not fit its model")
 
@@ -120,9 +120,7 @@ class Profile:
             }
         except _DAMAGE as error:
             raise _damaged(str(error)) from error
-        mean = CepstralMean.from_array(arrays["mean"]) if "mean" in arrays else None
-        if mean is not None and mean.evidence[0].min() < 0:
-            raise _damaged("its mean has a negative precision")
+        mean = load_normalisation(arrays["mean"]) if "mean" in arrays else None
         changes = SpeakerTransforms(arrays.get("feature_transform"), **parts)
         sources = frozenset(arrays["sources"].tolist() if "sources" in arrays else ())
         return cls(names[0], names[1], names[2], mean, changes, version, sources)

@@ -1,8 +1,9 @@
 """From a speaker's recordings to utterances, setting aside those that would do harm."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from voxfit.adaptation.segmentation import confident_segments, transcribed_segme
 from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.audio.files import Audio
 from voxfit.errors import AudioError, GrammarError, LimitError, TextError
-from voxfit.features.cepstral.mean import CepstralMean
+from voxfit.features.front_end import Frames, FrontEnd, Normalisation
 from voxfit.numeric.arrays import Floats
 from voxfit.scoring.scorer import Scorer
 from voxfit.verification.screening import screen
@@ -40,11 +41,19 @@ class Recording:
 
 @dataclass
 class PreparedRecordings:
-    mean: CepstralMean
+    mean: Normalisation | None
     utterances: list[AdaptationUtterance] = field(default_factory=list)
     recordings: dict[int, Recording] = field(default_factory=dict)  # by digest
+    frames: dict[int, Frames] = field(default_factory=dict)  # likewise
     set_aside: list[SetAside] = field(default_factory=list)
     mislabelled: int = 0  # recordings whose text did not match
+
+
+class _Analysed(NamedTuple):
+    recording: Recording
+    digest: int  # of its audio and text
+    frames: Frames
+    jitter: Floats
 
 
 class _Unusable(Exception):
@@ -62,25 +71,22 @@ def gather(
 ) -> PreparedRecordings:
     """Measure the speaker's mean, screen `recordings` (oldest first) and segment them."""
     front_end = context.model.front_end
-    readable: list[Recording] = []
     set_aside: list[SetAside] = []
-    mean = front_end.measure_mean(_newest(recordings, readable, set_aside, lambda: progress(0.0)))
+    analysed, distinct = _analyse_newest(front_end, recordings, set_aside, lambda: progress(0.0))
+    mean = front_end.measure(distinct)
     prepared = PreparedRecordings(mean, set_aside=set_aside)
     scorer, heard = context.scorer(SpeakerTransforms()), _DuplicateDetector()
-    oldest_first = reversed(readable)
-    # Of two copies, the one with a text is the one to keep.
-    for done, recording in enumerate(sorted(oldest_first, key=lambda each: not _text(each))):
-        progress(done / len(readable))
+    # Oldest first, but of two copies the one with a text is the one to keep.
+    in_order = sorted(analysed[::-1], key=lambda each: not _text(each.recording))
+    for done, (recording, digest, frames, jitter) in enumerate(in_order):
+        progress(done / len(analysed))
         try:
-            audio = recording.read()
-            cepstra = front_end.cepstra(audio.samples, audio.sample_rate)
-            if (original := heard.copy_of(cepstra)) is not None:
+            if (original := heard.copy_of(jitter)) is not None:
                 raise _Unusable(f"it repeats the recording {original}, and counts once")
-            features = front_end.features(audio, mean.carried_over())
-            digest = _digest(audio, _text(recording))
+            features = front_end.normalised(frames, mean and mean.carried_over())
             prepared.utterances += _utterances(context, scorer, features, _text(recording), digest)
-            prepared.recordings[digest] = recording
-            heard.add(recording.id, cepstra)
+            prepared.recordings[digest], prepared.frames[digest] = recording, frames
+            heard.add(recording.id, jitter)
         except (_Unusable, AudioError, TextError, GrammarError, LimitError) as error:
             prepared.mislabelled += isinstance(error, _Mislabelled)
             set_aside.append(SetAside(recording.id, str(error)))
@@ -102,14 +108,15 @@ def _digest(audio: Audio, text: str) -> int:
     return int.from_bytes(digest.digest(), "little") >> 1
 
 
-def _newest(
+def _analyse_newest(
+    front_end: FrontEnd,
     recordings: Sequence[Recording],
-    readable: list[Recording],
     set_aside: list[SetAside],
     pulse: Callable[[], None],
-) -> Iterator[Audio]:
-    """Yield each distinct audio, newest first, and sort the recordings into the two lists."""
-    seconds, digests = 0.0, set()
+) -> tuple[list[_Analysed], list[Frames]]:
+    """Those that can be read, newest first, and the frames of each distinct audio among them."""
+    seconds, analysed = 0.0, []
+    distinct: dict[int, Frames] = {}
     for recording in reversed(recordings):
         pulse()
         try:
@@ -119,11 +126,13 @@ def _newest(
         except (_Unusable, AudioError, LimitError) as error:
             set_aside.append(SetAside(recording.id, str(error)))
             continue
-        readable.append(recording)
-        if (digest := _digest(audio, "")) not in digests:
-            digests.add(digest)
+        if (sound := _digest(audio, "")) not in distinct:
+            distinct[sound] = front_end.analyse(audio)
             seconds += audio.duration
-            yield audio
+        frames, digest = distinct[sound], _digest(audio, _text(recording))
+        jitter = _jitter(front_end.fine_structure(audio, frames))
+        analysed.append(_Analysed(recording, digest, frames, jitter))
+    return analysed, list(distinct.values())
 
 
 def _utterances(
@@ -155,12 +164,11 @@ class _DuplicateDetector:
     def __init__(self) -> None:
         self._by_length: dict[int, list[tuple[str, Floats]]] = {}
 
-    def add(self, name: str, cepstra: Floats) -> None:
-        self._by_length.setdefault(len(cepstra), []).append((name, _jitter(cepstra)))
+    def add(self, name: str, jitter: Floats) -> None:
+        self._by_length.setdefault(len(jitter), []).append((name, jitter))
 
-    def copy_of(self, cepstra: Floats) -> str | None:
-        jitter = _jitter(cepstra)
-        for length in range(len(cepstra) - _COPY_SLACK, len(cepstra) + _COPY_SLACK + 1):
+    def copy_of(self, jitter: Floats) -> str | None:
+        for length in range(len(jitter) - _COPY_SLACK, len(jitter) + _COPY_SLACK + 1):
             for name, other in self._by_length.get(length, ()):
                 short, long = sorted((jitter, other), key=len)
                 for lag in range(len(long) - len(short) + 1):
@@ -169,7 +177,7 @@ class _DuplicateDetector:
         return None
 
 
-def _jitter(cepstra: Floats) -> Floats:
-    """The quick changes of the finer cepstra, which no two takes share, as a unit vector."""
-    transforms = np.diff(cepstra[:, cepstra.shape[1] // 3 :], 2, axis=0)
-    return transforms / (np.linalg.norm(transforms) + np.float32(1e-9))
+def _jitter(fine_structure: Floats) -> Floats:
+    """Its quick changes, which no two takes share, as a unit vector."""
+    changes = np.diff(fine_structure, 2, axis=0)
+    return changes / (np.linalg.norm(changes) + np.float32(1e-9))

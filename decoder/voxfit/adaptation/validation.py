@@ -14,7 +14,7 @@ from voxfit.adaptation.data import AdaptationUtterance, speech_states
 from voxfit.adaptation.recordings import PreparedRecordings
 from voxfit.adaptation.report import Figures
 from voxfit.adaptation.transforms import SpeakerTransforms
-from voxfit.features.cepstral.mean import CepstralMean
+from voxfit.features.front_end import Normalisation
 from voxfit.hmm.forward_backward import align
 from voxfit.numeric.arrays import Floats
 from voxfit.scoring.scorer import Scorer
@@ -48,7 +48,7 @@ class Validator:
         self,
         utterances: Sequence[AdaptationUtterance],
         transforms: SpeakerTransforms,
-        mean: CepstralMean | None,
+        mean: Normalisation | None,
     ) -> list[UtteranceScore]:
         """Recognise `utterances` as a session would that has these `transforms` and this `mean`."""
         model = self.context.model
@@ -57,8 +57,9 @@ class Validator:
 
         @lru_cache(1)
         def features_of(recording: int) -> Floats:
-            audio = self.prepared.recordings[recording].read()
-            return model.front_end.features(audio, mean and mean.carried_over())
+            return model.front_end.normalised(
+                self.prepared.frames[recording], mean and mean.carried_over()
+            )
 
         scores = []
         for utterance in utterances:

@@ -8,7 +8,8 @@ from typing import Self
 from voxfit import storage
 from voxfit.acoustic.model import AcousticModel
 from voxfit.errors import ModelError
-from voxfit.features.cepstral.front_end import CepstralFrontEnd
+from voxfit.features.front_end import FrontEnd
+from voxfit.features.kinds import load_front_end
 from voxfit.language.graph import WordGraph
 from voxfit.language.lexicon.dictionary import Lexicon
 from voxfit.language.lexicon.g2p import G2P
@@ -31,7 +32,7 @@ class Model:
     folder: Path
     fingerprint: str
     """A digest of the parts as they were written, whatever the name and the folder."""
-    front_end: CepstralFrontEnd = field(repr=False)
+    front_end: FrontEnd = field(repr=False)
     acoustic: AcousticModel = field(repr=False)
     lexicon: Lexicon = field(repr=False)
     _part_folders: tuple[Path, ...] = field(repr=False)
@@ -45,7 +46,7 @@ class Model:
         fields = ("name", "language", "fingerprint", "shipped")
         if not (isinstance(meta, dict) and all(isinstance(meta.get(f), str) for f in fields)):
             raise ModelError(f"{folder / 'meta.json'} is damaged: import or train the model again")
-        front_end = CepstralFrontEnd.load(folder / "front_end")
+        front_end = load_front_end(folder / "front_end")
         acoustic = AcousticModel.load(folder / "acoustic")
         lexicon = Lexicon.load(folder / "lexicon")
         _check_fit(front_end, acoustic, lexicon)
@@ -99,7 +100,7 @@ def write_model(
     *,
     name: str,
     language: str,
-    front_end: CepstralFrontEnd,
+    front_end: FrontEnd,
     acoustic: AcousticModel,
     lexicon: Lexicon,
     ngram: NGram | None = None,
@@ -153,7 +154,7 @@ def _write_header(folder: Path, meta: dict[str, str]) -> None:
     aside.rmdir()
 
 
-def _check_fit(front_end: CepstralFrontEnd, acoustic: AcousticModel, lexicon: Lexicon) -> None:
+def _check_fit(front_end: FrontEnd, acoustic: AcousticModel, lexicon: Lexicon) -> None:
     dimension = acoustic.means.shape[2]
     if front_end.dimension != dimension:
         raise ModelError(

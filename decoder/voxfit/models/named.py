@@ -7,7 +7,7 @@ from pathlib import Path
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.errors import ModelError
-from voxfit.features.cepstral.front_end import CepstralFrontEnd
+from voxfit.features.kinds import load_front_end
 from voxfit.models import classic, default
 from voxfit.models.cache import Progress, cached, digest_files, files_in
 from voxfit.models.model import SHIPPED, Model, write_model
@@ -41,7 +41,7 @@ def _read_speech_model(progress: Progress | None) -> Model:
                 folder,
                 name=READ,
                 language=general.language,
-                front_end=CepstralFrontEnd.load(own / "front_end"),
+                front_end=load_front_end(own / "front_end"),
                 acoustic=_unpack_acoustic(own / "acoustic.zip", unpacked),
                 lexicon=general.lexicon,
                 ngram=general.ngram,

@@ -1,5 +1,6 @@
 """From the densities of a codebook's Gaussians to the likelihoods of the states that share it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ class Mixtures(NamedTuple):
     weights: Floats  # (tiles * streams, Gaussians or pairs of them, TILE): by codebook, then stream
     paired: bool
     most_places: int  # in the tiles of any one codebook
+    single: bool = False  # there is nothing to mix: see `pooled`
 
 
 class Sums(NamedTuple):
@@ -45,9 +47,28 @@ class Sums(NamedTuple):
     products: Floats  # over the streams so far, a row for each place in a codebook's tiles
 
 
+def pooled(acoustic: AcousticModel) -> AcousticModel:
+    """Single Gaussians as one codebook, so that they are evaluated in groups. Only for scoring."""
+    if not acoustic.is_single:
+        return acoustic
+    shape = 1, len(acoustic.means), -1
+    return replace(
+        acoustic, means=acoustic.means.reshape(shape), variances=acoustic.variances.reshape(shape)
+    )
+
+
+def sums_for(mixtures: Mixtures, densities: Floats, products: Floats) -> Sums:
+    return Sums(densities, densities if mixtures.single else products)
+
+
 def tile_mixtures(acoustic: AcousticModel, paired: bool | None = None) -> Mixtures:
     """`paired` weights are rounded to bfloat16; by default, wherever that is faster."""
     states, streams, gaussians = acoustic.weights.shape
+    if acoustic.is_single:
+        ends, weights = np.array([0, states], np.int32), np.zeros((0, 1, TILE), np.float32)
+        return Mixtures(
+            np.arange(states, dtype=np.int32), ends, ends, ends[1:], weights, False, 1, True
+        )
     counts = np.bincount(acoustic.codebook_of, minlength=len(acoustic.means))
     if paired is None:
         is_large = states >= _MANY_STATES * len(counts) and acoustic.weights.size >= _MANY_WEIGHTS
@@ -96,6 +117,8 @@ def add_stream(mixtures: Mixtures, codebook: int, stream: int, streams: int, sum
 
     `sums.densities` holds log densities, and is overwritten.
     """
+    if mixtures.single:
+        return splat(0.0)
     size, densities, weights = mixtures.sizes[codebook], sums.densities, mixtures.weights
     peak = splat(-np.inf)
     for k in range(size):
@@ -122,7 +145,7 @@ def close_codebook(
 ) -> None:
     """Once all streams are in, write the codebook's states into a block of `scores` (T, states)."""
     states = mixtures.members[mixtures.first_member[codebook] : mixtures.first_member[codebook + 1]]
-    for row in range(len(states)):
+    for row in range(0 if mixtures.single else len(states)):
         store(products, row, log(load(products, row)) + log_scale)
     row, frames = 0, min(len(scores), WIDTH)
     while row < len(states):

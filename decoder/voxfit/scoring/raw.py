@@ -14,6 +14,8 @@ from voxfit.scoring.mixtures import (
     Sums,
     add_stream,
     close_codebook,
+    pooled,
+    sums_for,
     tile_mixtures,
 )
 
@@ -81,7 +83,7 @@ class GaussianSource:
     context = 0
 
     def __init__(self, acoustic: AcousticModel, mixtures: Mixtures | None = None) -> None:
-        self.gaussians = group_gaussians(acoustic)
+        self.gaussians = group_gaussians(pooled(acoustic))
         self.mixtures = tile_mixtures(acoustic) if mixtures is None else mixtures
 
     def score(self, frames: Floats) -> Floats:
@@ -91,7 +93,7 @@ class GaussianSource:
             packed_rows(frames), self.gaussians.log_peak.shape[2], mixtures.most_places
         )
         scores = np.empty((len(frames), len(mixtures.members)), np.float32)
-        _score(self.gaussians, mixtures, frames, blocks, Sums(*sums), scores)
+        _score(self.gaussians, mixtures, frames, blocks, sums_for(mixtures, *sums), scores)
         return scores
 
 

@@ -27,6 +27,8 @@ from voxfit.scoring.mixtures import (
     Sums,
     add_stream,
     close_codebook,
+    pooled,
+    sums_for,
     tile_mixtures,
 )
 from voxfit.scoring.raw import (
@@ -79,8 +81,8 @@ class RegressionSource:
         self.context = regressions.distance
         self._predictor_scale = regressions.predictor_scale
         residuals = unanchored(regressions, acoustic) if residuals is None else residuals
-        self._residuals = anchored(residuals, acoustic, self._predictor_scale)
-        self._gaussians = group_gaussians(acoustic)
+        self._residuals = anchored(residuals, pooled(acoustic), self._predictor_scale)
+        self._gaussians = group_gaussians(pooled(acoustic))
         self._mixtures = tile_mixtures(acoustic) if mixtures is None else mixtures
 
     def score(self, frames: Floats) -> Floats:
@@ -96,7 +98,7 @@ class RegressionSource:
             gaussians.log_peak.shape[2],
             mixtures.most_places,
         )
-        space = Blocks(*blocks), Sums(densities, products)
+        space = Blocks(*blocks), sums_for(mixtures, densities, products)
         scores = np.empty((length, len(mixtures.members)), np.float32)
         _score(gaussians, self._residuals, mixtures, inputs, *space, scores)
         return scores

@@ -90,13 +90,6 @@ def _sum_state_means(weights: Floats, codebook_of: Ints, means: Floats, sums: Fl
                 store(sums, row, fma(splat(weights[state, stream, k]), mean, load(sums, row)))
 
 
-def in_groups(values: np.ndarray) -> np.ndarray:
-    """(codebooks, Gaussians, ...) as (codebooks, groups, ..., GROUP), padded with the last."""
-    padding = [(0, 0), (0, -values.shape[1] % GROUP)] + [(0, 0)] * (values.ndim - 2)
-    grouped = np.pad(values, padding, "edge").reshape(len(values), -1, GROUP, *values.shape[2:])
-    return np.ascontiguousarray(np.moveaxis(grouped, 2, -1))
-
-
 @kernel
 def _anchor(
     residuals: Residuals,

@@ -12,6 +12,7 @@ from voxfit import storage
 from voxfit.acoustic.model import AcousticModel
 from voxfit.errors import ModelError
 from voxfit.numeric.arrays import Flags, Floats
+from voxfit.scoring.mixtures import pooled
 from voxfit.scoring.ranking import step_ranks
 from voxfit.scoring.scorer import Tuning
 
@@ -46,6 +47,24 @@ class Regressions(NamedTuple):
 
 
 _SETTINGS, _ARRAYS = Regressions._fields[:3], Regressions._fields[3:]
+_GROUPED = "slopes", "slope_unit", "bias", "variance"
+
+
+def in_groups(values: np.ndarray) -> np.ndarray:
+    """(codebooks, Gaussians, ...) as (codebooks, groups, ..., GROUP), padded with the last."""
+    padding = [(0, 0), (0, -values.shape[1] % GROUP)] + [(0, 0)] * (values.ndim - 2)
+    grouped = np.pad(values, padding, "edge").reshape(len(values), -1, GROUP, *values.shape[2:])
+    return np.ascontiguousarray(np.moveaxis(grouped, 2, -1))
+
+
+def pooled_regressions(regressions: Regressions, acoustic: AcousticModel) -> Regressions:
+    """Single Gaussians share their groups, which would otherwise be three quarters padding."""
+    if not acoustic.is_single or len(regressions.slopes) == 1:
+        return regressions
+    arrays: dict[str, Any] = {
+        name: in_groups(getattr(regressions, name)[..., 0].swapaxes(0, 1)) for name in _GROUPED
+    }
+    return regressions._replace(**arrays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +100,7 @@ class Tables:
             regressions = None
             if settings := meta.get("regressions"):
                 regressions = Regressions(**(settings | {name: arrays[name] for name in _ARRAYS}))
+                regressions = pooled_regressions(regressions, acoustic)
             tables = cls(
                 regressions,
                 arrays.get("cohorts"),
@@ -90,7 +110,7 @@ class Tables:
                 {task: str(name) for task, name in meta["defaults"].items()},
             )
             tables._check(acoustic)
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
+        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
             raise ModelError(
                 f"{folder} is damaged or made for another model ({error}): "
                 "run `voxfit model estimate`"
@@ -115,7 +135,7 @@ class Tables:
 
 def check_regressions(regressions: Regressions, acoustic: AcousticModel) -> None:
     """Raise `ValueError` unless a kernel, which checks no bounds, can trust them."""
-    codebooks, gaussians, dimensions = acoustic.means.shape
+    codebooks, gaussians, dimensions = pooled(acoustic).means.shape
     rows, predictors = (codebooks, -(-gaussians // GROUP), dimensions), regressions.predictor_scale
     if not (isinstance(regressions.distance, int) and regressions.distance > 0):
         raise ValueError("the distance must be a positive number of frames")

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from voxfit.features.cepstral.mean import CepstralMean
+from voxfit.features.front_end import Normalisation
 from voxfit.scoring.scorer import Scorer
 
 
@@ -11,4 +11,4 @@ class SpeakerScorer(NamedTuple):
 
     scorer: Scorer
     version: int | None = None
-    mean: CepstralMean | None = None
+    mean: Normalisation | None = None

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxfit.features.cepstral.front_end import CepstralFrontEnd, CepstralStream
+from voxfit.audio.level import is_steady
+from voxfit.features.front_end import FeatureStream, FrontEnd
 from voxfit.numeric.arrays import Floats
 from voxfit.scoring.scorer import BLOCK
 
 _SOUND_RATE = 8000  # enough to tell a voice from a breath
-_STEADY_DB = 7.5  # the level of a room's noise varies by less, and that of speech by far more
 _ROOM_SECONDS = 2
 
 QUIET_FRAMES = 2 * BLOCK
@@ -24,16 +24,14 @@ class Sound(NamedTuple):
 class FeatureBuffer:
     """Holds features, their levels and every few samples, all from `first_frame` of the stream."""
 
-    def __init__(
-        self, front_end: CepstralFrontEnd, stream: CepstralStream, sample_rate: float
-    ) -> None:
+    def __init__(self, front_end: FrontEnd, stream: FeatureStream, sample_rate: float) -> None:
         self.first_frame = self.samples = 0
-        self._stream, self._frame_rate = stream, front_end.config.frames_per_second
-        self._steady = _STEADY_DB * front_end.analysis.decibel
+        self._stream, self._frame_rate = stream, front_end.frame_rate
         self._stride = max(1, int(sample_rate) // _SOUND_RATE)
         self._sound_rate, self._first_sound = sample_rate / self._stride, 0
         frames = int(_ROOM_SECONDS * self._frame_rate)
-        self._features, self._levels = _Rows(frames, front_end.dimension), _Rows(frames)
+        self._features = _Rows(frames, front_end.dimension)
+        self._levels = _Rows(frames, stream.levels.shape[1])
         self._sound = _Rows(_ROOM_SECONDS * _SOUND_RATE)
 
     def __len__(self) -> int:
@@ -45,8 +43,12 @@ class FeatureBuffer:
 
     def is_quiet(self, start: int) -> bool:
         """Whether `QUIET_FRAMES` follow `start`, at so steady a level that nobody is speaking."""
-        levels = self._levels.array[start : start + QUIET_FRAMES].tolist()
-        return len(levels) == QUIET_FRAMES and max(levels) - min(levels) < self._steady
+        levels = self._levels.array[start : start + QUIET_FRAMES]
+        return len(levels) == QUIET_FRAMES and is_steady(levels)
+
+    def seconds_for(self, frames: int) -> float:
+        """The least audio, from the start of the stream, with which it holds so many."""
+        return self._stream.seconds_for(self.first_frame + frames)
 
     def accept(self, samples: Floats) -> None:
         self._add(self._stream.accept(samples))

@@ -47,7 +47,7 @@ class SegmentBuilder:
     def __init__(self, verifier: Verifier, task: Task, options: Options) -> None:
         self._verifier, self._task, self._options = verifier, task, options
         model = verifier.model
-        self._frame_rate = model.front_end.config.frames_per_second
+        self._frame_rate = model.front_end.frame_rate
         overrides = parse_overrides(options.pronunciations, model.acoustic.phones)
         self._vocabulary = Vocabulary(model, overrides)
         self.listens_for_strays = task.grammar is not None and options.reject

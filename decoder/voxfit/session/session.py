@@ -24,7 +24,7 @@ from voxfit.verification.verifier import verifier_of
 
 _UNSETTLED_FRAMES = 30  # a word that ends this close to a forced cut may be part of a longer one
 _KEPT_FRAMES = 2000  # whose scores wait for verification, at a byte a state
-_MOST_SPARE_BLOCKS = 2
+_MOST_SPARE_BLOCKS = 2  # less what the front end holds back itself
 
 
 class Session:
@@ -55,10 +55,8 @@ class Session:
         self._buffer = FeatureBuffer(front_end, stream, sample_rate)
         self._search = Search(task.network, model.acoustic, self._speaker.scorer.tuning)
         self._rules = rules_for(options.endpointing)
-        self._sample_rate, self._frame_rate = sample_rate, front_end.config.frames_per_second
-        self._look_ahead = (
-            len(front_end.weights) // 2 / self._frame_rate + front_end.config.window_seconds
-        )
+        self._sample_rate, self._frame_rate = sample_rate, front_end.frame_rate
+        self._spare_blocks = max(0, _MOST_SPARE_BLOCKS - front_end.chunk_frames // BLOCK)
         self._score_cache = self._new_score_cache()
         self._status = self._search.status()
         self._partial: str | None = ""
@@ -72,19 +70,18 @@ class Session:
     @property
     def seconds_wanted(self) -> float:
         """Less audio than this cannot change `partial` or complete an utterance."""
-        last_frame = self._buffer.first_frame + self._frames_wanted - 1
-        return max(0.0, last_frame / self._frame_rate + self._look_ahead - self.duration)
+        return max(0.0, self._buffer.seconds_for(self._frames_wanted) - self.duration)
 
     @property
     def seconds_to_spare(self) -> float:
         """So much more than `seconds_wanted` can be held back, seldom delaying an endpoint."""
         has_words, silence = self._pause()
         block, duration = BLOCK / self._frame_rate, self._search.frames / self._frame_rate
-        for spare in range(_MOST_SPARE_BLOCKS):
+        for spare in range(self._spare_blocks):
             later = (spare + 1) * block
             if is_endpoint(self._rules, has_words, silence + later, 0.0, duration + later):
                 return spare * block
-        return _MOST_SPARE_BLOCKS * block
+        return self._spare_blocks * block
 
     @property
     def partial(self) -> str:

@@ -11,7 +11,7 @@ from voxfit.acoustic.model import AcousticModel
 from voxfit.corpus.check import Item
 from voxfit.corpus.reader import Utterance
 from voxfit.errors import CorpusError
-from voxfit.features.cepstral.front_end import CepstralFrontEnd
+from voxfit.features.front_end import FrontEnd
 from voxfit.language.lexicon.dictionary import Lexicon
 from voxfit.language.lexicon.g2p import G2P
 from voxfit.language.ngram.model import NGram
@@ -40,7 +40,7 @@ STARTING_TUNING = Tuning(acoustic_weight=0.08, transition_weight=0.1)
 class Draft:
     name: str
     language: str
-    front_end: CepstralFrontEnd
+    front_end: FrontEnd
     acoustic: AcousticModel
     lexicon: Lexicon
     ngram: NGram | None

@@ -24,7 +24,7 @@ UNALIGNED = -1
 @dataclass(frozen=True)
 class Data:
     shards: Sequence[ShardInfo]
-    projection: Floats  # (spliced cepstra, D)
+    projection: Floats  # (spliced frames, D)
     pronounce: Callable[[str], Ways]
     workers: Workers
     normalised: bool = False  # whether each voice's transform is applied
@@ -103,7 +103,7 @@ class Batch:
 
     @cached_property
     def spliced(self) -> Floats:
-        return self.shard.spliced(len(self._data.projection) // self.shard.cepstra.shape[1] // 2)
+        return self.shard.spliced(len(self._data.projection) // self.shard.frames.shape[1] // 2)
 
     @cached_property
     def plain_features(self) -> Floats:

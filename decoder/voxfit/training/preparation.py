@@ -12,12 +12,12 @@ from voxfit.corpus.check import Item, Speller, check_corpus
 from voxfit.corpus.reader import list_corpus
 from voxfit.errors import AudioError, CorpusError
 from voxfit.features.cepstral.bandwidth import NARROWBAND_RATE
-from voxfit.features.cepstral.front_end import CepstralConfig, CepstralFrontEnd
+from voxfit.features.cepstral.config import CepstralConfig
+from voxfit.features.cepstral.front_end import CepstralFrontEnd
+from voxfit.features.front_end import FrontEnd
 from voxfit.training.mean_prior import fit_mean_prior
 from voxfit.training.shards import Shard, ShardInfo
 from voxfit.training.workers import Workers
-
-SPLICE = 4
 
 _WIDEBAND = CepstralConfig(
     lowest_hz=130, highest_hz=6800, filters=25, transform="dct", lifter=22, remove_noise=True
@@ -106,8 +106,8 @@ def _audio_of(item: Item) -> Audio | None:
         return None
 
 
-def as_projection(front_end: CepstralFrontEnd, reach: int = 0) -> np.ndarray:
-    """(spliced cepstra, D): its features, from a window of at least `reach` frames each way."""
-    spare = max(0, reach - len(front_end.weights) // 2)
-    window = np.pad(front_end.weights, ((spare, spare), (0, 0), (0, 0)))
+def as_projection(front_end: FrontEnd, reach: int = 0) -> np.ndarray:
+    """(spliced frames, D): its features, from a window of at least `reach` frames each way."""
+    spare = max(0, reach - len(front_end.context_weights) // 2)
+    window = np.pad(front_end.context_weights, ((spare, spare), (0, 0), (0, 0)))
     return window.reshape(-1, front_end.dimension)

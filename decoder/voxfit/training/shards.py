@@ -1,4 +1,4 @@
-"""The corpus as normalised cepstra on disk, in pieces of about two minutes."""
+"""The corpus as the front end's static frames on disk, in pieces of about two minutes."""
 
 import math
 from collections.abc import Sequence
@@ -13,13 +13,13 @@ from voxfit import storage
 from voxfit.audio.files import Audio, read_audio
 from voxfit.corpus.check import Item
 from voxfit.errors import AudioError, CorpusError
-from voxfit.features.cepstral.front_end import CepstralFrontEnd
+from voxfit.features.front_end import FrontEnd
 from voxfit.numeric.arrays import Floats, Ints
 from voxfit.training.augmentation import Perturbation
 from voxfit.training.settings import Settings
 from voxfit.training.workers import Workers
 
-_KIND, _VERSION = "training shard", 1
+_KIND, _VERSION = "training shard", 2
 _SECONDS = 120
 
 
@@ -30,24 +30,23 @@ class Shard(NamedTuple):
     words: list[list[str]]
     voices: Ints  # (utterances,): equal for one speaker under one perturbation
     bounds: Ints  # (utterances + 1,)
-    cepstra: Floats  # (frames, cepstra)
+    frames: Floats  # (frames, columns)
+    levels: Floats  # (frames,)
 
     @classmethod
     def load(cls, folder: Path) -> Self:
         _, meta, arrays = storage.load(folder, _KIND, _VERSION)
-        return cls(
-            meta["ids"], meta["words"], arrays["voices"], arrays["bounds"], arrays["cepstra"]
-        )
+        return cls(meta["ids"], meta["words"], *(arrays[name] for name in cls._fields[2:]))
 
     def spliced(self, reach: int) -> Floats:
-        """(frames, (2 * reach + 1) * cepstra), repeating the ends of each utterance."""
+        """(frames, (2 * reach + 1) * columns), repeating the ends of each utterance."""
         first, last = (
             np.repeat(ends, np.diff(self.bounds))[:, None]
             for ends in (self.bounds[:-1], self.bounds[1:] - 1)
         )
-        rows = np.arange(len(self.cepstra))[:, None] + np.arange(-reach, reach + 1)
-        window = self.cepstra.take(np.clip(rows, first, last), axis=0)
-        return window.reshape(len(rows), rows.shape[1] * self.cepstra.shape[1])
+        rows = np.arange(len(self.frames))[:, None] + np.arange(-reach, reach + 1)
+        window = self.frames.take(np.clip(rows, first, last), axis=0)
+        return window.reshape(len(rows), rows.shape[1] * self.frames.shape[1])
 
 
 class ShardInfo(NamedTuple):
@@ -59,7 +58,7 @@ class ShardInfo(NamedTuple):
 
 def write_shards(
     items: Sequence[Item],
-    front_end: CepstralFrontEnd,
+    front_end: FrontEnd,
     settings: Settings,
     folder: Path,
     workers: Workers,
@@ -73,7 +72,7 @@ def write_shards(
             heard = _read(groups[index], workers)
             for copy, out in enumerate(folders):
                 _write(heard, front_end, settings, index, copy, out)
-        return [ShardInfo(out, len(Shard.load(out).cepstra)) for out in folders]
+        return [ShardInfo(out, len(Shard.load(out).frames)) for out in folders]
 
     workers.note("Computing features")
     written = workers.map("Computing features", range(len(groups)), write)
@@ -114,7 +113,7 @@ def _read(items: Sequence[Item], workers: Workers) -> list[tuple[Item, Audio]]:
 
 def _write(
     heard: Sequence[tuple[Item, Audio]],
-    front_end: CepstralFrontEnd,
+    front_end: FrontEnd,
     settings: Settings,
     index: int,
     copy: int,
@@ -124,16 +123,20 @@ def _write(
     speakers = list(dict.fromkeys(item.utterance.speaker for item, _ in heard))
     changes = [Perturbation.draw(copy, index + n, settings, random) for n in range(len(speakers))]
     voices = [speakers.index(item.utterance.speaker) for item, _ in heard]
-    cepstra = [np.zeros((0, front_end.config.cepstra), np.float32)]
+    frames = [np.zeros((0, front_end.context_weights.shape[1]), np.float32)]
+    levels = [np.zeros(0, np.float32)]
     for voice, (_, audio) in zip(voices, heard, strict=True):
-        cepstra.append(front_end.normalised_cepstra(changes[voice].apply(audio, random)))
+        static = front_end.static_frames(changes[voice].apply(audio, random))
+        frames.append(static.values)
+        levels.append(static.levels.mean(axis=1))
     meta = {
         "ids": [item.utterance.id for item, _ in heard],
         "words": [item.words for item, _ in heard],
     }
     arrays = {
         "voices": np.array(voices, np.int32),
-        "bounds": np.cumsum([len(each) for each in cepstra], dtype=np.int32),
-        "cepstra": np.concatenate(cepstra),
+        "bounds": np.cumsum([len(each) for each in frames], dtype=np.int32),
+        "frames": np.concatenate(frames),
+        "levels": np.concatenate(levels),
     }
     storage.save(folder, _KIND, _VERSION, meta, arrays)

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from voxfit.corpus.check import Item, Speller, spoken_phones
-from voxfit.features.cepstral.front_end import CepstralFrontEnd
+from voxfit.features.front_end import FrontEnd
 from voxfit.language.lexicon.dictionary import Lexicon
 from voxfit.language.lexicon.g2p import G2P
 from voxfit.language.ngram.kneser_ney import estimate
@@ -16,7 +16,7 @@ from voxfit.training.assembly import Draft, finish
 from voxfit.training.data import Data
 from voxfit.training.discriminative.stages import discriminate
 from voxfit.training.gmm.stages import Stages
-from voxfit.training.preparation import SPLICE, as_projection, checked_items, divide, make_front_end
+from voxfit.training.preparation import as_projection, checked_items, divide, make_front_end
 from voxfit.training.settings import Settings
 from voxfit.training.shards import write_shards
 from voxfit.training.workers import Workers
@@ -32,13 +32,15 @@ def train(
     name: str | None = None,
     ngram: NGram | None = None,
     g2p: G2P | None = None,
+    front_end: FrontEnd | None = None,
     skip_bad: bool = False,
     keep_work: bool = False,
     workers: Workers | None = None,
 ) -> Model:
     """Train a model, write it to `out` and open it. An interrupted run resumes when repeated.
 
-    The n-gram is estimated from the transcripts and the G2P model from the lexicon, unless given.
+    The front end is cepstral, the n-gram is estimated from the transcripts and
+    the G2P model from the lexicon, unless given.
     `skip_bad` leaves out the utterances that have problems, in place of refusing the corpus.
     """
     out, settings, workers = Path(out).resolve(), settings or Settings(), workers or Workers()
@@ -49,10 +51,15 @@ def train(
     division, phones = divide(items), spoken_phones(items, speller)
     said = speller.said(items)
 
-    with open_workspace(out, items, settings.augmentation, workers, keep_work) as space:
-        deltas = make_front_end(division.taught, space.folder / "front_end", workers)
-        shards = write_shards(division.taught, deltas, settings, space.folder / "shards", workers)
-        data = Data(shards, as_projection(deltas, SPLICE), speller.pronounce, workers)
+    features = settings.augmentation, type(front_end).__name__
+    with open_workspace(out, items, features, workers, keep_work) as space:
+        front_end = front_end or make_front_end(
+            division.taught, space.folder / "front_end", workers
+        )
+        shards = write_shards(
+            division.taught, front_end, settings, space.folder / "shards", workers
+        )
+        data = Data(shards, as_projection(front_end, front_end.splice), speller.pronounce, workers)
 
         stages, key = Stages(data, settings, phones), (said, settings.acoustics)
         trained = space.stage("Monophones", said, stages.monophones)
@@ -64,9 +71,7 @@ def train(
         draft = Draft(
             name=name or out.name,
             language=settings.language,
-            front_end=CepstralFrontEnd(
-                replace(deltas.config, splice=SPLICE), data.projection.T, deltas.prior
-            ),
+            front_end=front_end.with_projection(data.projection.T),
             acoustic=acoustic,
             lexicon=speller.usable_lexicon(items, phones),
             ngram=ngram or _ngram(items, settings),

@@ -18,6 +18,7 @@ from voxfit.training.workers import Workers
 
 _LOCK = "voxfit.lock"
 _KIND, _VERSION = "projection", 1
+_LAYOUT = 2  # of what is kept, so that a run begun by an older release starts afresh
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def open_workspace(
             f"another process is training {out}: wait, or choose another --out"
         ) from None
     try:
-        folder = root / digest_files([], key, [_identity(item) for item in items])
+        folder = root / digest_files([], key, _LAYOUT, [_identity(item) for item in items])
         for other in root.iterdir():
             if other.is_dir() and other != folder:
                 shutil.rmtree(other)

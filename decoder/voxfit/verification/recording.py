@@ -49,7 +49,7 @@ class RecordingVerifier:
 
     def check(self, terms: Sequence[Term]) -> Findings:
         verifier, frames = self._verifier, len(self._features)
-        rate = verifier.model.front_end.config.frames_per_second
+        rate = verifier.model.front_end.frame_rate
         size = verifier.model.acoustic.hmm_states.shape[1]
         words: list[CheckedWord] = []
         odds, ratio = [], 0.0

@@ -73,7 +73,7 @@ async def models(engine: CurrentEngine) -> ModelList:
                 name=recognizer.model.name,
                 default=recognizer is registry.default,
                 language=recognizer.model.language,
-                sample_rate=recognizer.model.front_end.config.sample_rate,
+                sample_rate=recognizer.model.front_end.sample_rate,
                 dictation=recognizer.model.word_graph is not None,
                 scorers=recognizer.scorers,
             )

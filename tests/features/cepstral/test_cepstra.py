@@ -50,7 +50,7 @@ CEPSTRA = np.random.default_rng(1).normal(size=(30, 13)).astype(np.float32)
 
 
 def features_of(front_end):
-    return apply_context(front_end.weights, CEPSTRA, 0, len(CEPSTRA))
+    return apply_context(front_end.context_weights, CEPSTRA, 0, len(CEPSTRA))
 
 
 def at(offset):

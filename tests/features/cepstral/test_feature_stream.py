@@ -9,7 +9,18 @@ from voxfit.audio.files import Audio
 from voxfit.corpus.reader import read_corpus
 from voxfit.errors import AudioError
 from voxfit.features.cepstral.front_end import CepstralFrontEnd, CepstralMean
+from voxfit.features.front_end import Frames
 from voxfit.training.mean_prior import fit_mean_prior
+
+
+def mean_of(front_end, audio):
+    return front_end.measure([front_end.analyse(audio)])
+
+
+def mean_after(stream, audio):
+    stream.accept(audio.samples)
+    stream.flush()
+    return stream.mean
 
 
 def hiss(seconds, level=1e-3):
@@ -40,7 +51,7 @@ def test_chunking_changes_no_bit(front_end, rate):
 
 def test_a_file_is_a_stream_that_starts_from_its_own_mean(front_end):
     audio = Audio(SPEECH, 16000)
-    stored = front_end.measure_mean([audio]).to_array()
+    stored = mean_of(front_end, audio).to_array()
     stream = front_end.stream(16000, CepstralMean.from_array(stored))
     np.testing.assert_array_equal(streamed(stream, SPEECH), front_end.features(audio))
 
@@ -111,7 +122,9 @@ def test_a_fitted_prior_beats_the_plain_average_on_new_speakers(front_end, corpu
     cepstra = [flat.cepstra(audio.samples, 16000) for audio in held_out]
 
     def error_from_half_a_second(estimator):
-        guesses = [estimator.mean_of_cepstra([each[60:110]]).vector for each in cepstra]
+        guesses = [
+            estimator.measure([Frames(each[60:110], None, 16000)]).vector for each in cepstra
+        ]
         return np.square(np.array(guesses) - [each.mean(axis=0) for each in cepstra]).mean()
 
     assert error_from_half_a_second(fitted) < 0.7 * error_from_half_a_second(flat)
@@ -119,19 +132,19 @@ def test_a_fitted_prior_beats_the_plain_average_on_new_speakers(front_end, corpu
 
 
 def test_a_mean_carried_over_helps_at_any_gain(front_end):
-    known = front_end.measure_mean([Audio(SPEECH, 16000)])
+    known = mean_of(front_end, Audio(SPEECH, 16000))
     word = Audio(0.05 * SPEECH[4000:12000], 16000)
-    fresh = front_end.measure_mean([word]).vector
-    helped = front_end.measure_mean([word], known.carried_over()).vector
-    truth = front_end.measure_mean([Audio(0.05 * SPEECH, 16000)]).vector
+    fresh = mean_of(front_end, word).vector
+    helped = mean_after(front_end.stream(16000, known.carried_over()), word).vector
+    truth = mean_of(front_end, Audio(0.05 * SPEECH, 16000)).vector
     assert np.linalg.norm(helped - truth) < 0.7 * np.linalg.norm(fresh - truth)
 
 
 def test_telephone_audio_is_known_at_any_rate_and_its_band_predicted(front_end):
     telephone = soxr.resample(SPEECH, 16000, 8000)
     disguised = Audio(soxr.resample(telephone, 8000, 48000), 48000)
-    assert front_end.measure_mean([disguised]).narrowband
-    assert not front_end.measure_mean([Audio(SPEECH, 16000)]).narrowband
+    assert mean_of(front_end, disguised).narrowband
+    assert not mean_of(front_end, Audio(SPEECH, 16000)).narrowband
 
     def distance_from_wide_band(front_end, audio):
         wide = front_end.features(Audio(SPEECH, 16000))

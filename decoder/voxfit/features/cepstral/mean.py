@@ -45,6 +45,10 @@ class CepstralMean:
         array = np.array(array, np.float64, order="C")
         if array.ndim != 2 or len(array) != 4 or not array.size or not np.isfinite(array).all():
             raise ModelError("the stored cepstral mean is damaged: adapt the speaker again")
+        if array[2].min() < 0:
+            raise ModelError(
+                "the stored cepstral mean has a negative precision: adapt the speaker again"
+            )
         return cls(array[1], array[2:], abs(float(array[0, 0])), bool(np.signbit(array[0, 0])))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from voxfit.features.cepstral.cepstra import CepstrumStream, Replay
+from voxfit.features.cepstral.config import CepstralConfig
 from voxfit.features.cepstral.context import apply_context
 from voxfit.features.cepstral.mean import BLOCK, CepstralMean, MeanTracker
 from voxfit.features.cepstral.prior import BandPrior
@@ -14,7 +15,7 @@ _ONSET = 10  # frames of a pause that wait, in case they turn out to begin a wor
 
 
 class CepstralStream:
-    """Gives the same features, bit for bit, however the samples are cut into chunks.
+    """A `FeatureStream`.
 
     Until the mean is reliable, speech is held back: for one second, or until it pauses. From then
     on a frame waits only for the few after it that its deltas need.
@@ -22,36 +23,38 @@ class CepstralStream:
 
     def __init__(
         self,
+        config: CepstralConfig,
         source: CepstrumStream | Replay,
         tracker: MeanTracker,
         normalise: Callable[[BandPrior, Floats, Doubles], Floats],
+        levels_of: Callable[[Floats], Floats],
         weights: Floats,
-        holds_back: bool,
     ) -> None:
         self._source, self._tracker, self._normalise = source, tracker, normalise
-        self._weights, self._holds_back = weights, holds_back
+        self._config, self._levels_of, self._weights = config, levels_of, weights
         self._reach = len(weights) // 2
         self._nothing = np.zeros((0, weights.shape[2]), np.float32)
         self._cepstra = np.zeros((0, weights.shape[1]), np.float32)
         self._emitted = self._learned = 0  # rows of `_cepstra`
-        self.levels: Floats = np.zeros(0, np.float32)
-        """The first cepstrum, before any normalisation, of each frame that was last returned."""
+        self.levels = levels_of(self._cepstra)
 
     @property
     def mean(self) -> CepstralMean:
         return self._tracker.mean
 
     def accept(self, samples: Floats) -> Floats:
-        """Take samples (n,), and return the features (frames, D) that have become ready."""
         return self._advance(self._source.accept(samples), flush=False)
 
     def flush(self) -> Floats:
-        """Give up every frame that is held. The stream may go on, and keeps its clock."""
         return self._advance(self._source.flush(), flush=True)
+
+    def seconds_for(self, frames: int) -> float:
+        config = self._config
+        return (frames - 1 + self._reach) / config.frames_per_second + config.window_seconds
 
     @property
     def _is_flowing(self) -> bool:
-        return self._tracker.is_reliable or not self._holds_back
+        return self._tracker.is_reliable or not self._config.subtract_mean
 
     def _advance(self, fresh: Floats, flush: bool) -> Floats:
         self._cepstra = np.concatenate((self._cepstra, fresh))
@@ -70,7 +73,7 @@ class CepstralStream:
             ready.append(self._emit(available))
         elif self._is_flowing:
             ready.append(self._emit(available - self._reach))
-        self.levels = self._cepstra[first : self._emitted, 0]
+        self.levels = self._levels_of(self._cepstra[first : self._emitted])
         self._forget(max(0, min(self._learned, self._emitted - self._reach)))
         ready = [features for features in ready if len(features)] or [self._nothing]
         return ready[0] if len(ready) == 1 else np.concatenate(ready)

@@ -25,13 +25,13 @@ _GROWTH = (1, 1, 1, 1, 1, 2, 2, 2, 3, 4, 5, 6, 6, 6)
 _UNPRUNED = 3
 
 
-def flat_start(spoken: Collection[str], frames: Floats) -> AcousticModel:
+def flat_start(spoken: Collection[str], frames: Floats, levels: Floats) -> AcousticModel:
     """Every phone is the average of `frames` (T, D), and silence that of the quietest."""
     silence = next(filter(_SILENCE.fullmatch, sorted(spoken)), "SIL")
     phones = (silence, *sorted(set(spoken) - {silence}))
     count, size = len(phones), STATES_PER_PHONE
     is_filler = np.array([bool(_FILLER.fullmatch(phone)) for phone in phones])
-    is_quiet = frames[:, 0] <= np.quantile(frames[:, 0], _QUIET_SHARE)
+    is_quiet = levels <= np.quantile(levels, _QUIET_SHARE)
     means = np.tile(frames.mean(axis=0), (count * size, 1, 1))
     means[:size] = frames[is_quiet].mean(axis=0)
     moves = _SELF_LOOP * np.eye(size, size + 1) + (1 - _SELF_LOOP) * np.eye(size, size + 1, 1)
@@ -90,8 +90,9 @@ def baum_welch(
 def train_monophones(
     spoken: Collection[str], data: Data, random: np.random.Generator
 ) -> AcousticModel:
-    frames = np.concatenate(data.map("Starting", lambda batch: batch.features[::5]))
-    acoustic = flat_start(spoken, frames)
+    some = data.map("Starting", lambda batch: (batch.features[::5], batch.shard.levels[::5]))
+    frames, levels = map(np.concatenate, zip(*some, strict=True))
+    acoustic = flat_start(spoken, frames, levels)
     for iteration, size in enumerate(_GROWTH):
         acoustic, seen = baum_welch(acoustic, data, WIDEST_BEAM if iteration < _UNPRUNED else 80.0)
         acoustic = split(acoustic, seen.statistics, size * len(acoustic.weights), random)

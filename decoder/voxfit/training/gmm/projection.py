@@ -1,4 +1,4 @@
-"""Projections of spliced cepstra: linear discriminant analysis, and MLLT on top of it."""
+"""Projections of spliced frames: linear discriminant analysis, and MLLT on top of it."""
 
 from dataclasses import replace
 

@@ -30,7 +30,7 @@ _NORMALISED_WEIGHT = 0.5
 
 class Trained(NamedTuple):
     acoustic: AcousticModel
-    projection: Floats  # (spliced cepstra, D)
+    projection: Floats  # (spliced frames, D)
 
 
 @dataclass(frozen=True)

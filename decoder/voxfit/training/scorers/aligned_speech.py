@@ -45,7 +45,7 @@ def _in_turn(groups: list[list[Utterance]]) -> list[Utterance]:
 def aligned(model: Model, utterances: Iterable[Utterance], minutes: float) -> Iterator[Aligned]:
     """The first `minutes` of those utterances that fit their transcripts."""
     vocabulary, acoustic = Vocabulary(model), model.acoustic
-    frames_left = minutes * 60 * model.front_end.config.frame_rate
+    frames_left = minutes * 60 * model.front_end.frame_rate
     for utterance in utterances:
         if frames_left <= 0:
             return

@@ -18,8 +18,8 @@ from voxfit.hmm.statistics import Occupancy, Statistics, best_gaussians
 from voxfit.numeric.arrays import Floats, Ints
 from voxfit.numeric.kernels import kernel
 from voxfit.scoring.materials import phone_states
-from voxfit.scoring.residuals import expected_predictors, in_groups
-from voxfit.scoring.tables import Regressions
+from voxfit.scoring.residuals import expected_predictors
+from voxfit.scoring.tables import Regressions, in_groups, pooled_regressions
 from voxfit.training.discriminative.mmi import train_mmi
 from voxfit.training.gmm.mixtures import reestimate, with_prior
 from voxfit.training.scorers.aligned_speech import Aligned
@@ -91,7 +91,7 @@ def fit_regressions(
     if recipe.mmi:
         parts = [partial(_path, some) for some in _pieces(speech)]
         acoustic, _ = train_mmi(acoustic, parts, workers or Workers())
-    return Regressions(
+    regressions = Regressions(
         recipe.distance,
         recipe.own_weight,
         recipe.neighbour_weight,
@@ -104,6 +104,7 @@ def fit_regressions(
         acoustic.variances,
         acoustic.weights.astype(np.float16),
     )
+    return pooled_regressions(regressions, acoustic)
 
 
 def _refitted(prior: AcousticModel, speech: Sequence[Aligned], recipe: Recipe) -> AcousticModel:

@@ -104,7 +104,7 @@ class _Estimator:
     def fit_regressions(self, workers: Workers | None) -> None:
         self._report("Fitting the regressions")
         acoustic = self._model.acoustic
-        predictors = min(self._model.front_end.config.cepstra, int(acoustic.stream_bounds[1]))
+        predictors = min(self._model.front_end.static_dimension, int(acoustic.stream_bounds[1]))
         regressions = fit_regressions(acoustic, self._speech, predictors, Recipe(), workers)
         self.tables = replace(self.tables, regressions=regressions)
 

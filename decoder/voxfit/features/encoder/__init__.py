@@ -1,0 +1,1 @@
+"""The neural front end: log mel bands, through a streaming Transformer."""
