@@ -77,7 +77,8 @@ def gather(
     prepared = PreparedRecordings(mean, set_aside=set_aside)
     scorer, heard = context.scorer(SpeakerTransforms()), _DuplicateDetector()
     # Oldest first, but of two copies the one with a text is the one to keep.
-    in_order = sorted(analysed[::-1], key=lambda each: not _text(each.recording))
+    analysed.reverse()
+    in_order = sorted(analysed, key=lambda each: not _text(each.recording))
     for done, (recording, digest, frames, jitter) in enumerate(in_order):
         progress(done / len(analysed))
         try:

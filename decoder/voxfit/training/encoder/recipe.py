@@ -1,0 +1,101 @@
+"""The encoder's training from start to end. Each stage is kept in a folder, so a run resumes."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from voxfit.acoustic.model import AcousticModel
+from voxfit.corpus.check import Item, Speller
+from voxfit.features.encoder.front_end import EncoderFrontEnd
+from voxfit.models.model import Model
+from voxfit.numeric.arrays import Floats
+from voxfit.training.encoder.batches import BatchMaker, plan_batches
+from voxfit.training.encoder.degradation import Degrader
+from voxfit.training.encoder.export import export
+from voxfit.training.encoder.fine_tuning import Network, fine_tune
+from voxfit.training.encoder.head import Start, train_head
+from voxfit.training.encoder.lattice_free import state_bigram
+from voxfit.training.encoder.network import Encoder, Shape
+from voxfit.training.encoder.speech import Speech, gather_speech, states_of
+from voxfit.training.encoder.teacher import teacher_outputs
+
+_CALIBRATION_BATCHES = 4
+_SECONDS_BETWEEN_REPORTS = 30
+
+
+@dataclass(frozen=True)
+class Recipe:
+    whisper: Path | None  # its `model.safetensors`; None starts at random, which only tests want
+    shape: Shape = field(default_factory=Shape)
+    states: int = 2000
+    epochs: float = 1.7
+    noises: Sequence[Floats] = ()
+    rooms: Sequence[Floats] = ()  # impulse responses
+
+
+class TrainedEncoder(NamedTuple):
+    front_end: EncoderFrontEnd
+    acoustic: AcousticModel
+    sharpness: float  # the power of the likelihoods that makes their posteriors true
+
+
+def train_encoder(
+    items: Sequence[Item],
+    weights: Sequence[float],
+    aligner: Model,
+    recipe: Recipe,
+    work: Path,
+    report: Callable[[str], None],
+) -> TrainedEncoder:
+    """`weights` say how often each item is heard in an epoch. `aligner` gives the first labels."""
+    torch.manual_seed(0)
+    speller, shape = Speller(aligner.lexicon, aligner.language, aligner.g2p), recipe.shape
+    encoder = Encoder(shape)
+    if recipe.whisper:
+        encoder.load_whisper(recipe.whisper)
+
+    if not (work / "speech").exists():
+        progress = _progress("Aligning", report)
+        gather_speech(items, weights, aligner, speller, progress).save(work / "speech")
+    speech = Speech.load(work / "speech")
+    progress = _progress("Running Whisper's encoder", report)
+    teacher = teacher_outputs(encoder, speech, work / "teacher.npy", progress)
+    if not (work / "head").exists():
+        report("Training the head")
+        arguments = shape, speech, teacher, aligner.acoustic, speller, recipe.states, report
+        train_head(*arguments).save(work / "head")
+    head, gaussians, acoustic, labels = Start.load(work / "head", shape)
+
+    report("Fine-tuning")
+    speech, states = replace(speech, labels=labels), states_of(acoustic, labels.codes)
+    degrader = Degrader(speech.samples, recipe.noises, recipe.rooms)
+    silence = acoustic.hmm_states[acoustic.silence]
+    maker = BatchMaker(speech, states, silence, teacher, shape, degrader)
+    plan = plan_batches(speech, shape, recipe.epochs, seed=0)
+    network, bigram = Network(encoder, head, gaussians), state_bigram(states, len(acoustic.means))
+    fine_tune(network, plan, maker, bigram, work / "checkpoint.safetensors", report)
+
+    report("Exporting")
+    random = np.random.default_rng(0)
+    typical = [
+        w for batch in plan[:_CALIBRATION_BATCHES] for w in maker.make(batch, random).windows
+    ]
+    exported = export(encoder, head, gaussians.put_into(acoustic), typical)
+    return TrainedEncoder(*exported, gaussians.sharpness)
+
+
+def _progress(title: str, report: Callable[[str], None]) -> Callable[[float], None]:
+    reported = -np.inf
+
+    def tell(done: float) -> None:
+        nonlocal reported
+        if time.monotonic() > reported + _SECONDS_BETWEEN_REPORTS:
+            reported = time.monotonic()
+            report(f"{title}: {done:.0%}")
+
+    return tell
