@@ -134,7 +134,9 @@ def main() -> None:
     arguments = parser.parse_args()
     utterances = read_corpus(arguments.corpus)
     spread = utterances[:: max(1, len(utterances) // _MOST_RECORDINGS)]
-    prior = fit_mean_prior(classic_model().front_end, (each.read() for each in spread))
+    front_end = classic_model().front_end
+    assert isinstance(front_end, CepstralFrontEnd)
+    prior = fit_mean_prior(front_end, (each.read() for each in spread))
     prior.save(arguments.out)
 
 
