@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import AsyncIterable, AsyncIterator, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from websockets.asyncio.client import ClientConnection as AsyncConnection
 from websockets.exceptions import ConnectionClosed
@@ -17,32 +17,32 @@ from voxfit_client.errors import ServerError, TransportError, reaching
 from voxfit_client.results import Final, Partial
 
 Event = Partial | Final
+E = TypeVar("E")
 
 _FLUSH = json.dumps({"type": "flush"})
 _END = json.dumps({"type": "end"})
 
 
-class _Protocol:
+class _Protocol(Generic[E]):
     """What the server has said so far, apart from how it is received."""
 
     def __init__(self, url: str) -> None:
         self.duration: float | None = None
         """Seconds of audio that the server received; None until the stream is done."""
         self._url = url
-        self._events: deque[Event] = deque()
+        self._events: deque[E] = deque()
         self._error: ServerError | None = None
 
     def _note(self, text: str | bytes) -> None:
         message = json.loads(text)
-        match message["type"]:  # Types that a newer server adds are passed over.
-            case "partial":
-                self._events.append(Partial.model_validate(message))
-            case "final":
-                self._events.append(Final.model_validate(message))
-            case "done":
-                self.duration = message["duration"]
-            case "error":
-                self._error = ServerError(message["error"]["code"], message["error"]["message"])
+        if message["type"] == "error":
+            self._error = ServerError(message["error"]["code"], message["error"]["message"])
+        else:
+            self._interpret(message)
+
+    def _interpret(self, message: dict[str, Any]) -> None:
+        """Types that a newer server adds are passed over."""
+        raise NotImplementedError
 
     def _expects_more(self) -> bool:
         """Whether to receive again. Raises the server's error, if it sent one."""
@@ -54,7 +54,7 @@ class _Protocol:
         return self._error or TransportError(f"the stream to {self._url} is closed ({cause})")
 
 
-class Stream(_Protocol):
+class BaseStream(_Protocol[E]):
     """Send audio, and iterate for results until the stream has ended.
 
     One thread may send while another iterates.
@@ -69,22 +69,18 @@ class Stream(_Protocol):
         """Send audio, cut anywhere. Blocks while the server is behind."""
         self._send(memoryview(audio).cast("B"))
 
-    def flush(self) -> None:
-        """Force a final, which comes with `flushed` set."""
-        self._send(_FLUSH)
-
     def end(self) -> None:
         """Say that no more audio will come."""
         self._send(_END)
 
-    def __iter__(self) -> Iterator[Event]:
+    def __iter__(self) -> Iterator[E]:
         while self._events or self._expects_more():
             if self._events:
                 yield self._events.popleft()
             else:
                 self._receive()
 
-    def transcribe(self, chunks: Iterable[bytes]) -> Iterator[Event]:
+    def transcribe(self, chunks: Iterable[bytes]) -> Iterator[E]:
         """Send all the chunks and end the stream, giving results as they come."""
         sending: Future[None] = Future()
         # A daemon, because a source such as a microphone may block for ever.
@@ -126,8 +122,8 @@ class Stream(_Protocol):
             raise self._closed(closed) from None
 
 
-class AsyncStream(_Protocol):
-    """`Stream` for asyncio. One task may send while another iterates."""
+class BaseAsyncStream(_Protocol[E]):
+    """`BaseStream` for asyncio. One task may send while another iterates."""
 
     def __init__(self, socket: AsyncConnection, url: str) -> None:
         super().__init__(url)
@@ -137,22 +133,17 @@ class AsyncStream(_Protocol):
     async def send(self, audio: bytes) -> None:
         await self._send(memoryview(audio).cast("B"))
 
-    async def flush(self) -> None:
-        await self._send(_FLUSH)
-
     async def end(self) -> None:
         await self._send(_END)
 
-    async def __aiter__(self) -> AsyncIterator[Event]:
+    async def __aiter__(self) -> AsyncIterator[E]:
         while self._events or self._expects_more():
             if self._events:
                 yield self._events.popleft()
             else:
                 await self._receive()
 
-    async def transcribe(
-        self, chunks: Iterable[bytes] | AsyncIterable[bytes]
-    ) -> AsyncIterator[Event]:
+    async def transcribe(self, chunks: Iterable[bytes] | AsyncIterable[bytes]) -> AsyncIterator[E]:
         sending: Future[None] = Future()
         sender = asyncio.create_task(self._send_all(chunks, sending))
         try:
@@ -201,3 +192,29 @@ class AsyncStream(_Protocol):
                     while True:
                         self._note(await self._socket.recv())
             raise self._closed(closed) from None
+
+
+class _Recognition(_Protocol[Event]):
+    def _interpret(self, message: dict[str, Any]) -> None:
+        match message["type"]:
+            case "partial":
+                self._events.append(Partial.model_validate(message))
+            case "final":
+                self._events.append(Final.model_validate(message))
+            case "done":
+                self.duration = message["duration"]
+
+
+class Stream(BaseStream[Event], _Recognition):
+    """A live recognition."""
+
+    def flush(self) -> None:
+        """Force a final, which comes with `flushed` set."""
+        self._send(_FLUSH)
+
+
+class AsyncStream(BaseAsyncStream[Event], _Recognition):
+    """`Stream` for asyncio."""
+
+    async def flush(self) -> None:
+        await self._send(_FLUSH)

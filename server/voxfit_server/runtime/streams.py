@@ -2,8 +2,9 @@
 
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel, Field
 
@@ -11,6 +12,9 @@ from voxfit import Options, Recognizer, Segment
 from voxfit.audio.stream import ENCODINGS, StreamDecoder
 from voxfit.numeric.arrays import Floats
 from voxfit_server.runtime.pool import Pool
+
+T = TypeVar("T")
+P = TypeVar("P", bound="BasePipeline[Any]")
 
 # Most audio decoded in one turn on the pool, so that a large message cannot keep a thread.
 TURN_BYTES = 64 * 1024
@@ -31,9 +35,50 @@ class Update(NamedTuple):
     """The utterance in progress, after those finals."""
 
 
-class Pipeline:
+class BasePipeline(ABC, Generic[T]):
     """An audio decoder that feeds a session. Every method computes, so none is for the loop."""
 
+    def __init__(self, audio: AudioFormat) -> None:
+        self._decoder = StreamDecoder(audio.encoding, audio.sample_rate, audio.channels)
+        self._sample_rate = self._decoder.sample_rate
+        # Opened now, though a header may yet change the rate, so that bad options fail at once.
+        self._open_session()
+
+    @property
+    @abstractmethod
+    def duration(self) -> float: ...
+
+    @abstractmethod
+    def bytes_wanted(self, *, sparing: bool) -> int: ...
+
+    @abstractmethod
+    def _open_session(self) -> None: ...
+
+    @abstractmethod
+    def _hear(self, samples: Floats) -> list[T]: ...
+
+    @abstractmethod
+    def _finish_session(self) -> list[T]: ...
+
+    def feed(self, data: bytes) -> list[T]:
+        return self._accept(self._decoder.feed(data))
+
+    def finish(self) -> list[T]:
+        return self._accept(self._decoder.finish()) + self._finish_session()
+
+    def close(self) -> None:
+        self._decoder.close()
+
+    def _accept(self, samples: Floats) -> list[T]:
+        if not len(samples):
+            return []
+        if self._decoder.sample_rate != self._sample_rate:
+            self._sample_rate = self._decoder.sample_rate
+            self._open_session()
+        return self._hear(samples)
+
+
+class Pipeline(BasePipeline[Segment]):
     def __init__(
         self, recognizer: Recognizer, options: Options, audio: AudioFormat, **stored: Any
     ) -> None:
@@ -41,20 +86,20 @@ class Pipeline:
         self._stored = stored
         self._recognizer = recognizer
         self._options = options
-        self._decoder = StreamDecoder(audio.encoding, audio.sample_rate, audio.channels)
-        # Opened now, though a header may yet change the rate, so that bad options fail at once.
-        self._open_session()
+        super().__init__(audio)
+
+    @property
+    def duration(self) -> float:
+        return self.session.duration
 
     def _open_session(self) -> None:
-        self._sample_rate = self._decoder.sample_rate
         self.session = self._recognizer.session(self._options, self._sample_rate, **self._stored)
 
-    def _accept(self, samples: Floats) -> list[Segment]:
-        if not len(samples):
-            return []
-        if self._decoder.sample_rate != self._sample_rate:
-            self._open_session()
+    def _hear(self, samples: Floats) -> list[Segment]:
         return self.session.accept(samples)
+
+    def _finish_session(self) -> list[Segment]:
+        return self.session.finish()
 
     def bytes_wanted(self, *, sparing: bool) -> int:
         """Fewer than this can bring no new result or, if `sparing`, hardly ever a final."""
@@ -62,17 +107,8 @@ class Pipeline:
         seconds = session.seconds_wanted + (session.seconds_to_spare if sparing else 0.0)
         return int(seconds * (self._decoder.bytes_per_second or 0))
 
-    def feed(self, data: bytes) -> list[Segment]:
-        return self._accept(self._decoder.feed(data))
-
     def flush(self) -> list[Segment]:
         return self.session.flush()
-
-    def finish(self) -> list[Segment]:
-        return self._accept(self._decoder.finish()) + self.session.finish()
-
-    def close(self) -> None:
-        self._decoder.close()
 
 
 class Turn(NamedTuple):
@@ -85,41 +121,25 @@ class Turn(NamedTuple):
     has_finals: bool
 
 
-class Stream:
+class BaseStream(Generic[P, T]):
     """Drives a pipeline from the event loop. Await one call before making the next.
 
     While its audio is ahead of the clock it runs on `hurried`, and delays nobody who is speaking.
     """
 
     def __init__(
-        self, pipeline: Pipeline, live: Pool, hurried: Pool, observe: Callable[[Turn], None]
+        self, pipeline: P, live: Pool, hurried: Pool, observe: Callable[[Turn], None]
     ) -> None:
         self.duration = 0.0
         self._pipeline = pipeline
         self._live, self._hurried = live, hurried
         self._observe = observe
         self._opened = time.monotonic()
-        self._held, self._wanted, self._partial = b"", 0, ""
+        self._held, self._wanted = b"", 0
         # A cancelled call runs on in its thread, and closing has to wait for it.
         self._in_use = threading.Lock()
 
-    async def feed(self, data: bytes) -> Update:
-        """Recognise more audio, cut anywhere."""
-        self._held += data
-        finals: list[Segment] = []
-        # Waking a thread costs as much as decoding, so audio that can change nothing yet is held.
-        if len(self._held) >= self._wanted:
-            held, self._held = self._held, b""
-            for start in range(0, len(held), TURN_BYTES):
-                finals += await self._turn(held[start : start + TURN_BYTES])
-        return Update(finals, self._partial)
-
-    async def flush(self) -> list[Segment]:
-        """End the utterance in progress. The stream may go on."""
-        held, self._held = self._held, b""
-        return await self._turn(held, self._pipeline.flush)
-
-    async def finish(self) -> list[Segment]:
+    async def finish(self) -> list[T]:
         """End the stream."""
         held, self._held = self._held, b""
         return await self._turn(held, self._pipeline.finish)
@@ -128,7 +148,17 @@ class Stream:
         """Release the audio decoder, without waiting."""
         self._hurried.run(self._close)
 
-    async def _turn(self, data: bytes, then: Callable[[], list[Segment]] = list) -> list[Segment]:
+    async def _feed(self, data: bytes) -> list[T]:
+        self._held += data
+        finals: list[T] = []
+        # Waking a thread costs as much as decoding, so audio that can change nothing yet is held.
+        if len(self._held) >= self._wanted:
+            held, self._held = self._held, b""
+            for start in range(0, len(held), TURN_BYTES):
+                finals += await self._turn(held[start : start + TURN_BYTES])
+        return finals
+
+    async def _turn(self, data: bytes, then: Callable[[], list[T]] = list) -> list[T]:
         began, heard = time.monotonic(), self.duration
         is_live = heard <= began - self._opened + AHEAD_SECONDS
         finals, cpu = await (self._live if is_live else self._hurried).run(self._run, data, then)
@@ -136,15 +166,38 @@ class Stream:
         self._observe(Turn(max(0.0, self.duration - heard), cpu, elapsed, is_live, bool(finals)))
         return finals
 
-    def _run(self, data: bytes, then: Callable[[], list[Segment]]) -> tuple[list[Segment], float]:
+    def _run(self, data: bytes, then: Callable[[], list[T]]) -> tuple[list[T], float]:
         with self._in_use:
-            began, pipeline = time.thread_time(), self._pipeline
-            finals = (pipeline.feed(data) if data else []) + then()
-            self.duration, self._partial = pipeline.session.duration, pipeline.session.partial
-            # When others are waiting, fewer partials leave time for everyone's finals.
-            self._wanted = min(pipeline.bytes_wanted(sparing=self._live.waiting() > 0), TURN_BYTES)
+            began = time.thread_time()
+            finals = (self._pipeline.feed(data) if data else []) + then()
+            self._take_stock()
             return finals, time.thread_time() - began
+
+    def _take_stock(self) -> None:
+        """Copy what the event loop will ask of the pipeline."""
+        pipeline = self._pipeline
+        self.duration = pipeline.duration
+        # When others are waiting, fewer partials leave time for everyone's finals.
+        self._wanted = min(pipeline.bytes_wanted(sparing=self._live.waiting() > 0), TURN_BYTES)
 
     def _close(self) -> None:
         with self._in_use:
             self._pipeline.close()
+
+
+class Stream(BaseStream[Pipeline, Segment]):
+    _partial = ""
+
+    async def feed(self, data: bytes) -> Update:
+        """Recognise more audio, cut anywhere."""
+        finals = await self._feed(data)
+        return Update(finals, self._partial)
+
+    async def flush(self) -> list[Segment]:
+        """End the utterance in progress. The stream may go on."""
+        held, self._held = self._held, b""
+        return await self._turn(held, self._pipeline.flush)
+
+    def _take_stock(self) -> None:
+        super()._take_stock()
+        self._partial = self._pipeline.session.partial
