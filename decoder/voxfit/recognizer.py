@@ -1,7 +1,7 @@
 """The public face of the library."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -17,6 +17,7 @@ from voxfit.language.grammar.automaton import DEFAULT_LIMITS, GrammarLimits
 from voxfit.language.limits import LanguageModelLimits
 from voxfit.models.model import Model
 from voxfit.models.named import open_model
+from voxfit.models.predecessor import model_for, predecessor
 from voxfit.options import Options
 from voxfit.results import Alignment, Transcript, Verification
 from voxfit.scoring.registry import Scorers
@@ -50,6 +51,7 @@ class Recognizer:
     ) -> None:
         self.model = model if isinstance(model, Model) else open_model(model, progress)
         self._progress = progress or (lambda _: None)
+        self._grammar_limits, self._model_names = grammar_limits, {self.model.name}
         self._scorers = Scorers(self.model)
         self._tasks = Tasks(self.model, grammar_limits)
         self._verifier = verifier_of(self.model)
@@ -57,6 +59,21 @@ class Recognizer:
     @property
     def scorers(self) -> list[str]:
         return self._scorers.names
+
+    @cached_property
+    def classic(self) -> "Recognizer | None":
+        """For the default model, the recogniser of `en-us-classic`, opened on first use."""
+        if (model := predecessor(self.model)) is None:
+            return None
+        classic = Recognizer(model, self._progress, grammar_limits=self._grammar_limits)
+        classic._model_names |= self._model_names
+        return classic
+
+    def for_profile(self, profile: Profile | None) -> "Recognizer":
+        """The recogniser that decodes with `profile`: this one, or `classic` for one of its own."""
+        if profile is None or model_for(profile.model_fingerprint, self.model) is self.model:
+            return self
+        return self.classic or self
 
     def warm_up(self) -> None:
         """Do now what the first session would otherwise wait for."""
@@ -151,6 +168,10 @@ class Recognizer:
     ) -> Verification:
         """Does the recording say `text`, or else a sentence of the phrases or the grammar?"""
         options = Options.parse(options)
+        if (other := self.for_profile(_current(profile))) is not self:
+            return other.verify(
+                audio, text, options, profile=profile, language_model=language_model
+            )
         tasks = (options.phrases, options.grammar, options.language_model, language_model)
         has_task = any(task is not None for task in tasks)
         if text is not None and has_task:
@@ -220,6 +241,8 @@ class Recognizer:
         language_model: LanguageModel | None,
         recording: Audio | None = None,
     ) -> Session:
+        if (other := self.for_profile(_current(profile))) is not self:
+            return other._open(options, sample_rate, profile, language_model, recording)
         task = self._tasks.get(options, language_model)
         speaker_scorers = self._speaker_scorers(
             options, "grammar" if task.grammar else "dictation", profile
@@ -229,7 +252,7 @@ class Recognizer:
     def _speaker_scorers(
         self, options: Options, purpose: str, profile: AnyProfile
     ) -> Callable[[], SpeakerScorer]:
-        if options.model not in (None, self.model.name):
+        if options.model is not None and options.model not in self._model_names:
             raise OptionsError(
                 f"model names one of a server's: here, open {options.model!r} by its folder"
             )
@@ -250,4 +273,8 @@ class Recognizer:
                 scorer, current.version, current.mean and current.mean.carried_over()
             )
 
-        return lambda: speaker_of(profile() if callable(profile) else profile)
+        return lambda: speaker_of(_current(profile))
+
+
+def _current(profile: AnyProfile) -> Profile | None:
+    return profile() if callable(profile) else profile

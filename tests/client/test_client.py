@@ -59,7 +59,7 @@ def test_the_async_client_has_the_same_routes(server, client):
 
     transcript, models, scorers = asyncio.run(ask())
     assert transcript == client.recognize(LIGHTS.path, phrases=PHRASES)
-    assert [model.name for model in models] == ["en-us"]
+    assert [model.name for model in models] == ["en-us", "en-us-classic"]
     assert "raw" in [scorer.name for scorer in scorers]
     assert client.ready()
 

@@ -74,7 +74,7 @@ def command(
     recognizer = load_recognizer(model)
     stored = load_stored(recognizer, current, lm, lm_mix)
     if stored["profile"]:
-        stored["profile"].check_fits(recognizer.model)
+        stored["profile"].check_fits(recognizer.for_profile(stored["profile"]).model)
     with progress("Adapting", 1.0) as show:
         profile, report = adapt(
             recognizer.model,

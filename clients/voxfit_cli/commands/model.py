@@ -22,12 +22,19 @@ Folder = Annotated[
 
 
 @command.command()
-def prepare(folder: Folder = None) -> None:
+def prepare(
+    folder: Folder = None,
+    classic: Annotated[
+        bool, typer.Option(help="With en-us, also en-us-classic, which its older profiles need.")
+    ] = True,
+) -> None:
     """Convert the model and compile the kernels ahead of use."""
     from voxfit_server.resources.preparing import mark_prepared
 
     recognizer = load_recognizer(folder)
     recognizer.warm_up()
+    if classic and recognizer.classic:
+        recognizer.classic.warm_up()
     mark_prepared()
     print(recognizer.model.folder)
 

@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from voxfit.adaptation.context import AdaptationContext
+from voxfit.adaptation.counterparts import counterparts, overlaps
 from voxfit.adaptation.data import AdaptationData, AdaptationUtterance
 from voxfit.adaptation.folds import choose_folds
 from voxfit.adaptation.methods.stacks import (
@@ -23,12 +24,16 @@ from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.adaptation.validation import UtteranceScore, Validator, compare, figures
 from voxfit.language.custom import LanguageModel
 from voxfit.models.model import Model
+from voxfit.models.predecessor import model_for
 from voxfit.options import Options
 
 __all__ = ["METHODS", "Adaptation", "Recording", "Report", "adapt"]
 
 _LEAST_SECONDS, _LEAST_UTTERANCES = 5.0, 3
 _SCREENED, _VALIDATED = 0.15, 0.7  # shares of the work
+_CHALLENGE = 0.7  # the share for trying another model than the current profile's
+
+_Scores = dict[Stack | str, list[UtteranceScore]]
 
 
 class Adaptation(NamedTuple):
@@ -50,19 +55,48 @@ def adapt(
 
     It is returned only if, on held-back speech and the task that `options` name, it beats both no
     profile and the `current` one. `progress` hears the share done and the stage, and may raise.
+
+    If `current` is for the classic model and `model` is the default, a profile for the default must
+    make fewer errors than it does. Failing that, the classic model is adapted further.
     """
     check_method(method)
-    context = AdaptationContext.of(model, Options.parse(options), language_model)
-    if current is not None and current.model_fingerprint != model.fingerprint:
+    recordings, parsed = list(recordings), Options.parse(options)
+    tell = progress or (lambda _share, _stage: None)
+
+    def job(model: Model, current: Profile | None, meter: _Meter) -> _Job:
+        context = AdaptationContext.of(model, parsed, language_model)
+        prepared = gather(context, recordings, lambda done: meter.reach(done * _SCREENED))
+        return _Job(context, prepared, method, current, meter)
+
+    in_use = model_for(current.model_fingerprint, model) if current else model
+    if current is not None and current.model_fingerprint != in_use.fingerprint:
         current = None  # no session of this model can be using it
-    meter = _Meter(progress or (lambda _share, _stage: None))
-    prepared = gather(context, list(recordings), lambda done: meter.reach(done * _SCREENED))
-    return _Job(context, prepared, method, current, meter).run()
+    if in_use is model:
+        adaptation = job(model, current, _Meter(tell)).run()
+    else:
+        meter = _Meter(tell, scale=_CHALLENGE)
+        incumbent = job(in_use, current, meter)
+        adaptation = replace(job(model, None, meter), incumbent=incumbent).run()
+        if adaptation.profile is None:
+            meter = _Meter(tell, start=_CHALLENGE, scale=1 - _CHALLENGE)
+            adaptation = _stay(adaptation.report, replace(incumbent, meter=meter))
+    if adaptation.profile is not None:
+        tell(1.0, "done")
+    return adaptation
+
+
+def _stay(lost: Report, incumbent: "_Job") -> Adaptation:
+    """Go on with the current profile's own model, and say why."""
+    profile, report = incumbent.run()
+    reason = f"{lost.reason}. Staying with {incumbent.context.model.name}: {report.reason}"
+    return Adaptation(profile, (report if profile else lost).model_copy(update={"reason": reason}))
 
 
 @dataclass
 class _Meter:
     tell: Callable[[float, str], None]
+    start: float = 0.0
+    scale: float = 1.0
     share: float = 0.0
     stage: str = "screening"
 
@@ -71,7 +105,7 @@ class _Meter:
         self.pulse()
 
     def pulse(self) -> None:
-        self.tell(self.share, self.stage)
+        self.tell(self.start + self.scale * self.share, self.stage)
 
 
 @dataclass
@@ -81,6 +115,8 @@ class _Job:
     method: str
     current: Profile | None
     meter: _Meter
+    incumbent: "_Job | None" = None
+    """The same work on another model, whose `current` profile this job has to beat."""
 
     def run(self) -> Adaptation:
         utterances = self.prepared.utterances
@@ -103,6 +139,8 @@ class _Job:
             best = stack if compare(scores[best], scores[stack]).better else best
         report.stages, report.after = ["mean", *best], figures(scores[best])
         report.held_back_seconds = self._seconds([each for fold in folds for each in fold])
+        if self.incumbent is not None:
+            return self._challenge(self.incumbent, scores, best, report)
         for baseline in ("no profile", "the current profile")[: 1 + (self.current is not None)]:
             better, why = compare(scores[baseline], scores[best])
             report.before = figures(scores[baseline])
@@ -110,8 +148,36 @@ class _Job:
             if not better:
                 report.reason += "; add more recordings, with their exact texts"
                 return Adaptation(None, report)
+        return self._publish(best, report)
 
-        transforms = self._fitter(utterances, _VALIDATED, 1.0, len(best)).fit(best)
+    def _challenge(
+        self, incumbent: "_Job", scores: _Scores, best: Stack, report: Report
+    ) -> Adaptation:
+        """Only word errors decide: the posteriors of two models' states do not compare."""
+        model, before = self.context.model, scores["the current profile"]
+        helps = compare(scores["no profile"], scores[best]).better
+        after = scores[best if helps else "no profile"]
+        old, new = figures(before), figures(after)
+        assert old and new  # `_obstacle` has made sure of texts
+        better = compare(
+            *([s._replace(log_posterior=0.0) for s in c] for c in (before, after))
+        ).better
+        report.before, report.after, report.stages = old, new, report.stages if helps else []
+        report.reason = (
+            f"{model.name} is {'better' if better else 'not clearly better'} than the current "
+            f"profile on {incumbent.context.model.name}: {new.errors} errors against {old.errors} "
+            f"in {old.words} held-back words"
+        )
+        if not better:
+            return Adaptation(None, report)
+        if helps:
+            return self._publish(best, report)
+        # The model is better as it is, and an empty profile moves the speaker to it.
+        report.published = True
+        return Adaptation(Profile(model.name, model.fingerprint, self.method), report)
+
+    def _publish(self, best: Stack, report: Report) -> Adaptation:
+        transforms = self._fitter(self.prepared.utterances, _VALIDATED, 1.0, len(best)).fit(best)
         model, prepared, report.published = self.context.model, self.prepared, True
         profile = Profile(
             model.name,
@@ -121,7 +187,6 @@ class _Job:
             transforms,
             sources=frozenset(prepared.recordings),
         )
-        self.meter.reach(1.0, "done")
         return Adaptation(profile, report)
 
     def _obstacle(self) -> str | None:
@@ -138,6 +203,11 @@ class _Job:
                 f"least {_LEAST_SECONDS:.0f} s in {_LEAST_UTTERANCES} different utterances, "
                 "and a few minutes for the full gain"
             )
+        if self.incumbent is not None and not self._is_enough(self._written_utterances()):
+            return (
+                f"{self.context.model.name} can be compared with the current profile only on "
+                f"speech with texts: give at least {_LEAST_SECONDS:.0f} s of it"
+            )
         is_repeat = current is not None and current.method == self.method and self._can_refit()
         if is_repeat and not self._is_enough(new := self._new_utterances()):
             return (
@@ -148,10 +218,10 @@ class _Job:
 
     def _cross_validate(
         self, folds: list[list[AdaptationUtterance]], stacks: list[Stack]
-    ) -> dict[Stack | str, list[UtteranceScore]]:
+    ) -> _Scores:
         """The scores of each stack and of each baseline, on the utterances of all the folds."""
         validator = Validator(self.context, self.prepared, self.meter.pulse)
-        scores: dict[Stack | str, list[UtteranceScore]] = defaultdict(list)
+        scores: _Scores = defaultdict(list)
         stages = len({stack[: n + 1] for stack in stacks for n in range(len(stack))})
         width = (_VALIDATED - _SCREENED) / len(folds)
         for index, held in enumerate(folds):
@@ -168,7 +238,18 @@ class _Job:
             scores["no profile"] += validator.scores(held, SpeakerTransforms(), None)
             if self.current is not None:
                 scores["the current profile"] += validator.scores(held, baseline, self.current.mean)
+            elif self.incumbent is not None:
+                scores["the current profile"] += self.incumbent._current_scores(held, self)
         return scores
+
+    def _current_scores(self, held: list[AdaptationUtterance], of: "_Job") -> list[UtteranceScore]:
+        """How the current profile does on the speech that another model's job has held back."""
+        assert self.current is not None
+        mean, recordings = self.current.mean, of.prepared.recordings
+        same = counterparts(held, recordings, of.context.model, self.context, mean)
+        taught = [each for each in self.prepared.utterances if not overlaps(each, same)]
+        validator = Validator(self.context, replace(self.prepared, mean=mean), self.meter.pulse)
+        return validator.scores(same, self._current_without(same, taught), mean)
 
     def _current_without(
         self, held: list[AdaptationUtterance], taught: list[AdaptationUtterance]
@@ -187,6 +268,9 @@ class _Job:
         """Whether all that the current profile learned from is still here."""
         current, recordings = self.current, self.prepared.recordings
         return bool(current and is_method(current.method) and current.sources <= recordings.keys())
+
+    def _written_utterances(self) -> list[AdaptationUtterance]:
+        return [utterance for utterance in self.prepared.utterances if utterance.transcribed]
 
     def _new_utterances(self) -> list[AdaptationUtterance]:
         known = self.current.sources if self.current else frozenset()

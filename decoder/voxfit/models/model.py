@@ -62,6 +62,11 @@ class Model:
             _part_folders=(folder, SHIPPED / shipped) if shipped else (folder,),
         )
 
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it comes with voxfit, or is a copy of one that does."""
+        return len(self._part_folders) > 1
+
     def part(self, name: str) -> Path | None:
         """Where a part such as "scorers" is, in the model or shipped for it, if it exists."""
         paths = (folder / name for folder in self._part_folders)

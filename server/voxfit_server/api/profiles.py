@@ -79,6 +79,7 @@ def roll_back(
 
 def _read(file: BinaryIO, registry: ModelRegistry) -> NewProfile:
     profile = Profile.from_bytes(file.read(LARGEST + 1))
-    fitting = (r for r in registry if r.model.fingerprint == profile.model_fingerprint)
-    profile.check_fits(next(fitting, registry.default).model)
+    models = (recognizer.for_profile(profile).model for recognizer in registry)
+    fitting = (model for model in models if model.fingerprint == profile.model_fingerprint)
+    profile.check_fits(next(fitting, registry.default.model))
     return storable(profile)

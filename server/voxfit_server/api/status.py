@@ -67,6 +67,7 @@ async def metrics(engine: CurrentEngine) -> Response:
 async def models(engine: CurrentEngine) -> ModelList:
     """The models that the `model` option can name."""
     registry = await engine.registry()
+    recognizers = [await engine.recognizer(name) for name in registry.names]
     return ModelList(
         items=[
             ModelInfo(
@@ -74,10 +75,10 @@ async def models(engine: CurrentEngine) -> ModelList:
                 default=recognizer is registry.default,
                 language=recognizer.model.language,
                 sample_rate=recognizer.model.front_end.sample_rate,
-                dictation=recognizer.model.word_graph is not None,
+                dictation=recognizer.model.part("word_graph") is not None,
                 scorers=recognizer.scorers,
             )
-            for recognizer in registry
+            for recognizer in recognizers
         ]
     )
 
@@ -88,5 +89,5 @@ async def scorers(
     model: Annotated[str | None, Query(description="A model other than the default.")] = None,
 ) -> ScorerList:
     """The frame scorers that the `scorer` option can name."""
-    recognizer = (await engine.registry()).choose(model)
+    recognizer = await engine.recognizer(model)
     return ScorerList(items=[ScorerInfo(name=name) for name in recognizer.scorers])

@@ -22,9 +22,9 @@ def default_options(settings: Settings, query: Mapping[str, str]) -> dict[str, A
 
 def choose_model(registry: ModelRegistry, name: str | None, language: str | None) -> str:
     """The model of that name if it is one of ours, or else the first in that language."""
-    models = [recognizer.model for recognizer in registry]
-    if name and any(model.name == name for model in models):
+    if name and name in registry.names:
         return name
+    models = [recognizer.model for recognizer in registry]
     for model in models:
         if not language or _without_region(model.language) == _without_region(language):
             return model.name

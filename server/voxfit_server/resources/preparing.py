@@ -37,7 +37,7 @@ def prepare_apart(folder: Path | None) -> None:
     """Run `voxfit model prepare` once. A fault in it recurs, with its cause, on loading."""
     if _mark().exists():
         return
-    command = [sys.executable, "-P", "-m", "voxfit_server", "model", "prepare"]
+    command = [sys.executable, "-P", "-m", "voxfit_server", "model", "prepare", "--no-classic"]
     command += [str(folder)] if folder else []
     with subprocess.Popen(
         command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, errors="replace"

@@ -16,6 +16,7 @@ from voxfit.errors import ModelError
 from voxfit.language.custom import LanguageModel, compile_language_model
 from voxfit.language.limits import LanguageModelLimits
 from voxfit.models.model import Model
+from voxfit.models.predecessor import model_for
 from voxfit_server.config.settings import Settings
 from voxfit_server.errors import NotFoundError, StorageError
 from voxfit_server.resources.cache import Cache
@@ -52,12 +53,12 @@ class Resources:
             def look_up() -> Profile | None:
                 profile = self.profile(tenant, self._store.profiles.locate(tenant, speaker))
                 if profile:
-                    profile.check_fits(model)
+                    profile.check_fits(model_for(profile.model_fingerprint, model))
                 return profile
 
             first = look_up()
             again = partial(self._timeout.ask, look_up)
-            arguments["profile"] = _Following(first, again) if live else lambda: first
+            arguments["profile"] = _Following(first, again if live else lambda: first)
         if options.language_model is not None:
             arguments["language_model"] = self.language_model(tenant, options.language_model, model)
         return arguments
@@ -105,20 +106,20 @@ class Resources:
 
 
 class _Following:
-    """A stream's profile, asked for as each utterance starts. It never fails."""
+    """A speaker's profile, asked for as each utterance starts. It never fails."""
 
     def __init__(self, first: Profile | None, look_up: Callable[[], Profile | None]) -> None:
         self._look_up = look_up
-        self._profile = first
+        self.last = first
 
     def __call__(self) -> Profile | None:
         try:
-            self._profile = self._look_up()
+            self.last = self._look_up()
         except NotFoundError:
-            self._profile = None  # The speaker has been erased.
+            self.last = None  # The speaker has been erased.
         except (ModelError, StorageError):
             pass  # The new profile is for another model or out of reach: the old one serves on.
-        return self._profile
+        return self.last
 
 
 def storable(profile: Profile) -> NewProfile:

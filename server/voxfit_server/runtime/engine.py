@@ -129,6 +129,13 @@ class Engine:
             raise NotReadyError("the models failed to load; the server's log has the details")
         return self.loading.result()
 
+    async def recognizer(self, name: str | None) -> Recognizer:
+        """That of the model called `name`, or of the default."""
+        registry = await self.registry()
+        if registry.opens_on_demand(name):
+            return await self._pools.opening.run(registry.choose, name)
+        return registry.choose(name)
+
     @asynccontextmanager
     async def _admit(
         self, tenant: str, options: Options, *, live: bool = False, decodes: bool = True
@@ -139,12 +146,13 @@ class Engine:
             raise StoppingError
         with ExitStack() as held:
             held.enter_context(self.admission.session())
-            recognizer = (await self.registry()).choose(options.model)
+            recognizer = await self.recognizer(options.model)
             stored = await self._look_up(tenant, options, recognizer, live=live)
+            decoding = await self._warm_decoder(recognizer, stored)
             language_model = stored.get("language_model")
             grammars = options.phrases, options.grammar, language_model and language_model.grammar
             is_dictation = all(grammar is None for grammar in grammars)
-            workload = Workload(recognizer.model.name, is_dictation, options.scorer, options.preset)
+            workload = Workload(decoding.model.name, is_dictation, options.scorer, options.preset)
             if live:
                 held.enter_context(self.admission.stream(workload))
             if decodes and is_dictation and options.pronunciations:
@@ -154,6 +162,17 @@ class Engine:
                 # The recogniser keeps what this builds, for the session to find.
                 await self._pools.building.run(partial(recognizer.session, options, **stored))
             yield _Admitted(recognizer, stored, workload)
+
+    async def _warm_decoder(self, recognizer: Recognizer, stored: dict[str, Any]) -> Recognizer:
+        """The recogniser that will decode, which for a classic profile is not the one asked for."""
+        if "profile" in stored:
+            recognizer = await self._pools.lookup.run(
+                recognizer.for_profile, stored["profile"].last
+            )
+        registry = await self.registry()
+        if not registry.is_warm(recognizer):
+            await self._pools.building.run(registry.warm_up, recognizer)
+        return recognizer
 
     async def _look_up(
         self, tenant: str, options: Options, recognizer: Recognizer, *, live: bool

@@ -9,6 +9,7 @@ from voxfit_server.store.language_models import LanguageModels
 from voxfit_server.store.leases import Leases
 from voxfit_server.store.profiles import Profiles
 from voxfit_server.store.speakers import Speakers
+from voxfit_server.store.upgrades import Upgrades
 from voxfit_server.store.utterances import Utterances
 
 
@@ -20,4 +21,5 @@ class Store:
         self.profiles = Profiles(database)
         self.jobs = Jobs(database)
         self.leases = Leases(database)
+        self.upgrades = Upgrades(database)
         self.language_models = LanguageModels(database)

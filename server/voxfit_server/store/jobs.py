@@ -118,7 +118,11 @@ def _add(connection: Connection, owner: Row[Any], max_queued: float, **facts: An
     queued = select(func.count()).where(jobs.c.tenant == owner.tenant, jobs.c.state == "queued")
     if connection.execute(queued).scalar_one() >= max_queued:
         raise QueueFullError(f"{max_queued} jobs are waiting already; try again once some have run")
-    job = uuid4().hex
+    return insert_job(connection, owner, uuid4().hex, **facts)
+
+
+def insert_job(connection: Connection, owner: Row[Any], job: str, **facts: Any) -> str:
+    """Queue a job, whatever the length of the queue. The owner must be locked."""
     row = {"id": job, "tenant": owner.tenant, "speaker_key": owner.key, "created": time.time()}
     fresh = {"state": "queued", "due": NOW, "automatic": False, "attempts": 0, "progress": 0.0}
     connection.execute(jobs.insert().values(row | fresh | facts))

@@ -62,7 +62,8 @@ class Job(BaseModel):
     created: datetime
     finished: datetime | None
     result: dict[str, Any] | None = Field(
-        description="`published`, `profile`, `reason`, figures `before` and `after`, `set_aside`."
+        description="`published`, `profile`, `model`, `reason`, figures `before` and `after`, "
+        "`set_aside`."
     )
     error: Problem | None
 

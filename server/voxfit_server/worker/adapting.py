@@ -27,7 +27,7 @@ class Adapter:
         from voxfit_server.resources.stored import Resources, storable
 
         options = Options.parse(lease.options)
-        model = self._registry.choose(options.model).model
+        model = self.registry.choose(options.model).model
         resources = Resources(self._store, self._settings)  # Nobody's profile outlives their job.
         current = resources.profile(lease.tenant, lease.profile_key)
         utterances = self._store.utterances.newest(
@@ -38,13 +38,13 @@ class Adapter:
             [Recording(u.id, partial(self._audio, lease, u.id), u.text) for u in utterances],
             lease.method,
             options,
-            current=current if current and current.model_fingerprint == model.fingerprint else None,
+            current=current,
             progress=progress,
             **resources.resolve(lease.tenant, options, model, live=False),
         )
         profile = storable(adaptation.profile) if adaptation.profile else None
         # By way of JSON, which leaves no NaN for PostgreSQL to refuse.
-        report = json.loads(adaptation.report.model_dump_json())
+        report = json.loads(adaptation.report.model_dump_json()) | {"model": model.name}
         report["set_aside"] = [
             {"id": e.id, "reason": e.reason} for e in adaptation.report.set_aside
         ]
@@ -59,7 +59,7 @@ class Adapter:
             raise InputChangedError from None
 
     @cached_property
-    def _registry(self) -> "ModelRegistry":
+    def registry(self) -> "ModelRegistry":
         from threadpoolctl import threadpool_limits
 
         from voxfit import Recognizer

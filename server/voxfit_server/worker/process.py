@@ -29,9 +29,12 @@ def work(settings: Settings, supervisor: int | None = None) -> NoReturn:
     from voxfit_server.store import Database, Store
     from voxfit_server.worker.adapting import Adapter
     from voxfit_server.worker.runner import Worker
+    from voxfit_server.worker.upgrading import Upgrader
 
     store = Store(Database.open(settings))
-    run_until_ended(Worker(store, settings, Adapter(store, settings)), settings, supervisor)
+    adapter = Adapter(store, settings)
+    worker = Worker(store, settings, adapter, Upgrader(store, lambda: adapter.registry))
+    run_until_ended(worker, settings, supervisor)
 
 
 def run_until_ended(

@@ -37,11 +37,17 @@ class InputChangedError(Exception):
 
 class Worker:
     def __init__(
-        self, store: Store, settings: Settings, perform: Callable[[Lease, Progress], Outcome]
+        self,
+        store: Store,
+        settings: Settings,
+        perform: Callable[[Lease, Progress], Outcome],
+        find_work: Callable[[], bool] = lambda: False,
     ) -> None:
+        """`find_work` is called when no job is due, and says whether it has queued one."""
         self._leases = store.leases
         self._settings = settings
         self._perform = perform
+        self._find_work = find_work
         self._woken = threading.Event()
         self._working = threading.Lock()
         self._lock = threading.Lock()
@@ -59,7 +65,7 @@ class Worker:
     def run_due_jobs(self) -> None:
         """Return when none is left. Whatever threads call this, one job runs at a time."""
         with self._working, suppress(StorageError):  # It is in the log, and any lease will run out.
-            while self.run_one():
+            while self.run_one() or (not self._stopped and self._find_work()):
                 pass
 
     def wake(self) -> None:

@@ -95,6 +95,7 @@ def test_models_are_chosen_by_name(recognizer, model, tmp_path):
     assert [(m["name"], m["default"], m["dictation"]) for m in listed] == [
         ("en-us", True, True),
         ("bare", False, False),
+        ("en-us-classic", False, True),
     ]
     with pytest.raises(ModelError, match="two models"):
         ModelRegistry([bare, bare])
