@@ -89,7 +89,13 @@ def _options(
     phrase: Annotated[
         list[str] | None, typer.Option(metavar="TEXT", help="One such phrase. May be repeated.")
     ] = None,
-    grammar: Annotated[Path | None, typer.Option(metavar="FILE", help="A JSGF grammar.")] = None,
+    grammar: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="JSGF or SRGS, or such as builtin:digits?length=8."),
+    ] = None,
+    sentences: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Home Assistant's sentence templates.")
+    ] = None,
     language_model: Annotated[
         str | None, typer.Option(metavar="NAME", help="A language model stored on the server.")
     ] = None,
@@ -108,6 +114,7 @@ def _options(
     obscenities: Annotated[
         bool, typer.Option("--obscenities", help="Let dictation write obscene words.")
     ] = False,
+    numerals: Annotated[bool, typer.Option("--numerals", help="Write numbers in digits.")] = False,
     preset: Annotated[
         Literal["fast", "balanced", "accurate"] | None,
         typer.Option(help="Trades CPU time for errors."),
@@ -133,13 +140,15 @@ def _options(
     """The options as JSON values. Whoever recognises, here or on a server, validates them."""
     flags = {
         "phrases": [*_phrases(phrases), *(phrase or [])] if phrases or phrase else None,
-        "grammar": read_text(grammar) if grammar else None,
+        "grammar": _grammar(grammar) if grammar else None,
+        "sentences": read_text(sentences) if sentences else None,
         "scorer": scorer,
         "language_model": language_model,
         "speaker": speaker,
         "reject": reject,
         "threshold": threshold,
         "obscenities": obscenities or None,
+        "numerals": numerals or None,
         "preset": preset,
         "pronunciations": (_dictionary(dictionary) | _pronunciations(pronounce or [])) or None,
         "alternatives": alternatives,
@@ -154,6 +163,10 @@ def _phrases(path: Path | None) -> list[str]:
     from voxfit.language.grammar.phrases import read_phrases
 
     return read_phrases(read_text(path))
+
+
+def _grammar(path: Path) -> str:
+    return path.as_posix() if str(path).startswith("builtin:") else read_text(path)
 
 
 def _dictionary(path: Path | None) -> dict[str, list[str]]:

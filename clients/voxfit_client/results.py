@@ -1,6 +1,6 @@
 """What the server answers. Times are seconds from the start of the audio."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
@@ -34,6 +34,8 @@ class Segment(Answer):
     confidence: float
     reason: str | None = None
     hypothesis: str | None = None
+    intent: str | None = None
+    slots: dict[str, Any] = {}
     words: list[Word]
     alternatives: list[Alternative] = []
     profile: int | None = None

@@ -31,7 +31,7 @@ class Endpointing(BaseModel):
 
 
 class Options(BaseModel):
-    """With none of `phrases`, `grammar` and `language_model`, the task is dictation."""
+    """With no task, such as `phrases`, `grammar` or `sentences`, all speech is dictation."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -46,7 +46,12 @@ class Options(BaseModel):
     phrases: list[str] | None = Field(
         default=None, fail_fast=True, description="The only things that may be said."
     )
-    grammar: str | None = Field(default=None, description="A JSGF grammar.")
+    grammar: str | None = Field(
+        default=None, description="JSGF, SRGS as XML or ABNF, or such as builtin:digits?length=8."
+    )
+    sentences: str | dict[str, Any] | None = Field(
+        default=None, description="Home Assistant's sentence templates, as YAML or an object."
+    )
     language_model: str | None = Field(default=None, description="Name of a stored one.")
     pronunciations: dict[str, Annotated[list[str], Field(fail_fast=True)]] = Field(
         default_factory=dict, description='Word to phone strings, as {"gif": ["JH IH F"]}.'
@@ -61,6 +66,7 @@ class Options(BaseModel):
         description="Least confidence to accept. Unless it is given, dictation accepts all speech.",
     )
     obscenities: bool = Field(default=False, description="Let dictation write obscene words.")
+    numerals: bool = Field(default=False, description="Write numbers in digits.")
     alternatives: int = Field(default=0, ge=0, le=100, description="How many runners-up to list.")
     endpointing: Endpointing | bool = Field(
         default=True,
@@ -69,7 +75,7 @@ class Options(BaseModel):
 
     @model_validator(mode="after")
     def _one_task(self) -> Self:
-        names = ("phrases", "grammar", "language_model")
+        names = ("phrases", "grammar", "sentences", "language_model")
         given = [name for name in names if getattr(self, name) is not None]
         if len(given) > 1:
             raise ValueError(f"give {given[0]} or {given[1]}, not both")

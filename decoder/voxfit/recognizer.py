@@ -154,7 +154,7 @@ class Recognizer:
             text=" ".join(segment.text for segment in segments if segment.text),
             duration=audio.duration,
             segments=segments,
-            warnings=list(audio.warnings),
+            warnings=[*audio.warnings, *session.warnings],
         )
 
     def verify(
@@ -172,7 +172,13 @@ class Recognizer:
             return other.verify(
                 audio, text, options, profile=profile, language_model=language_model
             )
-        tasks = (options.phrases, options.grammar, options.language_model, language_model)
+        tasks = (
+            options.phrases,
+            options.grammar,
+            options.sentences,
+            options.language_model,
+            language_model,
+        )
         has_task = any(task is not None for task in tasks)
         if text is not None and has_task:
             raise OptionsError("the claim is a text, or phrases or a grammar: give only one")

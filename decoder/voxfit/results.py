@@ -1,6 +1,6 @@
 """What a recognition returns. Times are seconds from the start of the audio."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
@@ -36,6 +36,9 @@ class Segment(Result):
     profile: int | None = None
     reason: str | None = None
     hypothesis: str | None = None
+    intent: str | None = None
+    """The public rule or the intent that matched. None in dictation, and if rejected."""
+    slots: dict[str, Any] = {}
 
 
 class Transcript(Result):

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Container, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
@@ -14,9 +14,11 @@ from voxfit.errors import OptionsError
 from voxfit.language.custom import LanguageModel
 from voxfit.language.grammar.automaton import DEFAULT_LIMITS, GrammarLimits
 from voxfit.language.grammar.compiled import Grammar, Spelled
-from voxfit.language.grammar.jsgf import compile_jsgf
+from voxfit.language.grammar.formats import compile_grammar
+from voxfit.language.grammar.meaning import Meaning
 from voxfit.language.grammar.phrases import compile_phrases
 from voxfit.language.graph import WordGraph
+from voxfit.language.text.numerals import check_numerals, write_numerals
 from voxfit.language.text.obscenities import OBSCENE, is_obscene
 from voxfit.models.cache import cached
 from voxfit.models.model import Model
@@ -31,19 +33,61 @@ _SAYING_NOTHING_LOGP = -4.0
 _NEW_WORD_LOGP = math.log(1e-4)
 
 
+class Keyed(NamedTuple):
+    """What some key presses say."""
+
+    text: str
+    intent: str | None
+    slots: dict[str, Any]
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     network: Network
     grammar: Grammar | None = None  # None in dictation
     guessed: frozenset[str] = frozenset()
+    numerals: str | None = None  # the language in which to write numbers in digits, if any
+    original: "Task | None" = None  # the same without numerals, held so that it stays shared
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.grammar.warnings if self.grammar else ()
+
+    @property
+    def takes_keys(self) -> bool:
+        """Whether a telephone's keys can say what speech can."""
+        return bool(self.grammar and self.grammar.keys)
 
     def spell(self, spoken: Sequence[str]) -> list[Spelled]:
         if self.grammar is not None:
-            return self.grammar.spell(spoken)
-        return [Spelled(word, index, index + 1) for index, word in enumerate(spoken)]
+            return self.grammar.spell(spoken, self.numerals)
+        words = [Spelled(word, index, index + 1) for index, word in enumerate(spoken)]
+        return write_numerals(words, self.numerals) if self.numerals else words
 
     def text(self, spoken: Sequence[str]) -> str:
         return " ".join(token.text for token in self.spell(spoken))
+
+    def meaning(self, spoken: Sequence[str]) -> Meaning:
+        return self.grammar.meaning(spoken, self.numerals) if self.grammar else Meaning(None, {})
+
+    def words_of_keys(self, keys: str) -> list[str] | None:
+        """One spoken word for each key, or None if a key has no word."""
+        known = self.grammar.keys if self.grammar else {}
+        return [known[key] for key in keys] if known.keys() >= set(keys) else None
+
+    def read_keys(self, keys: str) -> Keyed | None:
+        """None unless the keys, without any that only ends the entry, are a whole sentence."""
+        spoken = self.words_of_keys(keys)
+        if not spoken or (meaning := self.meaning(spoken)).intent is None:
+            return None
+        return Keyed(self.text(spoken), *meaning)
+
+    def takes_more_keys(self, keys: str) -> bool:
+        """Whether some longer string of keys that begins with these is a sentence."""
+        grammar, spoken = self.grammar, self.words_of_keys(keys)
+        if grammar is None or spoken is None:
+            return False
+        return any(grammar.begins([*spoken, word]) for word in grammar.keys.values())
 
     def insisting(self) -> Network:
         """A grammar's network without the choice of saying nothing."""
@@ -69,6 +113,13 @@ class Tasks:
         self._in_use: WeakValueDictionary[Hashable, Task] = WeakValueDictionary()
 
     def get(self, options: Options, language_model: LanguageModel | None = None) -> Task:
+        task = self._choose(options, language_model)
+        if not options.numerals:
+            return task
+        check_numerals(self._model.language)
+        return replace(task, numerals=self._model.language, original=task)
+
+    def _choose(self, options: Options, language_model: LanguageModel | None) -> Task:
         overrides = parse_overrides(options.pronunciations, self._model.acoustic.phones)
         if language_model is not None:
             if options.phrases is not None or options.grammar is not None:
@@ -83,6 +134,8 @@ class Tasks:
             return self._grammar(tuple(options.phrases), overrides)
         if options.grammar is not None:
             return self._grammar(options.grammar, overrides)
+        if options.sentences is not None:
+            raise OptionsError("sentence templates cannot be compiled yet: give a grammar")
         if overrides:
             return self._custom_dictation(overrides, options.obscenities)
         return self._dictation(options.obscenities)
@@ -104,7 +157,7 @@ class Tasks:
     def _compile_grammar(self, source: str | tuple[str, ...], overrides: Overrides) -> Task:
         vocabulary, language = Vocabulary(self._model, overrides), self._model.language
         if isinstance(source, str):
-            grammar = compile_jsgf(source, vocabulary, language=language, limits=self._limits)
+            grammar = compile_grammar(source, vocabulary, language=language, limits=self._limits)
         else:
             grammar = compile_phrases(source, vocabulary, language=language, limits=self._limits)
         return self._grammar_task(grammar, overrides)

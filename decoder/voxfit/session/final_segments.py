@@ -96,8 +96,9 @@ class SegmentBuilder:
         spoken = [span.word or "" for span in spans]
         if task.grammar is None:
             columns = dictation_columns(lattice, arcs, utterance.score_cache.speechiness)
-            confidences = expit(self._verifier.calibration.dictation(columns)).tolist()
-            confidence = fmean(confidences)
+            each = expit(self._verifier.calibration.dictation(columns)).tolist()
+            confidence = fmean(each)
+            confidences = [min(each[first:last]) for _, first, last in task.spell(spoken)]
         else:
             confidence, confidences = self._verify(lattice, arcs, spoken, utterance)
         words = [
@@ -120,6 +121,7 @@ class SegmentBuilder:
             start=words[0].start,
             end=words[-1].end,
             words=words,
+            **task.meaning(spoken)._asdict(),
             alternatives=_runners_up(task, lattice, text, count) if count else [],
         )
 
@@ -164,7 +166,9 @@ class SegmentBuilder:
 
 def _rejected(segment: Segment, reason: str) -> Segment:
     verdict = {"accepted": False, "reason": reason, "hypothesis": segment.text}
-    return segment.model_copy(update=verdict | {"text": "", "words": []})
+    return segment.model_copy(
+        update=verdict | {"text": "", "words": [], "intent": None, "slots": {}}
+    )
 
 
 def _runners_up(task: Task, lattice: Lattice, best: str, count: int) -> list[Alternative]:

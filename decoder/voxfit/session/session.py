@@ -68,6 +68,11 @@ class Session:
         return self._buffer.samples / self._sample_rate
 
     @property
+    def warnings(self) -> list[str]:
+        """About the task: what was given in a way that may not do what was meant."""
+        return list(self._task.warnings)
+
+    @property
     def seconds_wanted(self) -> float:
         """Less audio than this cannot change `partial` or complete an utterance."""
         return max(0.0, self._buffer.seconds_for(self._frames_wanted) - self.duration)

@@ -150,7 +150,12 @@ class Engine:
             stored = await self._look_up(tenant, options, recognizer, live=live)
             decoding = await self._warm_decoder(recognizer, stored)
             language_model = stored.get("language_model")
-            grammars = options.phrases, options.grammar, language_model and language_model.grammar
+            grammars = (
+                options.phrases,
+                options.grammar,
+                options.sentences,
+                language_model and language_model.grammar,
+            )
             is_dictation = all(grammar is None for grammar in grammars)
             workload = Workload(decoding.model.name, is_dictation, options.scorer, options.preset)
             if live:

@@ -1,1 +1,1 @@
-"""Compiles phrase lists and grammars to word graphs."""
+"""Phrase lists, grammars and sentence templates: what may be said, and what it means."""

@@ -1,4 +1,4 @@
-"""The automaton that phrase lists and JSGF compile to.
+"""The automaton that phrase lists and rules compile to.
 
 It is built from the end of a sentence towards the start. A state is made from the arcs that leave
 it, and equal states are made only once, so endings are shared from the outset.
@@ -6,7 +6,6 @@ it, and equal states are made only once, so endings are shared from the outset.
 
 import gc
 import heapq
-import math
 from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,7 +14,6 @@ from voxfit.errors import LimitError
 from voxfit.language.text.normalise import Token
 
 END = 0
-HALF = math.log(0.5)
 
 # A token's text and its number of spoken words, carried by the arc of the last of them.
 Written = tuple[str, int] | None

@@ -1,101 +1,88 @@
-"""A compiled phrase list or grammar: what may be said, and how the user spelled it."""
+"""A compiled phrase list or grammar: what may be said, how it is spelled, and what it means."""
 
-from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
 
-from voxfit.language.grammar.automaton import END, Arc, Automaton, Written
-from voxfit.language.grammar.reduction import reduce_automaton
+from voxfit.language.grammar.chart import ChartParser, Match
+from voxfit.language.grammar.expansions import Value, Wildcard
+from voxfit.language.grammar.meaning import Meaning, interpret
+from voxfit.language.grammar.speller import Speller, covering
 from voxfit.language.graph import WordGraph
+from voxfit.language.text.normalise import Token
+from voxfit.language.text.numerals import Spelled, write_numerals
 
-_REMEMBERED_STEPS = 256
+__all__ = ["Grammar", "Spelled"]
 
-
-class Spelled(NamedTuple):
-    """One token as the user wrote it, and the range [first, last) of spoken words it covers."""
-
-    text: str
-    first: int
-    last: int
-
-
-class _Frontier:
-    """The states that some words lead to, each with the state and arc it was reached by."""
-
-    def __init__(self, origins: dict[int, tuple[int, Written]]) -> None:
-        self.origins = origins
-        self.states = tuple(origins)
-        self._hash = hash(self.states)
-
-    def __hash__(self) -> int:
-        return self._hash
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Frontier) and self.states == other.states
-
-
-class _Exits(NamedTuple):
-    arcs: dict[str, list[Arc]]
-    may_end: bool
+_REMEMBERED_PARSES = 64  # successive partial results are mostly the same
 
 
 class Grammar:
-    """`graph` accepts spoken words; `spell` turns them back into the user's text."""
+    """`graph` accepts spoken words, and the methods turn them into the user's text and meaning.
 
-    def __init__(self, automaton: Automaton, start: int) -> None:
-        automaton.close()
-        self.graph: WordGraph = reduce_automaton(automaton, start)
-        self._start = _Frontier({start: (start, None)})
-        # Successive partial results repeat each other's steps.
-        self._exits = lru_cache(_REMEMBERED_STEPS)(partial(_exits, automaton))
-        self._step = lru_cache(_REMEMBERED_STEPS)(partial(_step, automaton, self._exits))
-        self._automaton = automaton
+    Text comes from the `speller` if there is one, as that is quicker, and else from the `parser`.
+    Without a parser, every sentence has the same `intent` and no slots. `keys` are the word that
+    each key of a telephone stands for. Where `numerals` is taken, it is the language in which to
+    write numbers in digits.
+    """
 
-    def spell(self, spoken: Sequence[str]) -> list[Spelled]:
+    def __init__(
+        self,
+        graph: WordGraph,
+        *,
+        speller: Speller | None = None,
+        parser: ChartParser | None = None,
+        intent: str | None = None,
+        keys: Mapping[str, str] | None = None,
+        warnings: Sequence[str] = (),
+    ) -> None:
+        self.graph, self.keys, self.warnings = graph, keys or {}, tuple(warnings)
+        self._speller, self._intent = speller, intent
+        self._parse = lru_cache(_REMEMBERED_PARSES)(parser.parse) if parser else None
+
+    def spell(self, spoken: Sequence[str], numerals: str | None = None) -> list[Spelled]:
         """Cover `spoken`, a sentence or the beginning of one, with the tokens as written.
 
         The words of an unfinished token, or of something outside the grammar, stand for themselves.
         """
-        frontiers = [self._start]
-        for word in spoken:
-            frontiers.append(self._step(frontiers[-1], word))
-        tokens: dict[int, Spelled] = {}
-        if frontiers[-1].states:
-            state = self._best_stop(frontiers[-1])
-            for last in range(len(spoken), 0, -1):
-                state, written = frontiers[last].origins[state]
-                if written:
-                    text, length = written
-                    tokens[last - length] = Spelled(text, last - length, last)
-        spelled: list[Spelled] = []
-        while (first := spelled[-1].last if spelled else 0) < len(spoken):
-            spelled.append(tokens.get(first) or Spelled(spoken[first], first, first + 1))
-        return spelled
+        whole = self._matches(spoken) if numerals or not self._speller else None
+        if self._speller:
+            spelled = self._speller.spell(spoken)
+        else:
+            begun = whole or self._matches(spoken, unfinished=True) or ()
+            found = (Spelled(m.what.text, m.first, m.last) for m in begun if type(m.what) is Token)
+            spelled = covering(spoken, {token.first: token for token in found})
+        tokens = {token.first: token for token in spelled}
+        for tag, first, last, _ in whole or ():
+            if type(tag) is Value and (write := tag.in_digits if numerals else tag.in_words):
+                text = write(tag.of(spoken[first:last]))
+                if text != " ".join(spoken[first:last]):
+                    tokens[first] = Spelled(text, first, last)
+        spelled = covering(spoken, tokens)
+        return write_numerals(spelled, numerals) if numerals else spelled
 
-    def _best_stop(self, frontier: _Frontier) -> int:
-        """The end of a sentence if there is one, else the end of a token."""
-        for state in frontier.states:
-            if not self._automaton.arcs[state] and self._exits(state).may_end:
-                return state
-        finished = (state for state, (_, written) in frontier.origins.items() if written)
-        return next(finished, frontier.states[0])
+    def meaning(self, spoken: Sequence[str], numerals: str | None = None) -> Meaning:
+        """Of a whole sentence. Anything else has no intent and no slots."""
+        if self._parse is None:
+            is_sentence = self._intent and self.graph.score(spoken) > float("-inf")
+            return Meaning(self._intent if is_sentence else None, {})
+        spelled = self.spell(spoken)
 
+        def text_of(first: int, last: int) -> str:
+            tokens = [token for token in spelled if token.first < last and token.last > first]
+            return " ".join(
+                t.text for t in (write_numerals(tokens, numerals) if numerals else tokens)
+            )
 
-def _exits(automaton: Automaton, state: int) -> _Exits:
-    reached = automaton.closure(state)
-    by_word: dict[str, list[Arc]] = {}
-    for source in reached:
-        for arc in automaton.arcs[source]:
-            by_word.setdefault(arc[0], []).append(arc)
-    return _Exits(by_word, END in reached)
+        return interpret(self._matches(spoken) or (), spoken, text_of)
 
+    def wildcards(self, spoken: Sequence[str]) -> list[tuple[int, int]]:
+        """The ranges [first, last) of a sentence's words that are dictation."""
+        return [(m.first, m.last) for m in self._matches(spoken) or () if type(m.what) is Wildcard]
 
-def _step(
-    automaton: Automaton, exits: Callable[[int], _Exits], frontier: _Frontier, word: str
-) -> _Frontier:
-    origins: dict[int, tuple[int, Written]] = {}
-    for state in frontier.states:
-        for label, target, written in automaton.arcs[state] or exits(state).arcs.get(word, ()):
-            if label == word:
-                origins.setdefault(target, (state, written))
-    return _Frontier(origins)
+    def begins(self, spoken: Sequence[str]) -> bool:
+        """Whether the words begin a sentence, or are one. Only a grammar with a parser can tell."""
+        return self._matches(spoken, unfinished=True) is not None
+
+    def _matches(self, spoken: Sequence[str], **how: Any) -> list[Match] | None:
+        return self._parse(tuple(spoken), **how) if self._parse else None

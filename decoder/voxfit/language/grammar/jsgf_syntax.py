@@ -2,54 +2,40 @@
 
 import math
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Container, Iterator
+from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple, cast
 
 from voxfit.errors import GrammarError, LimitError
+from voxfit.language.grammar.builtin.grammars import builtin_rules, is_builtin
+from voxfit.language.grammar.expansions import (
+    NULL,
+    VOID,
+    Expansion,
+    FixedSlot,
+    Reference,
+    Repeat,
+    Rule,
+    Slot,
+    Tagged,
+    Text,
+    place,
+    series,
+    weighted,
+)
+
+_SPECIAL_RULES: dict[str, Expansion] = {"NULL": NULL, "VOID": VOID}
+_SLOT_TAG = re.compile(
+    r"""\{ \s*+ (?P<name>[^\W\d][\w-]*+) \s*+
+    (?: = \s*+ (?: "(?P<quoted>[^"]*+)" \s*+ | (?P<plain>[^;="(){}\\]++) ) )? \}""",
+    re.VERBOSE,
+)
 
 
-@dataclass(frozen=True, slots=True)
-class Text:
-    text: str
-    line: int
-
-
-@dataclass(frozen=True, slots=True)
-class Reference:
-    name: str
-    line: int
-
-
-@dataclass(frozen=True, slots=True)
-class Series:
-    items: tuple["Expansion", ...]
-
-
-@dataclass(frozen=True, slots=True)
-class Choice:
-    options: tuple[tuple["Expansion", float], ...]  # with log probabilities
-
-
-@dataclass(frozen=True, slots=True)
-class Repeat:
-    """`[item]` is optional, `item+` repeated, and `item*` both."""
-
-    item: "Expansion"
-    optional: bool
-    repeated: bool
-
-
-Expansion = Text | Reference | Series | Choice | Repeat
-_SPECIAL_RULES: dict[str, Expansion] = {"NULL": Series(()), "VOID": Choice(())}
-
-
-class Rule(NamedTuple):
-    name: str
-    public: bool
-    line: int
-    body: Expansion
+class Jsgf(NamedTuple):
+    rules: dict[str, Rule]
+    has_slots: bool
 
 
 class _Lexeme(NamedTuple):
@@ -81,13 +67,9 @@ _STRAY_HINTS = {
 }
 
 
-def place(line: int, rule: str | None) -> str:
-    return f"line {line}, rule <{rule}>" if rule else f"line {line}"
-
-
-def parse_jsgf(text: str, max_nesting: int) -> dict[str, Rule]:
+def parse_jsgf(text: str, max_nesting: int, lexicon: Container[str], language: str) -> Jsgf:
     """The rules by name. Every reference in them is to one of them."""
-    return _Parser(text, max_nesting).grammar()
+    return _Parser(text, max_nesting).grammar(lexicon, language)
 
 
 def _scan(text: str) -> Iterator[_Lexeme]:
@@ -109,8 +91,28 @@ def _joined(items: list[Expansion]) -> list[Expansion]:
         if line is None:
             joined += run
         else:
-            joined.append(Text(" ".join(cast(Text, item).text for item in run), line))
+            texts, tags, offset = cast(list[Text], list(run)), [], 0
+            for text in texts:
+                tags += [(start + offset, end + offset, tag) for start, end, tag in text.tags]
+                offset += len(text.text) + 1
+            joined.append(Text(" ".join(text.text for text in texts), line, tuple(tags)))
     return joined
+
+
+def _slot_tag(text: str) -> Slot | FixedSlot | None:
+    """`{name}` and `{name=value}` fill slots. Any other tag is for some other program."""
+    if (tag := _SLOT_TAG.fullmatch(text)) is None:
+        return None
+    value = tag["plain"].strip() if tag["plain"] else tag["quoted"]
+    return Slot(tag["name"]) if value is None else FixedSlot(tag["name"], value)
+
+
+def _tagged(item: Expansion, tags: list[Slot | FixedSlot]) -> Expansion:
+    if tags and isinstance(item, Text):
+        return replace(item, tags=(*item.tags, *((0, len(item.text), tag) for tag in tags)))
+    for tag in tags:
+        item = Tagged(item, tag)
+    return item
 
 
 class _Parser:
@@ -121,8 +123,9 @@ class _Parser:
         self._name = ""
         self._rule: str | None = None
         self._references: list[tuple[Reference, str | None]] = []
+        self._has_slots = False
 
-    def grammar(self) -> dict[str, Rule]:
+    def grammar(self, lexicon: Container[str], language: str) -> Jsgf:
         self._accept("header")
         if self._accept_keyword("grammar"):
             self._name = self._expect("word", "the grammar's name").text
@@ -140,13 +143,20 @@ class _Parser:
                 raise self._fault(f"already defined on line {first}: rename one", rule.line)
             rules[rule.name] = rule
         for reference, user in self._references:
-            if reference.name not in rules:
-                self._rule = user
+            if reference.name in rules:
+                continue
+            self._rule = user
+            if not is_builtin(reference.name):
                 raise self._fault(
                     f"<{reference.name}> is not defined: define it or correct the name",
                     reference.line,
                 )
-        return rules
+            try:
+                rules |= builtin_rules(reference.name, lexicon, language)
+            except GrammarError as error:
+                raise self._fault(str(error), reference.line) from None
+            self._has_slots = True
+        return Jsgf(rules, self._has_slots)
 
     def _definition(self) -> Rule:
         public = self._accept_keyword("public")
@@ -172,17 +182,10 @@ class _Parser:
             items = [self._item(depth)]
             while self._next.kind in ("word", "quoted", "rule", "(", "["):
                 items.append(self._item(depth))
-            items = _joined(items)
-            options.append((items[0] if len(items) == 1 else Series(tuple(items)), weight))
-        largest = max(weight for _, weight in options)
-        if largest == 0:
+            options.append((series(*_joined(items)), weight))
+        if not any(weight for _, weight in options):
             raise self._fault("every weight is zero: make at least one positive", line)
-        if len(options) == 1:
-            return options[0][0]
-        total = math.log(largest) + math.log(sum(weight / largest for _, weight in options))
-        return Choice(
-            tuple((item, min(math.log(weight) - total, 0)) for item, weight in options if weight)
-        )
+        return weighted(options)
 
     def _weight(self) -> float:
         lexeme = self._accept("weight")
@@ -216,10 +219,18 @@ class _Parser:
             lexeme = self._expect("(", "a word, a <rule> or a group")
             item = self._choice(depth + 1)
             self._expect(")", f"')' to close the '(' of line {lexeme.line}")
+        inner: list[Slot | FixedSlot] = []
+        outer: list[Slot | FixedSlot] = []
         while operator := self._accept("*", "+", "tag"):
             optional |= operator.kind == "*"
             repeated |= operator.kind != "tag"
-        return Repeat(item, optional, repeated) if optional or repeated else item
+            if tag := _slot_tag(operator.text):
+                (outer if repeated else inner).append(tag)
+                self._has_slots = True
+        item = _tagged(item, inner)
+        if optional or repeated:
+            item = Repeat(item, int(not optional), None if repeated else 1)
+        return _tagged(item, outer)
 
     def _reference(self, lexeme: _Lexeme) -> Expansion:
         name = lexeme.text[1:-1]

@@ -15,10 +15,13 @@ from voxfit.language.grammar.automaton import (
     collector_paused,
 )
 from voxfit.language.grammar.compiled import Grammar
+from voxfit.language.grammar.reduction import reduce_automaton
+from voxfit.language.grammar.speller import Speller
 from voxfit.language.text.normalise import Tokeniser
 
 # Also below comments or a Markdown fence, so that such a list is refused and not taken for text.
 JSON_LIST = re.compile(r'\A(?:\s*+(?://|#|```).*+)*+\s*+\[\s*+["\]]')
+_TEMPLATE_SYNTAX = re.compile(r"\||\[[^\[\]]++\]|\{[^{}]++\}|<\w++>|\d\.\.-?\d")
 
 
 @collector_paused()
@@ -47,7 +50,20 @@ def compile_phrases(
         entries[state] = None
     logp = -math.log(len(entries))
     start = automaton.choose((entry, logp) for entry in entries)
-    return Grammar(automaton, start)
+    automaton.close()
+    graph = reduce_automaton(automaton, start)
+    return Grammar(graph, speller=Speller(automaton, start), warnings=_warnings(texts))
+
+
+def _warnings(phrases: list[str]) -> tuple[str, ...]:
+    templates = [phrase for phrase in phrases if _TEMPLATE_SYNTAX.search(phrase)]
+    if not templates:
+        return ()
+    others = f", and so are {len(templates) - 1} more" if len(templates) > 1 else ""
+    return (
+        f"the phrase {templates[0][:80]!r} is read literally{others}: for choices, optional words "
+        "and ranges, give templates in `sentences`",
+    )
 
 
 def read_phrases(text: str) -> list[str]:
