@@ -1,4 +1,8 @@
-"""The `all-others` transformation: a state's likelihood over the mean of all the others'."""
+"""The `all-others` transformation: a state's likelihood over the mean of all the others'.
+
+From Markov and Nakamura, "Frame level likelihood transformations for ASR and utterance
+verification".
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""The `cohort` transformation: a state's likelihood over the mean of the closest states'."""
+"""The `cohort` transformation: a state's likelihood over the mean of the closest states'.
+
+From Markov and Nakamura, "Frame level likelihood transformations for ASR and utterance
+verification".
+"""
 
 from voxfit.scoring.materials import Materials, phone_states
 from voxfit.scoring.normalising import CompetitorRatio

@@ -1,4 +1,7 @@
-"""The `rank` transformation: how often the correct state has the rank that this one has."""
+"""The `rank` transformation: how often the correct state has the rank that this one has.
+
+From de Souza, Ramabhadran, Gao and Picheny, "Enhanced likelihood computation using regression".
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""The `regression` source: a Gaussian is also judged on how well it predicts nearby frames."""
+"""The `regression` source: a Gaussian is also judged on how well it predicts nearby frames.
+
+From de Souza, Ramabhadran, Gao and Picheny, "Enhanced likelihood computation using regression".
+"""
 
 from functools import lru_cache
 from typing import NamedTuple

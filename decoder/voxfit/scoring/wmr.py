@@ -1,4 +1,8 @@
-"""The `wmr` transformation, "weighting models rank": the log score is exp(A - B rank)."""
+"""The `wmr` transformation, "weighting models rank": the log score is exp(A - B rank).
+
+From Markov and Nakamura, "Frame level likelihood transformations for ASR and utterance
+verification".
+"""
 
 import numpy as np
 

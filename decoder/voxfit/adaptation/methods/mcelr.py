@@ -3,6 +3,9 @@
 An utterance's loss is `sigmoid(gamma * (G - g) / seconds - theta)`. The discriminant g is the
 reference's score over all its state paths, and G is that of the lattice's other word sequences.
 Dividing by the length keeps an utterance with many errors off the flat of the sigmoid.
+
+From Wu and Huo, "A comparative study of Quickprop and GPD optimization algorithms for MCELR
+adaptation of CDHMM parameters", ISCSLP 2002.
 """
 
 import math

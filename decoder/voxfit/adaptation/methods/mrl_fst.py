@@ -2,6 +2,8 @@
 
 One transform has too few parameters to outrank every similar state: among those, it does no better
 than fMLLR. So it is spent on the competitors that the task's search really considers.
+
+From "Maximal rank likelihood as an optimization function for speech recognition", IBM, ICSLP 2000.
 """
 
 from functools import partial

@@ -1,4 +1,7 @@
-"""MRL-MST: the transforms of the means that rank the speaker's correct states highest."""
+"""MRL-MST: the transforms of the means that rank the speaker's correct states highest.
+
+From "Maximal rank likelihood as an optimization function for speech recognition", IBM, ICSLP 2000.
+"""
 
 from functools import partial
 

@@ -1,4 +1,7 @@
-"""The pseudo rank likelihood, and the search for its maximum that both MRL methods share."""
+"""The pseudo rank likelihood, and the search for its maximum that both MRL methods share.
+
+From "Maximal rank likelihood as an optimization function for speech recognition", IBM, ICSLP 2000.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -7,6 +7,8 @@ The paper's objective has no bound, so it spends most of its effort on frames th
 By default a frame's own state joins its cohort, which bounds the objective: the frame then counts
 against competitors, and for its own state, only as far as they threaten it. Fillers stay as they
 are, and by default so do variances and weights, whose corrections cost more errors than they save.
+
+From "Discriminative training of HMM using maximum normalized likelihood algorithm", ICASSP 2001.
 """
 
 from collections.abc import Iterator

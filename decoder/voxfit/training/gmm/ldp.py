@@ -2,6 +2,8 @@
 
 Each tied state is one diagonal Gaussian, fitted to its projected frames. The mean log of
 1 / (1 + pseudo rank) is climbed from LDA by Adam, on minibatches of a bounded sample.
+
+From "Maximal rank likelihood as an optimization function for speech recognition", IBM, ICSLP 2000.
 """
 
 from typing import NamedTuple
