@@ -1,3 +1,4 @@
+import math
 from typing import NamedTuple
 
 import pytest
@@ -12,8 +13,13 @@ class Outcome(NamedTuple):
 
 
 @pytest.fixture
-def voxfit(capsys):
-    """Runs a command line in this process."""
+def voxfit(capsys, monkeypatch, model):
+    """Runs a command line in this process, which says the same however cold or slow it is.
+
+    `model` fills the cache, so that no command tells of converting it.
+    """
+    monkeypatch.setattr("voxfit_cli.compiling._Notice.given", True)
+    monkeypatch.setattr("voxfit_cli.output.LOG_INTERVAL_SECONDS", math.inf)
 
     def invoke(*arguments):
         with pytest.raises(SystemExit) as exit_:

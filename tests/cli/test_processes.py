@@ -28,6 +28,16 @@ def test_help_loads_nothing_heavy(command):
     assert not re.search(r"\| +(numpy|numba|fastapi)$", result.stderr, re.MULTILINE)
 
 
+def test_compiling_is_announced_once():
+    script = """
+from numba import njit
+from voxfit_cli.compiling import announce_compiling
+announce_compiling()
+njit(lambda: 1)(), njit(lambda: 2)()
+"""
+    assert run(sys.executable, "-c", script, text=True).stderr.count("Compiling the kernels") == 1
+
+
 def test_serve_then_stream_then_stop():
     sample = SAMPLES["weather"]
     with subprocess.Popen(

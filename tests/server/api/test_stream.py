@@ -49,7 +49,9 @@ def test_partials_come_before_the_end_and_only_when_they_change(server):
         send(socket, b"", b"", b"", END)
         replies = early + drain(socket)[0]
     assert early[1]["type"] == "partial"
-    assert all(a != b for a, b in pairwise(of_type("partial", replies)))
+    partials = [partial["text"] for partial in of_type("partial", replies)]
+    assert len(partials) > 1
+    assert all(a != b for a, b in pairwise(partials))
 
 
 def test_partials_can_be_turned_off(server):

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 
 import psutil
 
-from benchmarks.support.waiting import UNHURRIED
+from benchmarks.support.waiting import UNHURRIED, wait_for
 from tests.support.samples import SAMPLES
 from tests.support.server import wait_until
 from voxfit import Profile
@@ -48,6 +48,18 @@ def _drain(descriptor):
         sys.stderr.writelines(log)
 
 
+def worker_of(server):
+    """With an empty cache the server has a second child, which prepares the model."""
+
+    def find():
+        for child in server.children():
+            with suppress(psutil.NoSuchProcess):
+                if "voxfit_server.worker" in child.cmdline():
+                    return child
+
+    return wait_for(find, "the worker")
+
+
 def is_gone(process):
     with suppress(psutil.NoSuchProcess):
         return process.status() == psutil.STATUS_ZOMBIE
@@ -68,7 +80,7 @@ def test_nothing_acknowledged_is_lost_and_the_job_ends(corpus, model, tmp_path):
         uploading = threading.Thread(target=upload_all, args=[client])
         uploading.start()
         wait_until(lambda: len(receipts) >= 10)
-        (orphan,) = server.children()
+        orphan = worker_of(server)
         wait_until(lambda: orphan.nice() > server.nice() or orphan.nice() == 19)
         server.kill()
         uploading.join()
@@ -85,9 +97,9 @@ def test_nothing_acknowledged_is_lost_and_the_job_ends(corpus, model, tmp_path):
         job = client.adapt(SPEAKER, "map", phrases=DIGITS).id
 
         wait_until(lambda: client.job(job).state == "running")
-        server.children()[0].kill()
+        worker_of(server).kill()
         wait_until(lambda: client.job(job).attempts == 2)  # The supervisor has replaced it.
-        (orphan,) = server.children()
+        orphan = worker_of(server)
         server.kill()
         wait_until(lambda: is_gone(orphan))
 
