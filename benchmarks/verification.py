@@ -25,7 +25,8 @@ from voxfit.corpus.reader import Utterance, read_corpus
 from voxfit.scoring.registry import Scorers
 from voxfit.search.speaker_scorer import SpeakerScorer
 from voxfit.search.vocabulary import Vocabulary
-from voxfit.verification.recording import RecordingVerifier, terms_of_text
+from voxfit.verification.recording import RecordingVerifier
+from voxfit.verification.terms import terms_of_text
 from voxfit.verification.verifier import verifier_of
 
 KINDS = ("other", "swapped", "unsaid", "extra", "near")
@@ -156,7 +157,7 @@ class Benchmark:
                 verifier, speaker, self.model.front_end.features(audio, speaker.mean)
             )
             for kind, claim in claims[utterance.id]:
-                findings = recording_verifier.check(terms_of_text(verifier, claim, vocabulary))
+                findings = recording_verifier.check(terms_of_text(self.model, claim, vocabulary))
                 verification = recording_verifier.conclude(findings, audio, None)
                 scores.confidence[kind].append(verification.confidence)
                 scores.llr[kind].append(verification.llr)

@@ -26,7 +26,8 @@ from voxfit.search.speaker_scorer import SpeakerScorer
 from voxfit.search.tasks import Tasks
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
 from voxfit.session.session import Session
-from voxfit.verification.recording import RecordingVerifier, terms_of_text
+from voxfit.verification.recording import RecordingVerifier
+from voxfit.verification.terms import terms_of_text
 from voxfit.verification.verifier import verifier_of
 
 AnyOptions = Options | Mapping[str, Any] | None
@@ -186,19 +187,14 @@ class Recognizer:
             raise TextError("the claim is empty: give a text, or phrases or a grammar")
         overrides = parse_overrides(options.pronunciations, self.model.acoustic.phones)
         vocabulary = Vocabulary(self.model, overrides)
-        terms = terms_of_text(self._verifier, text, vocabulary) if text else []
+        terms = terms_of_text(self.model, text, vocabulary) if text else []
         task = self._tasks.get(options, language_model) if has_task else None
         speaker = self._speaker_scorers(options, "verification", profile)()
         audio = audio if isinstance(audio, Audio) else read_audio(audio)
-        recording_verifier = RecordingVerifier(
-            self._verifier, speaker, self.model.front_end.features(audio, speaker.mean)
-        )
-        findings = (
-            recording_verifier.check_grammar(task, vocabulary)
-            if task
-            else recording_verifier.check(terms)
-        )
-        return recording_verifier.conclude(findings, audio, options.threshold)
+        features = self.model.front_end.features(audio, speaker.mean)
+        recording = RecordingVerifier(self._verifier, speaker, features)
+        findings = recording.check_grammar(task, vocabulary) if task else recording.check(terms)
+        return recording.conclude(findings, audio, options.threshold)
 
     def align(
         self, audio: AnyAudio, text: str, options: AnyOptions = None, *, profile: AnyProfile = None

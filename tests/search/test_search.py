@@ -13,7 +13,7 @@ from voxfit.acoustic.model import Position
 from voxfit.language.graph import WordGraph
 from voxfit.language.ngram.files import read_ngram
 from voxfit.scoring.scorer import Scorer, Tuning
-from voxfit.search.alignment import align_word
+from voxfit.search.alignment import align_words
 from voxfit.search.decode import decode
 from voxfit.search.network import Network, build_network
 
@@ -181,10 +181,7 @@ def test_forced_alignment_recovers_the_states_that_made_the_scores(seed):
 
     lattice = decode(build_network(graph, lexicon.get, acoustic), acoustic, SCORER, scores)
     spans = [lattice.span(arc) for arc in lattice.best_path()[0]]
-    paths = [
-        align_word(acoustic, SCORER.tuning, span, SCORER.score(scores, span.start, span.end))
-        for span in spans
-    ]
+    paths = list(align_words(acoustic, SCORER.tuning, spans, SCORER.score(scores)))
     assert [(span.word, span.phones) for span in spans] == said
     np.testing.assert_array_equal(np.concatenate(paths), states)
 

@@ -6,11 +6,11 @@ from scipy.ndimage import uniform_filter1d
 
 from tests.support.samples import SAMPLES
 from voxfit import Audio
-from voxfit.hmm.forced_alignment import ANYTHING
+from voxfit.hmm.forced_alignment import ANYTHING, COST_UNIT
 from voxfit.scoring.registry import Scorers
 from voxfit.search.vocabulary import Vocabulary
-from voxfit.verification.recording import terms_of_text
 from voxfit.verification.score_cache import ScoreCache
+from voxfit.verification.terms import terms_of_text
 from voxfit.verification.verifier import verifier_of
 
 
@@ -21,7 +21,7 @@ def window(model, request):
         model.front_end.features(Audio(SAMPLES["lights"].samples, 16000)),
     )
     score_cache = ScoreCache(verifier.quantiser, Scorers(model).get("raw"), 0)
-    terms = terms_of_text(verifier, request.param, Vocabulary(model))
+    terms = terms_of_text(model, request.param, Vocabulary(model))
     [window] = verifier.windows(terms, score_cache, features, len(features))
     return window
 
@@ -29,7 +29,8 @@ def window(model, request):
 def deficits(window):
     quantised, states = window.views.evidence, window.fit.placement.path.states
     silence = quantised.phone_maxima[:, quantised.quantiser.acoustic.silence].max(axis=1)
-    return quantised.free - np.where(states == ANYTHING, silence, quantised.along(states))
+    own = -COST_UNIT * quantised.costs[np.arange(len(states)), states]
+    return quantised.free - np.where(states == ANYTHING, silence, own)
 
 
 def test_a_words_deficits(window):

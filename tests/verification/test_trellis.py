@@ -1,12 +1,12 @@
 """The kernels and the gradients, against brute force."""
 
-from itertools import combinations, pairwise
+from itertools import combinations, combinations_with_replacement, pairwise
 
 import numpy as np
 import pytest
 
 from benchmarks.support.detection import calibration_error, equal_error_rate
-from voxfit.hmm.forced_alignment import ANYTHING, COST_UNIT, Graph, Trellis
+from voxfit.hmm.forced_alignment import ANYTHING, COST_UNIT, Graph, Trellis, chain_graph
 from voxfit.training.confidence.fit import Examples, fit_confidence_model
 from voxfit.training.confidence.frame_classifier import gradient
 from voxfit.verification.frame_classifier import FrameClassifier, Reviser, inputs_at
@@ -56,6 +56,24 @@ def test_best_paths_are_those_of_exhaustive_search(seed):
     assert trellis.path_to(4).states.tolist() == best_states
     through = [max(s for s, passed, _ in paths if junction in passed) for junction in range(5)]
     assert trellis.best_through(4) == pytest.approx(through, abs=1e-3)
+
+
+@pytest.mark.parametrize("frames", [4, 5, 8])
+def test_a_chain_of_hmms_may_jump_over_states(frames):
+    random = np.random.default_rng(frames)
+    steps = np.arange(4) - np.arange(3)[:, None]
+    transitions = np.where((steps >= 0) & (steps <= 2), -random.random((2, 3, 4)), -np.inf)
+    between = np.full((6, 7), -np.inf)
+    between[:3, :4], between[3:, 3:] = transitions
+    costs = random.integers(0, 40, (frames, 6), np.uint8)
+
+    def score(places):
+        moves = between[places, (*places[1:], 6)].sum()
+        return moves - COST_UNIT * costs[np.arange(frames), places].sum()
+
+    best = max(((0, *p) for p in combinations_with_replacement(range(6), frames - 1)), key=score)
+    trellis = Trellis(chain_graph(transitions.astype("f4")), costs)
+    assert tuple(trellis.path_to(12).states) == best
 
 
 def test_the_classifiers_gradient_matches_finite_differences():

@@ -18,7 +18,7 @@ from voxfit.hmm.statistics import Occupancy
 from voxfit.numeric.arrays import Doubles, Floats, Ints
 from voxfit.numeric.kernels import kernel, step
 from voxfit.scoring.scorer import Scorer
-from voxfit.search.alignment import align_word
+from voxfit.search.alignment import align_words
 from voxfit.search.decode import decode
 from voxfit.search.lattice.lattice import Lattice
 from voxfit.search.network import Network
@@ -121,10 +121,9 @@ class DenominatorLattice:
         keys = lattice.frame[source], lattice.frame[target], lattice.leaf
         identities = np.stack([*keys, lattice.left[source], lattice.right[target]])
         _, firsts, link_of = np.unique(identities, axis=1, return_index=True, return_inverse=True)
-        paths = []
-        for span in map(lattice.span, firsts.tolist()):
-            path = align_word(acoustic, scorer.tuning, span, scores[span.start : span.end])
-            paths.append(np.arange(span.start, span.end) * scores.shape[1] + path)
+        spans = list(map(lattice.span, firsts.tolist()))
+        aligned = zip(spans, align_words(acoustic, scorer.tuning, spans, scores), strict=True)
+        paths = [np.arange(span.start, span.end) * scores.shape[1] + own for span, own in aligned]
         flat, columns = np.unique(np.concatenate(paths), return_inverse=True)
         bounds = np.cumsum([0, *map(len, paths)])
         passes = csr_array((np.ones(len(columns)), columns, bounds))

@@ -48,10 +48,26 @@ def moves_of(acoustic: AcousticModel) -> Floats:
     return np.ascontiguousarray(np.maximum(np.stack(moves, axis=2), f32(_RAREST_TRANSITION)))
 
 
+def chain_graph(transitions: Floats) -> Graph:
+    """HMMs in a row, from their `transitions` (HMMs, states, states + 1), jumps included.
+
+    Place i of the row is an arc from junction 2i to 2i + 1, and reads column i of the costs.
+    """
+    size = transitions.shape[1]
+    places = np.arange(len(transitions) * size, dtype=np.int32)
+    moves = np.zeros((len(places), 1, 2), np.float32)
+    moves[:, 0, 0] = np.diagonal(transitions, 0, 1, 2).ravel()
+    hmm, state, onward = np.nonzero(np.triu(transitions > -np.inf, 1))
+    ends = np.array([2 * (hmm * size + state) + 1, 2 * (hmm * size + onward)], np.int32)
+    arcs = 2 * places, 2 * places + 1, np.zeros(len(places), np.float32), places[:, None], moves
+    return Graph(2 * len(places) + 1, *arcs, ends[0], ends[1], transitions[hmm, state, onward])
+
+
 class Trellis:
     """The forward pass. `scores` (T + 1, junctions) holds the best way to be there by then."""
 
-    def __init__(self, graph: Graph, costs: Costs, anything: Floats) -> None:
+    def __init__(self, graph: Graph, costs: Costs | Floats, anything: Floats | None = None) -> None:
+        anything = np.zeros(len(costs), np.float32) if anything is None else anything
         if len(anything) != len(costs) or graph.states.max() >= costs.shape[1]:
             raise ValueError("the scores do not fit the graph")
         self._inputs = graph, costs, anything

@@ -16,8 +16,8 @@ from voxfit.search.tasks import Task
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
 from voxfit.verification.calibration import phrase_columns
 from voxfit.verification.evidence.dictation import dictation_columns
-from voxfit.verification.recording import terms_of_sentence
 from voxfit.verification.score_cache import CLEARLY_SPEECH, ScoreCache
+from voxfit.verification.terms import terms_of_sentence
 from voxfit.verification.verifier import Verifier
 from voxfit.verification.voicing import VOICED, voicing
 
@@ -130,7 +130,7 @@ class SegmentBuilder:
     ) -> tuple[float, list[float]]:
         """The probability of a grammar's sentence, and of each token: its share of the doubt."""
         verifier, calibration = self._verifier, self._verifier.calibration
-        terms = terms_of_sentence(verifier, self._task, spoken, self._vocabulary)
+        terms = terms_of_sentence(verifier.model, self._task, spoken, self._vocabulary)
         odds = []
         for window in verifier.windows(
             terms, utterance.score_cache, utterance.features, utterance.frames, _WINDOW

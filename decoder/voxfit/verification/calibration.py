@@ -16,6 +16,7 @@ from voxfit.verification.frame_classifier import FrameClassifier
 
 PART = "verification"
 _KIND, _VERSION = "calibration", 1
+_LAYERS = "first", "second"
 _LONGEST_FITTED_CLAIM = 30
 
 
@@ -65,41 +66,26 @@ class Calibration:
     def load(cls, folder: Path) -> Self:
         _, meta, arrays = storage.load(folder, _KIND, _VERSION)
         try:
-            confidence_models: dict[str, Any] = {
-                name: ConfidenceModel(
-                    tuple(inputs), arrays[f"{name}_first"], arrays[f"{name}_second"]
-                )
+            parts: dict[str, Any] = {
+                name: ConfidenceModel(tuple(inputs), *(arrays[f"{name}_{n}"] for n in _LAYERS))
                 for name, inputs in meta.items()
             }
             if "listener_first" in arrays:
                 layers = (arrays[f"listener_{name}"] for name in FrameClassifier._fields)
-                confidence_models["classifier"] = FrameClassifier(
-                    *(layer.astype(np.float32) for layer in layers)
-                )
-            return cls(**confidence_models)
+                parts["classifier"] = FrameClassifier(*(each.astype(np.float32) for each in layers))
+            return cls(**parts)
         except (KeyError, TypeError, AttributeError) as error:
             raise ModelError(
                 f"the calibration in {folder} is damaged: estimate it again"
             ) from error
 
     def save(self, folder: Path) -> None:
-        confidence_models = {
-            name: part for name, part in vars(self).items() if isinstance(part, ConfidenceModel)
-        }
-        arrays: dict[str, np.ndarray] = {
-            f"{n}_first": confidence_model.first
-            for n, confidence_model in confidence_models.items()
-        }
-        arrays |= {
-            f"{name}_second": confidence_model.second
-            for name, confidence_model in confidence_models.items()
-        }
+        parts = {name: p for name, p in vars(self).items() if isinstance(p, ConfidenceModel)}
+        arrays = {f"{name}_{n}": getattr(p, n) for name, p in parts.items() for n in _LAYERS}
         if self.classifier:
             layers = self.classifier._asdict().items()
             arrays |= {f"listener_{name}": layer.astype(np.float16) for name, layer in layers}
-        storage.save(
-            folder, _KIND, _VERSION, {n: j.inputs for n, j in confidence_models.items()}, arrays
-        )
+        storage.save(folder, _KIND, _VERSION, {n: p.inputs for n, p in parts.items()}, arrays)
 
 
 def claim_columns(word_odds: Doubles, gap_odds: Doubles) -> dict[str, float]:

@@ -65,9 +65,8 @@ class Claim:
         return self.graph._replace(link_logp=self.graph.link_logp + barrier[self.graph.link_source])
 
     def as_written(self) -> Graph:
-        return self.allowing(
-            np.zeros(len(self.omitting), bool), np.zeros(len(self.inserting), bool)
-        )
+        nowhere = np.zeros(len(self.inserting), bool)
+        return self.allowing(nowhere[1:], nowhere)
 
 
 class _Meeting:
@@ -112,7 +111,7 @@ class _Builder:
     def word(self, term: int, before: _Meeting, after: _Meeting, phones: Phones) -> None:
         """Add the arcs of the latest of `words`, with its edge phones in every context."""
         silence, hmm_of, last = self._acoustic.silence, self._acoustic.hmm_of, len(phones) - 1
-        entries = [(silence, before.ready)]
+        entries, word = [(silence, before.ready)], len(self.words) - 1
         entries += [(p, self._join(before, p, phones[0])) for p in before.last_phones]
         for index, phone in enumerate(phones):
             if index < last:
@@ -123,14 +122,7 @@ class _Builder:
                 exits = [(silence, after.ended)]
                 exits += [(p, self._join(after, phone, p)) for p in after.first_phones]
             self.arcs += [
-                (
-                    source,
-                    target,
-                    0.0,
-                    hmm_of.item(position, phone, left, right),
-                    term,
-                    len(self.words) - 1,
-                )
+                (source, target, 0.0, hmm_of.item(position, phone, left, right), term, word)
                 for left, source in entries
                 for right, target in exits
             ]
@@ -175,20 +167,10 @@ def build_claim(terms: Sequence[Term], quantiser: ScoreQuantiser) -> Claim:
     timed_as = np.where(hmm == NONE, acoustic.silence, hmm)
     states = np.where(hmm[:, None] == NONE, np.int32(ANYTHING), acoustic.hmm_states[timed_as])
     moves = quantiser.moves[acoustic.hmm_transition[timed_as]]
-    graph = Graph(
-        builder.junctions,
-        source,
-        target,
-        arcs[2].copy(),
-        states,
-        moves,
-        link_source,
-        link_target,
-        links[2].copy(),
-    )
+    arc_columns = source, target, arcs[2].copy(), states, moves
     return Claim(
         terms,
-        graph,
+        Graph(builder.junctions, *arc_columns, link_source, link_target, links[2].copy()),
         hmm,
         term_of,
         word_of,

@@ -138,9 +138,8 @@ def settled_part(claim: Claim, quantised: QuantisedScores) -> tuple[int, int]:
     pauses = np.flatnonzero(placement.is_between & (last > first))
     if len(pauses):
         best = pauses[np.lexsort((pauses, np.minimum(last - first, _LONG_PAUSE)[pauses]))[-1]]
-        return int(placement.gap[best]), int(
-            max(last[best] - _LONG_PAUSE, (first + last)[best] // 2)
-        )
+        frame = max(last[best] - _LONG_PAUSE, (first + last)[best] // 2)
+        return int(placement.gap[best]), int(frame)
     term_ends = np.where(placement.is_said, placement.spans[:, 1], 0)
     term = int(np.argmin(np.abs(term_ends - latest)))
     return term + 1, max(int(term_ends[term]), earliest)

@@ -6,25 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from voxfit.audio.files import Audio
-from voxfit.errors import LimitError
-from voxfit.language.text.normalise import Token, tokenise
 from voxfit.numeric.arrays import Floats
 from voxfit.results import CheckedWord, Verification
-from voxfit.scoring.scorer import BLOCK
 from voxfit.search.decode import search_blocks, widenings
 from voxfit.search.speaker_scorer import SpeakerScorer
 from voxfit.search.tasks import Task
 from voxfit.search.vocabulary import Vocabulary
+from voxfit.verification.alignment import WINDOW
 from voxfit.verification.calibration import claim_columns
 from voxfit.verification.claim import Term
-from voxfit.verification.placement import likelihood_ratio
 from voxfit.verification.score_cache import LARGEST_COST, ScoreCache
+from voxfit.verification.terms import terms_of_sentence
 from voxfit.verification.verdicts import Verdicts, probability
-from voxfit.verification.verifier import WINDOW, Verifier
+from voxfit.verification.verifier import Verifier
 
 THRESHOLD = 0.5
-_LONGEST_TEXT = 500_000  # characters: some nine hours of speech
-_MOST_GUESSES = 2000
 _FAULTS = {
     "mismatch": "{word!r} at {start:.2f} s sounds like something else",
     "omitted": "{word!r} was not said",
@@ -54,9 +50,9 @@ class RecordingVerifier:
         words: list[CheckedWord] = []
         odds, ratio = [], 0.0
         for window in verifier.windows(terms, self._score_cache, self._features, frames):
+            ratio += window.likelihood_ratio
             odds.append(verifier.calibration.of_places(window.evidence))
             words += Verdicts(window, rate).words(*odds[-1])
-            ratio += likelihood_ratio(window.fit.placement.claim, window.views.plain)
         columns = claim_columns(*map(np.concatenate, zip(*odds, strict=True)))
         llr = (ratio / frames if frames >= size else -LARGEST_COST) / self._score_cache.scale
         findings = Findings(words, float(verifier.calibration.claim(columns)), llr)
@@ -71,14 +67,13 @@ class RecordingVerifier:
 
     def check_grammar(self, task: Task, vocabulary: Vocabulary) -> Findings:
         """Check the sentence of `task` that fits best."""
-        network, acoustic = task.insisting(), self._verifier.model.acoustic
+        network, model = task.insisting(), self._verifier.model
         for tuning in widenings(self._speaker.scorer.tuning):
-            starts = range(0, len(self._features), BLOCK)
-            blocks = (self._score_cache.score_block(self._features, start) for start in starts)
-            lattice = search_blocks(network, acoustic, tuning, blocks)
+            blocks = self._score_cache.blocks(self._features)
+            lattice = search_blocks(network, model.acoustic, tuning, blocks)
             spoken = [word for arc in lattice.best_path()[0] if (word := lattice.span(arc).word)]
             if lattice.complete and spoken:
-                return self.check(terms_of_sentence(self._verifier, task, spoken, vocabulary))
+                return self.check(terms_of_sentence(model, task, spoken, vocabulary))
         reason = "no sentence of the grammar fits in the recording"
         return Findings([], -np.inf, -LARGEST_COST / self._score_cache.scale, reason)
 
@@ -100,28 +95,3 @@ class RecordingVerifier:
             reason=reason,
             warnings=[*audio.warnings, *self._verifier.warnings],
         )
-
-
-def terms_of_text(verifier: Verifier, text: str, vocabulary: Vocabulary) -> list[Term]:
-    if len(text) > _LONGEST_TEXT:
-        raise LimitError(f"the text has over {_LONGEST_TEXT} characters: give it in parts")
-    tokens = tokenise(text, vocabulary, verifier.model.language)
-    distinct = dict.fromkeys(tokens)
-    unknown = {w for token in distinct for r in token.readings for w in r if w not in vocabulary}
-    if len(unknown) > _MOST_GUESSES:
-        raise LimitError(
-            f"over {_MOST_GUESSES} of the text's words are not in the dictionary: "
-            "give it in parts, or use a model of its language"
-        )
-    terms = {token: verifier.term(token, vocabulary) for token in distinct}
-    return [terms[token] for token in tokens]
-
-
-def terms_of_sentence(
-    verifier: Verifier, task: Task, spoken: Sequence[str], vocabulary: Vocabulary
-) -> list[Term]:
-    """Words that the search found, grouped and spelled as the user wrote them."""
-    return [
-        verifier.term(Token(text, (tuple(spoken[first:last]),)), vocabulary)
-        for text, first, last in task.spell(spoken)
-    ]

@@ -1,14 +1,16 @@
 """The scores of a stretch of speech, kept at a byte each so that no frame is scored twice."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.hmm.forced_alignment import COST_UNIT, Costs, Graph, Path, Trellis, moves_of
-from voxfit.numeric.arrays import Flags, Floats, Ints
+from voxfit.numeric.arrays import Flags, Floats
 from voxfit.numeric.kernels import brief_kernel, f32, i32
 from voxfit.scoring.scorer import BATCH, BLOCK, Scorer
 from voxfit.search.phone_maxima import Scored, with_phone_maxima
@@ -71,13 +73,6 @@ class QuantisedScores:
     def __len__(self) -> int:
         return len(self.costs)
 
-    def part(self, end: int) -> "QuantisedScores":
-        return QuantisedScores(self.quantiser, self.costs[:end])
-
-    def along(self, states: Ints) -> Floats:
-        """(T,): the score of one column in each frame."""
-        return self.costs[np.arange(len(states)), states] * f32(-COST_UNIT)
-
     @cached_property
     def phone_costs(self) -> Costs:
         return np.ascontiguousarray(self.costs[:, self.quantiser.phone_columns[0] :])
@@ -90,7 +85,7 @@ class QuantisedScores:
 
     @cached_property
     def _loop(self) -> tuple[Path, float]:
-        trellis = Trellis(self.quantiser.loop, self.costs, np.zeros(len(self), np.float32))
+        trellis = Trellis(self.quantiser.loop, self.costs)
         return trellis.path_to(0), float(trellis.scores[-1, 0])
 
     @property
@@ -105,7 +100,19 @@ class QuantisedScores:
     @cached_property
     def free(self) -> Floats:
         """(T,): the scores along the free path."""
-        return self.along(self.free_path.states)
+        return self.costs[np.arange(len(self)), self.free_path.states] * f32(-COST_UNIT)
+
+
+class ScoreViews(NamedTuple):
+    """Three views of the same frames."""
+
+    evidence: QuantisedScores  # the source's, with the frame classifier's opinion
+    timing: QuantisedScores  # the scorer's, likewise
+    plain: QuantisedScores  # the scorer's alone
+
+    def part(self, end: int) -> "ScoreViews":
+        parts = {view: QuantisedScores(view.quantiser, view.costs[:end]) for view in self}
+        return ScoreViews(*(parts[view] for view in self))
 
 
 class ScoreCache:
@@ -148,14 +155,16 @@ class ScoreCache:
             self.latest_speech = start
         return scored
 
+    def blocks(self, features: Floats) -> Iterator[Scored]:
+        return (self.score_block(features, start) for start in range(0, len(features), BLOCK))
+
     def views(
         self, features: Floats, start: int, end: int
     ) -> tuple[QuantisedScores, QuantisedScores]:
         """The source's and the scorer's, which may be one. Earlier frames are forgotten."""
-        if end - start < self._quantiser.loop.states.shape[1]:  # too short for any path
-            empty = QuantisedScores(
-                self._quantiser, np.empty((0, self._quantiser.columns), np.uint8)
-            )
+        quantiser = self._quantiser
+        if end - start < quantiser.loop.states.shape[1]:  # too short for any path
+            empty = QuantisedScores(quantiser, np.empty((0, quantiser.columns), np.uint8))
             return empty, empty
         first = start - start % BLOCK
         self._blocks = {at: block for at, block in self._blocks.items() if at >= first}
@@ -165,9 +174,7 @@ class ScoreCache:
                 self._score(features, at, last, keep=True)
         layers = zip(*(self._blocks[at] for at in range(first, end, BLOCK)), strict=True)
         wanted = slice(start - first, end - first)
-        views = [
-            QuantisedScores(self._quantiser, np.concatenate(layer)[wanted]) for layer in layers
-        ]
+        views = [QuantisedScores(quantiser, np.concatenate(layer)[wanted]) for layer in layers]
         return views[0], views[-1]
 
     def _score(self, features: Floats, start: int, end: int, keep: bool) -> dict[int, _Played]:

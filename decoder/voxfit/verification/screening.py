@@ -10,7 +10,8 @@ from voxfit.scoring.registry import Scorers
 from voxfit.scoring.scorer import Scorer
 from voxfit.search.speaker_scorer import SpeakerScorer
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
-from voxfit.verification.recording import RecordingVerifier, terms_of_text
+from voxfit.verification.recording import RecordingVerifier
+from voxfit.verification.terms import terms_of_text
 from voxfit.verification.verifier import verifier_of
 
 _LEAST_MEAN_CONFIDENCE = 0.7
@@ -33,7 +34,7 @@ def screen(
     """Raises `TextError` if `text` has nothing to pronounce."""
     verifier = verifier_of(model)
     vocabulary = Vocabulary(model, parse_overrides(pronunciations or {}, model.acoustic.phones))
-    terms = terms_of_text(verifier, text, vocabulary)
+    terms = terms_of_text(model, text, vocabulary)
     speaker = SpeakerScorer(scorer or Scorers(model).get("raw"))
     words, _, _, impossible = RecordingVerifier(verifier, speaker, features).check(terms)
     if impossible:

@@ -9,7 +9,7 @@ from scipy.special import expit, softmax
 from voxfit.numeric.arrays import Doubles
 from voxfit.results import CheckedWord, Phone, Status
 from voxfit.verification.claim import NONE
-from voxfit.verification.verifier import Window
+from voxfit.verification.evidence.window import Window
 
 _GAIN_WEIGHT = 0.2  # frames overlap, so acoustic gains overstate the evidence
 _OWN_PHONE_LOGP = 3.0  # about as likely as all the other phones together
@@ -19,10 +19,8 @@ _SHORTEST_INSERTION = 5  # frames
 class Verdicts:
     def __init__(self, window: Window, frame_rate: float) -> None:
         self._window, self._frame_rate = window, frame_rate
-        self._placement, self._acoustic = (
-            window.fit.placement,
-            window.views.evidence.quantiser.acoustic,
-        )
+        self._placement = window.fit.placement
+        self._acoustic = window.views.evidence.quantiser.acoustic
         steps = np.flatnonzero(self._placement.term != NONE)
         own = self._acoustic.hmm_phone[self._placement.hmm[steps]]
         odds = _GAIN_WEIGHT * window.substitution_gains.gain[steps, : len(self._acoustic.phones)]

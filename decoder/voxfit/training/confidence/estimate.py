@@ -88,15 +88,12 @@ def fit_calibration(seen: Observations, fallback: Calibration) -> Calibration:
     is_right = np.array([chosen.is_right for chosen in seen.chosen])
     if _is_enough(is_right):
         rows = [phrase_columns(*fitted.of_places(c.evidence), c.posterior) for c in seen.chosen]
-        fitted = replace(
-            fitted, phrase=fit_confidence_model(Examples(rows, is_right, np.ones(len(rows))))
-        )
+        phrases = Examples(rows, is_right, np.ones(len(rows)))
+        fitted = replace(fitted, phrase=fit_confidence_model(phrases))
 
     is_right = np.concatenate([[], *(right for _, right in seen.dictated)])
     if _is_enough(is_right):
-        words = Examples(
-            [columns for columns, _ in seen.dictated], is_right, np.ones(len(is_right))
-        )
+        words = Examples([row for row, _ in seen.dictated], is_right, np.ones(len(is_right)))
         fitted = replace(fitted, dictation=fit_confidence_model(words, units=3, decay=3.0))
     return fitted
 

@@ -14,18 +14,20 @@ from voxfit.language.text.normalise import Token, Tokeniser
 from voxfit.models.model import Model
 from voxfit.options import Options
 from voxfit.scoring.registry import Scorers
-from voxfit.scoring.scorer import BLOCK
+from voxfit.scoring.scorer import BLOCK, Tuning
 from voxfit.search.decode import search_blocks
 from voxfit.search.phone_maxima import Scored
 from voxfit.search.tasks import Tasks
 from voxfit.search.vocabulary import Vocabulary
 from voxfit.training.confidence.trials import Trial, TrialMaker, Words
+from voxfit.verification.alignment import WINDOW
 from voxfit.verification.calibration import Calibration
 from voxfit.verification.evidence.columns import Columns, Evidence
 from voxfit.verification.evidence.dictation import dictation_columns
 from voxfit.verification.frame_classifier import FrameClassifier
-from voxfit.verification.score_cache import ScoreCache
-from voxfit.verification.verifier import WINDOW, ScoreViews, Verifier
+from voxfit.verification.score_cache import ScoreCache, ScoreViews
+from voxfit.verification.terms import term_of
+from voxfit.verification.verifier import Verifier
 
 _LONGEST_PHRASE = 8  # words
 
@@ -70,61 +72,45 @@ class Observer:
         truth, features = self._words(utterance), self._model.front_end.features(utterance.read())
         if not truth or not BLOCK <= len(features) <= WINDOW:
             return
-        score_cache = ScoreCache(
-            self._verifier.quantiser, self._scorers.get(None, "verification"), WINDOW
-        )
-        blocks = [
-            score_cache.score_block(features, start) for start in range(0, len(features), BLOCK)
-        ]
-        quantised = self._verifier.review(*score_cache.views(features, 0, len(features)))
+        scorer = self._scorers.get(None, "verification")
+        score_cache = ScoreCache(self._verifier.quantiser, scorer, WINDOW)
+        blocks = list(score_cache.blocks(features))
+        views = self._verifier.review(*score_cache.views(features, 0, len(features)))
         trials = list(self._maker.trials(truth))
         try:
             self.seen.claimed += [
-                Claimed(
-                    t, truth, self._evidence(t.claim, quantised), 1 / (len(trials) - 1 if i else 1)
-                )
+                Claimed(t, truth, self._evidence(t.claim, views), 1 / (len(trials) - 1 if i else 1))
                 for i, t in enumerate(trials)
             ]
             if len(truth) <= _LONGEST_PHRASE:
-                self.seen.chosen += self._choose(trials, score_cache, blocks, quantised)
+                self.seen.chosen += self._choose(trials, scorer.tuning, blocks, views)
         except TextError:  # a word that cannot be pronounced
             return
 
     def _words(self, utterance: Utterance) -> Words:
-        return tuple(
-            w for token in self._tokeniser.tokens(utterance.text) for w in token.readings[0]
-        )
+        return tuple(w for t in self._tokeniser.tokens(utterance.text) for w in t.readings[0])
 
-    def _evidence(self, words: Sequence[str], quantised: ScoreViews) -> Evidence:
-        terms = [self._verifier.term(Token(word, ((word,),)), self._vocabulary) for word in words]
-        return self._verifier.evaluate(terms, quantised).evidence
+    def _evidence(self, words: Sequence[str], views: ScoreViews) -> Evidence:
+        terms = [term_of(self._model, Token(word, ((word,),)), self._vocabulary) for word in words]
+        return self._verifier.evaluate(terms, views).evidence
 
     def _choose(
-        self,
-        trials: list[Trial],
-        score_cache: ScoreCache,
-        blocks: list[Scored],
-        quantised: ScoreViews,
+        self, trials: list[Trial], tuning: Tuning, blocks: list[Scored], views: ScoreViews
     ) -> Iterator[Chosen]:
         truth = trials[0].claim
         wrong = self._maker.others(truth, self._random.randint(2, 6))
         wrong += [trial.claim for trial in trials if trial.kind == "swapped"]
         for listed in ([truth, *wrong], wrong) if wrong else ():
             task = self._tasks.get(Options(phrases=[" ".join(words) for words in listed]))
-            lattice = search_blocks(
-                task.network, self._model.acoustic, score_cache.scorer.tuning, blocks
-            )
+            lattice = search_blocks(task.network, self._model.acoustic, tuning, blocks)
             if lattice.complete and (best := lattice.sentences(1)) and best[0][0]:
                 said, posterior = best[0]
-                yield Chosen(self._evidence(said, quantised), posterior, tuple(said) == truth)
+                yield Chosen(self._evidence(said, views), posterior, tuple(said) == truth)
 
     def dictate(self, utterance: Utterance) -> None:
         truth, features = self._words(utterance), self._model.front_end.features(utterance.read())
         score_cache = ScoreCache(self._verifier.quantiser, self._scorers.get(None, "dictation"), 0)
-        blocks = (
-            score_cache.score_block(features, start) for start in range(0, len(features), BLOCK)
-        )
-        network = self._tasks.get(Options()).network
+        network, blocks = self._tasks.get(Options()).network, score_cache.blocks(features)
         lattice = search_blocks(network, self._model.acoustic, score_cache.scorer.tuning, blocks)
         is_word = lattice.words >= 0
         if arcs := [arc for arc in lattice.mbr_path() if is_word[arc]]:
@@ -132,6 +118,5 @@ class Observer:
             said = [lattice.span(arc).word for arc in arcs]
             for match in Levenshtein.opcodes(said, truth).as_matching_blocks():
                 is_right[match.a : match.a + match.size] = True
-            self.seen.dictated.append(
-                (dictation_columns(lattice, arcs, score_cache.speechiness), is_right)
-            )
+            columns = dictation_columns(lattice, arcs, score_cache.speechiness)
+            self.seen.dictated.append((columns, is_right))

@@ -14,11 +14,11 @@ from voxfit.numeric.optimisers import AdamMoments
 from voxfit.scoring.registry import Scorers
 from voxfit.scoring.scorer import BLOCK
 from voxfit.search.vocabulary import Vocabulary
+from voxfit.verification.alignment import WINDOW
 from voxfit.verification.claim import build_claim
 from voxfit.verification.frame_classifier import OFFSETS, FrameClassifier, inputs_at
-from voxfit.verification.recording import terms_of_text
-from voxfit.verification.score_cache import ScoreCache
-from voxfit.verification.verifier import WINDOW, Verifier
+from voxfit.verification.score_cache import ScoreCache, ScoreQuantiser
+from voxfit.verification.terms import terms_of_text
 
 _FEWEST_FRAMES, _MOST_FRAMES = 150_000, 2_500_000
 _UNITS = 256
@@ -38,23 +38,23 @@ def train_classifier(model: Model, utterances: Iterable[Utterance]) -> FrameClas
 
 def aligned_costs(model: Model, utterances: Iterable[Utterance]) -> tuple[list[Costs], list[Ints]]:
     """For each usable utterance, the costs (T, G) of its phone states, and the true ones (T,)."""
-    verifier, vocabulary, scorer = Verifier(model), Vocabulary(model), Scorers(model).get("raw")
+    quantiser, scorer = ScoreQuantiser(model.acoustic), Scorers(model).get("raw")
+    vocabulary = Vocabulary(model)
     costs, labels, frames = [], [], 0
     for utterance in utterances:
         features = model.front_end.features(utterance.read())
         if not BLOCK <= len(features) <= WINDOW:
             continue
         try:
-            claim = build_claim(
-                terms_of_text(verifier, utterance.text, vocabulary), verifier.quantiser
-            )
+            terms = terms_of_text(model, utterance.text, vocabulary)
         except TextError:
             continue
-        quantised, _ = ScoreCache(verifier.quantiser, scorer, 0).views(features, 0, len(features))
-        trellis = Trellis(claim.as_written(), quantised.costs, np.zeros(len(quantised), np.float32))
+        claim = build_claim(terms, quantiser)
+        quantised, _ = ScoreCache(quantiser, scorer, 0).views(features, 0, len(features))
+        trellis = Trellis(claim.as_written(), quantised.costs)
         if np.isfinite(trellis.scores[-1, claim.end]):
             costs.append(quantised.phone_costs)
-            labels.append(verifier.quantiser.group_of[trellis.path_to(claim.end).states])
+            labels.append(quantiser.group_of[trellis.path_to(claim.end).states])
             frames += len(quantised)
         if frames >= _MOST_FRAMES:
             break
