@@ -1,5 +1,8 @@
 """The compiled evidence against the same measures in plain NumPy."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.ndimage import uniform_filter1d
@@ -9,7 +12,7 @@ from voxfit import Audio
 from voxfit.hmm.forced_alignment import ANYTHING, COST_UNIT
 from voxfit.scoring.registry import Scorers
 from voxfit.search.vocabulary import Vocabulary
-from voxfit.verification.score_cache import ScoreCache
+from voxfit.verification.score_cache import ScoreCache, ScoreQuantiser
 from voxfit.verification.terms import terms_of_text
 from voxfit.verification.verifier import verifier_of
 
@@ -31,6 +34,18 @@ def deficits(window):
     silence = quantised.phone_maxima[:, quantised.quantiser.acoustic.silence].max(axis=1)
     own = -COST_UNIT * quantised.costs[np.arange(len(states)), states]
     return quantised.free - np.where(states == ANYTHING, silence, own)
+
+
+def test_a_score_scale_undoes_sharper_likelihoods(model):
+    features = model.front_end.features(Audio(SAMPLES["lights"].samples, 16000))
+    raw = Scorers(model).get("raw")
+    sharper = SimpleNamespace(context=0, score=lambda frames: 4 * raw.source.score(frames))
+    seen = []
+    for scorer, scale in ((raw, 1.0), (replace(raw, source=sharper), 0.25)):
+        cache = ScoreCache(ScoreQuantiser(model.acoustic, scale), scorer, len(features))
+        list(cache.blocks(features))
+        seen.append((cache.views(features, 0, len(features))[0].costs, cache.speechiness))
+    np.testing.assert_equal(*seen)
 
 
 def test_a_words_deficits(window):

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from tests.support.samples import SAMPLES
-from voxfit import Audio, OptionsError, Profile, Recognizer, TextError
+from voxfit import Audio, ModelError, OptionsError, Profile, Recognizer, TextError
 from voxfit.corpus.reader import read_corpus
 from voxfit.training.confidence.estimate import estimate_calibration
 from voxfit.training.confidence.trials import TrialMaker
 from voxfit.verification.calibration import Calibration
 from voxfit.verification.screening import screen
+from voxfit.verification.verifier import Verifier
 
 MEETING, LIGHTS, DIGITS = SAMPLES["meeting"], SAMPLES["lights"], SAMPLES["digits"]
 
@@ -166,6 +167,16 @@ def test_a_calibration_is_estimated_from_a_corpus(model, corpus, tmp_path, monke
     assert fitted.claim({"odds": 4.0, "tempered_odds": np.arcsinh(4), "terms": 0.0}) > 2
     assert not np.array_equal(fitted.word.first, default.word.first)
     assert np.array_equal(fitted.dictation.first, default.dictation.first)
+
+
+def test_a_score_scale_is_stored_and_outlives_a_new_estimate(model, tmp_path):
+    assert Calibration.default().score_scale == 1  # stored without one
+    estimate_calibration(model, [], tmp_path / "verification", score_scale=0.4)
+    scaled = replace(model, _part_folders=(tmp_path,))
+    estimate_calibration(scaled, [], tmp_path / "verification")
+    assert Verifier(scaled).quantiser.score_scale == 0.4
+    with pytest.raises(ModelError, match="score_scale"):
+        estimate_calibration(model, [], tmp_path / "verification", score_scale=0)
 
 
 def test_a_model_without_a_calibration_says_so(recognizer, model, tmp_path):

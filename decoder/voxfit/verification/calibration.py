@@ -1,5 +1,6 @@
 """From evidence to probabilities: a few tiny networks, stored as a model's "verification" part."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ from voxfit.verification.evidence.columns import Evidence
 from voxfit.verification.frame_classifier import FrameClassifier
 
 PART = "verification"
-_KIND, _VERSION = "calibration", 1
+_KIND, _VERSION = "calibration", 2  # version 1 has no score_scale
 _LAYERS = "first", "second"
 _LONGEST_FITTED_CLAIM = 30
 
@@ -43,6 +44,11 @@ class Calibration:
     phrase: ConfidenceModel  # of a sentence that the search chose from a grammar
     dictation: ConfidenceModel  # of a word that it chose from a language model
     classifier: FrameClassifier | None = None
+    score_scale: float = 1.0  # of the likelihoods that all of these were fitted on
+
+    def __post_init__(self) -> None:
+        if not 0 < self.score_scale < math.inf:
+            raise ModelError(f"score_scale is {self.score_scale}: give a number above zero")
 
     @classmethod
     def of(cls, model: Model) -> Self:
@@ -66,6 +72,7 @@ class Calibration:
     def load(cls, folder: Path) -> Self:
         _, meta, arrays = storage.load(folder, _KIND, _VERSION)
         try:
+            scale = meta.pop("score_scale", 1.0)
             parts: dict[str, Any] = {
                 name: ConfidenceModel(tuple(inputs), *(arrays[f"{name}_{n}"] for n in _LAYERS))
                 for name, inputs in meta.items()
@@ -73,7 +80,7 @@ class Calibration:
             if "listener_first" in arrays:
                 layers = (arrays[f"listener_{name}"] for name in FrameClassifier._fields)
                 parts["classifier"] = FrameClassifier(*(each.astype(np.float32) for each in layers))
-            return cls(**parts)
+            return cls(**parts, score_scale=scale)
         except (KeyError, TypeError, AttributeError) as error:
             raise ModelError(
                 f"the calibration in {folder} is damaged: estimate it again"
@@ -85,7 +92,8 @@ class Calibration:
         if self.classifier:
             layers = self.classifier._asdict().items()
             arrays |= {f"listener_{name}": layer.astype(np.float16) for name, layer in layers}
-        storage.save(folder, _KIND, _VERSION, {n: p.inputs for n, p in parts.items()}, arrays)
+        meta = {name: p.inputs for name, p in parts.items()} | {"score_scale": self.score_scale}
+        storage.save(folder, _KIND, _VERSION, meta, arrays)
 
 
 def claim_columns(word_odds: Doubles, gap_odds: Doubles) -> dict[str, float]:

@@ -19,17 +19,21 @@ LARGEST_COST = 255 * COST_UNIT
 CLEARLY_SPEECH = 8.0
 """A speechiness that noise, tones and breath do not keep up for a syllable."""
 
-_REFERENCE_WEIGHT = 0.13  # the acoustic weight that suits log-likelihoods
+_REFERENCE_WEIGHT = 0.13  # the acoustic weight that suits scaled log-likelihoods
 
 _Played = tuple[Scored, Floats]
 """A block of the scorer's output, and the speechiness of its source's."""
 
 
 class ScoreQuantiser:
-    """What all quantised scores of one model share."""
+    """What all quantised scores of one model share.
 
-    def __init__(self, acoustic: AcousticModel) -> None:
-        self.acoustic = acoustic
+    Likelihoods are multiplied by `score_scale` as they enter a cache. Verification's constants are
+    in the nats that result, which are about as sharp as those of Gaussians on cepstra.
+    """
+
+    def __init__(self, acoustic: AcousticModel, score_scale: float = 1.0) -> None:
+        self.acoustic, self.score_scale = acoustic, score_scale
         self.moves = moves_of(acoustic)
         phones, size = len(acoustic.phones), acoustic.hmm_states.shape[1]
         self.columns = len(acoustic.codebook_of) + phones * size
@@ -48,7 +52,7 @@ class ScoreQuantiser:
         moves = self.moves[acoustic.hmm_transition[:phones]]
         self.loop = Graph(1, hub, hub, logp, states, moves, hub[:0], hub[:0], logp[:0])
 
-    def costs(self, scored: Scored, scale: float = 1.0) -> Costs:
+    def costs(self, scored: Scored, scale: float) -> Costs:
         """(T, columns): the tied states, then the phone maxima."""
         scores, phone_maxima = scored
         flat = phone_maxima.reshape(len(scores), len(self.phone_columns))
@@ -128,7 +132,8 @@ class ScoreCache:
         self.scorer = scorer
         self._quantiser, self._capacity = quantiser, capacity
         self._keeps_both = transformed and scorer.transformation is not None
-        self.scale = scorer.tuning.acoustic_weight / _REFERENCE_WEIGHT if self._keeps_both else 1.0
+        weight = scorer.tuning.acoustic_weight / _REFERENCE_WEIGHT
+        self.scale = weight if self._keeps_both else quantiser.score_scale
         self._blocks: dict[int, list[Costs]] = {}
         self._ahead: dict[int, _Played] = {}
         self._speechiness: dict[int, Floats] = {}
@@ -185,10 +190,10 @@ class ScoreCache:
             if transformation is not None:
                 own = with_phone_maxima(quantiser.acoustic, transformation(source.scores))
             if keep:
-                self._blocks[at] = [quantiser.costs(source)]
+                self._blocks[at] = [quantiser.costs(source, quantiser.score_scale)]
             if keep and self._keeps_both:
                 self._blocks[at].append(quantiser.costs(own, self.scale))
-            played[at] = own, quantiser.speechiness(source.phone_maxima)
+            played[at] = own, quantiser.speechiness(source.phone_maxima) * quantiser.score_scale
         return played
 
 

@@ -20,16 +20,17 @@ from voxfit.verification.score_cache import QuantisedScores, ScoreCache, ScoreQu
 class Verifier:
     """Constant, and shared by all users of a model."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, calibration: Calibration | None = None) -> None:
+        """`calibration` stands in for the model's own."""
+        self.model, self._calibration = model, calibration
 
     @cached_property
     def quantiser(self) -> ScoreQuantiser:
-        return ScoreQuantiser(self.model.acoustic)
+        return ScoreQuantiser(self.model.acoustic, self.calibration.score_scale)
 
     @cached_property
     def calibration(self) -> Calibration:
-        return Calibration.of(self.model)
+        return self._calibration or Calibration.of(self.model)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:

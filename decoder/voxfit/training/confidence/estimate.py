@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from voxfit.corpus.reader import Utterance
+from voxfit.errors import ModelError
 from voxfit.models.model import Model
 from voxfit.numeric.arrays import Doubles
 from voxfit.training.confidence.examples import Claimed, Observations, Observer
 from voxfit.training.confidence.fit import Examples, fit_confidence_model, fit_places
 from voxfit.training.confidence.frame_classifier import train_classifier
-from voxfit.verification.calibration import Calibration, claim_columns, phrase_columns
+from voxfit.verification.calibration import PART, Calibration, claim_columns, phrase_columns
 
 _CALIBRATION_RECORDINGS = 1000  # of each corpus, counting a lone word as half
 _DICTATED_RECORDINGS = 200
@@ -31,6 +32,7 @@ def estimate_calibration(
     tuning: Sequence[Sequence[Utterance]] = (),
     dictated: Sequence[Utterance] | None = None,
     with_classifier: bool = True,
+    score_scale: float | None = None,
 ) -> None:
     """Write the "verification" part to `out`, best from speech that the model was not trained on.
 
@@ -38,17 +40,20 @@ def estimate_calibration(
     confidence models learn from the others, and from the `tuning` corpora. If the scorers were
     fitted on `utterances`, give the rest as `dictated`: on speech that they know, dictation
     is too often right.
+
+    `score_scale` multiplies the likelihoods, for a model whose scores are sharper or flatter than
+    cepstral ones. By default it is that of the model's present calibration.
     """
     tell = progress or (lambda _: None)
     held_back = set(sorted({utterance.speaker for utterance in utterances})[::4])
-    classifier = None
+    scale = _present_scale(model) if score_scale is None else score_scale
+    start = replace(Calibration.default(), score_scale=scale)
     if with_classifier:
         tell("Training the frame classifier")
-        classifier = train_classifier(
-            model, shuffled([u for u in utterances if u.speaker not in held_back])
-        )
-    calibrating = [u for u in utterances if u.speaker in held_back or classifier is None]
-    observer = Observer(model, [u for corpus in (utterances, *tuning) for u in corpus], classifier)
+        teaching = shuffled([u for u in utterances if u.speaker not in held_back])
+        start = replace(start, classifier=train_classifier(model, teaching, scale))
+    calibrating = [u for u in utterances if u.speaker in held_back or start.classifier is None]
+    observer = Observer(model, [u for corpus in (utterances, *tuning) for u in corpus], start)
     for corpus in (calibrating, *tuning):
         tell(f"Trying true and false claims on a corpus of {len(corpus)} recordings")
         for utterance in calibration_sample(corpus):
@@ -57,7 +62,15 @@ def estimate_calibration(
         tell("Calibrating dictation")
         for utterance in shuffled(dictated or calibrating)[:_DICTATED_RECORDINGS]:
             observer.dictate(utterance)
-    fit_calibration(observer.seen, replace(Calibration.default(), classifier=classifier)).save(out)
+    fit_calibration(observer.seen, start).save(out)
+
+
+def _present_scale(model: Model) -> float:
+    folder = model.part(PART)
+    try:
+        return Calibration.load(folder).score_scale if folder else 1.0
+    except ModelError:  # estimating anew is how a damaged calibration is mended
+        return 1.0
 
 
 def shuffled(utterances: Sequence[Utterance]) -> list[Utterance]:

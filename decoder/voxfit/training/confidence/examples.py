@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,6 @@ from voxfit.verification.alignment import WINDOW
 from voxfit.verification.calibration import Calibration
 from voxfit.verification.evidence.columns import Columns, Evidence
 from voxfit.verification.evidence.dictation import dictation_columns
-from voxfit.verification.frame_classifier import FrameClassifier
 from voxfit.verification.score_cache import ScoreCache, ScoreViews
 from voxfit.verification.terms import term_of
 from voxfit.verification.verifier import Verifier
@@ -58,12 +57,11 @@ class Observer:
     """Scores each recording once, and tries all of its claims on those scores."""
 
     def __init__(
-        self, model: Model, utterances: Sequence[Utterance], classifier: FrameClassifier | None
+        self, model: Model, utterances: Sequence[Utterance], calibration: Calibration
     ) -> None:
         self.seen = Observations()
         self._model, self._scorers, self._tasks = model, Scorers(model), Tasks(model)
-        self._verifier, self._vocabulary = Verifier(model), Vocabulary(model)
-        self._verifier.calibration = replace(Calibration.default(), classifier=classifier)
+        self._verifier, self._vocabulary = Verifier(model, calibration), Vocabulary(model)
         self._tokeniser = Tokeniser(model.lexicon, model.language)
         self._maker = TrialMaker([self._words(u) for u in utterances], model.lexicon)
         self._random = random.Random(0)

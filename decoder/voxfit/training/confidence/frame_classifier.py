@@ -28,17 +28,21 @@ _RATE = 4e-3
 _PRIOR_SHARE = 0.5  # of each state's log prior, taken out so that rare phones are not punished
 
 
-def train_classifier(model: Model, utterances: Iterable[Utterance]) -> FrameClassifier | None:
+def train_classifier(
+    model: Model, utterances: Iterable[Utterance], score_scale: float
+) -> FrameClassifier | None:
     """None if there is too little speech to learn from."""
-    costs, labels = aligned_costs(model, utterances)
+    costs, labels = aligned_costs(model, utterances, score_scale)
     if sum(map(len, labels)) < _FEWEST_FRAMES:
         return None
     return fit_classifier(np.concatenate(costs), np.concatenate(labels))
 
 
-def aligned_costs(model: Model, utterances: Iterable[Utterance]) -> tuple[list[Costs], list[Ints]]:
+def aligned_costs(
+    model: Model, utterances: Iterable[Utterance], score_scale: float
+) -> tuple[list[Costs], list[Ints]]:
     """For each usable utterance, the costs (T, G) of its phone states, and the true ones (T,)."""
-    quantiser, scorer = ScoreQuantiser(model.acoustic), Scorers(model).get("raw")
+    quantiser, scorer = ScoreQuantiser(model.acoustic, score_scale), Scorers(model).get("raw")
     vocabulary = Vocabulary(model)
     costs, labels, frames = [], [], 0
     for utterance in utterances:
