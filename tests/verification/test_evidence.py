@@ -12,9 +12,11 @@ from voxfit import Audio
 from voxfit.hmm.forced_alignment import ANYTHING, COST_UNIT
 from voxfit.scoring.registry import Scorers
 from voxfit.search.vocabulary import Vocabulary
+from voxfit.verification.calibration import Calibration
+from voxfit.verification.evidence.window import INSERTION_COLUMNS, SUBSTITUTION_COLUMNS
 from voxfit.verification.score_cache import ScoreCache, ScoreQuantiser
 from voxfit.verification.terms import terms_of_text
-from voxfit.verification.verifier import verifier_of
+from voxfit.verification.verifier import Verifier, verifier_of
 
 
 @pytest.fixture(scope="module", params=["turn on the kitchen light", "turn the big kitchen"])
@@ -46,6 +48,18 @@ def test_a_score_scale_undoes_sharper_likelihoods(model):
         list(cache.blocks(features))
         seen.append((cache.views(features, 0, len(features))[0].costs, cache.speechiness))
     np.testing.assert_equal(*seen)
+
+
+def test_costly_columns_that_no_model_names_are_left_out_and_change_no_other(model, window):
+    costly, default = SUBSTITUTION_COLUMNS | INSERTION_COLUMNS, Calibration.default()
+    terms, views = window.fit.placement.claim.terms, window.views
+    cheap = replace(default, word=default.word.without(costly), gap=default.gap.without(costly))
+    full, lean = (Verifier(model, each).evaluate(terms, views) for each in (default, cheap))
+    for own, every in zip(lean.evidence, full.evidence, strict=True):
+        np.testing.assert_equal(own, {name: every[name] for name in every.keys() - costly})
+    assert "substitution_gains" not in vars(lean)
+    np.testing.assert_equal(lean.substitution_gains, full.substitution_gains)
+    assert len(cheap.of_places(lean.evidence)[0]) == len(terms)
 
 
 def test_a_words_deficits(window):

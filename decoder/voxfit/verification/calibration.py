@@ -1,7 +1,7 @@
 """From evidence to probabilities: a few tiny networks, stored as a model's "verification" part."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -32,6 +32,12 @@ class ConfidenceModel(NamedTuple):
         rows = np.array([columns[name] for name in self.inputs], np.float64).T
         sums = rows @ self.first[:-1] + self.first[-1]
         return sums[..., 0] + np.tanh(sums[..., 1:]) @ self.second
+
+    def without(self, names: Collection[str]) -> Self:
+        """As if those inputs were always zero."""
+        kept = [index for index, name in enumerate(self.inputs) if name not in names]
+        inputs = tuple(self.inputs[index] for index in kept)
+        return self._replace(inputs=inputs, first=self.first[[*kept, -1]])
 
 
 @dataclass(frozen=True)

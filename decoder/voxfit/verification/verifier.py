@@ -53,7 +53,8 @@ class Verifier:
 
     @cached_property
     def _gatherer(self) -> EvidenceGatherer:
-        return EvidenceGatherer(self.model)
+        calibration = self.calibration
+        return EvidenceGatherer(self.model, calibration.word.inputs + calibration.gap.inputs)
 
     def windows(
         self,

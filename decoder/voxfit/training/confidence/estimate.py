@@ -15,6 +15,7 @@ from voxfit.training.confidence.examples import Claimed, Observations, Observer
 from voxfit.training.confidence.fit import Examples, fit_confidence_model, fit_places
 from voxfit.training.confidence.frame_classifier import train_classifier
 from voxfit.verification.calibration import PART, Calibration, claim_columns, phrase_columns
+from voxfit.verification.evidence.window import INSERTION_COLUMNS, SUBSTITUTION_COLUMNS
 
 _CALIBRATION_RECORDINGS = 1000  # of each corpus, counting a lone word as half
 _DICTATED_RECORDINGS = 200
@@ -32,6 +33,8 @@ def estimate_calibration(
     tuning: Sequence[Sequence[Utterance]] = (),
     dictated: Sequence[Utterance] | None = None,
     with_classifier: bool = True,
+    with_substitutions: bool = True,
+    with_insertions: bool = True,
     score_scale: float | None = None,
 ) -> None:
     """Write the "verification" part to `out`, best from speech that the model was not trained on.
@@ -42,12 +45,16 @@ def estimate_calibration(
     is too often right.
 
     `score_scale` multiplies the likelihoods, for a model whose scores are sharper or flatter than
-    cepstral ones. By default it is that of the model's present calibration.
+    cepstral ones. By default it is that of the model's present calibration. Confidence models
+    fitted without the evidence of substitutions or of insertions are cheaper to run.
     """
     tell = progress or (lambda _: None)
     held_back = set(sorted({utterance.speaker for utterance in utterances})[::4])
     scale = _present_scale(model) if score_scale is None else score_scale
     start = replace(Calibration.default(), score_scale=scale)
+    unused = {*(() if with_substitutions else SUBSTITUTION_COLUMNS)}
+    unused.update(() if with_insertions else INSERTION_COLUMNS)
+    start = replace(start, word=start.word.without(unused), gap=start.gap.without(unused))
     if with_classifier:
         tell("Training the frame classifier")
         teaching = shuffled([u for u in utterances if u.speaker not in held_back])
