@@ -96,6 +96,13 @@ def _options(
     sentences: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Home Assistant's sentence templates.")
     ] = None,
+    keyword: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TEXT", help="To spot in running speech. May be repeated."),
+    ] = None,
+    keywords: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Such keywords: lines, or a JSON list.")
+    ] = None,
     language_model: Annotated[
         str | None, typer.Option(metavar="NAME", help="A language model stored on the server.")
     ] = None,
@@ -142,6 +149,7 @@ def _options(
         "phrases": [*_phrases(phrases), *(phrase or [])] if phrases or phrase else None,
         "grammar": _grammar(grammar) if grammar else None,
         "sentences": read_text(sentences) if sentences else None,
+        "keywords": [*_phrases(keywords), *(keyword or [])] if keywords or keyword else None,
         "scorer": scorer,
         "language_model": language_model,
         "speaker": speaker,
@@ -154,7 +162,7 @@ def _options(
         "alternatives": alternatives,
     }
     given = {name: value for name, value in flags.items() if value is not None}
-    return _json_object(options_json or "{}") | given
+    return json_object(options_json or "{}", "--options") | given
 
 
 def _phrases(path: Path | None) -> list[str]:
@@ -189,11 +197,11 @@ def _pronunciations(entries: list[str]) -> dict[str, list[str]]:
     return pronunciations
 
 
-def _json_object(text: str) -> dict[str, Any]:
+def json_object(text: str, flag: str) -> dict[str, Any]:
     try:
         value = json.loads(text)
     except ValueError as error:
-        raise typer.BadParameter(f"not JSON: {error}", param_hint="--options") from None
+        raise typer.BadParameter(f"not JSON: {error}", param_hint=flag) from None
     if not isinstance(value, dict):
-        raise typer.BadParameter("expected a JSON object", param_hint="--options")
+        raise typer.BadParameter("expected a JSON object", param_hint=flag)
     return value

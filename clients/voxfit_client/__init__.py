@@ -20,6 +20,7 @@ from voxfit_client.records import (
 from voxfit_client.results import (
     Alternative,
     CheckedWord,
+    Dtmf,
     Final,
     ModelInfo,
     Partial,
@@ -41,6 +42,7 @@ __all__ = [
     "CheckedWord",
     "Client",
     "ClientError",
+    "Dtmf",
     "Final",
     "Job",
     "JobResult",

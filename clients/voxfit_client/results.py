@@ -88,6 +88,15 @@ class Final(Segment):
     flushed: bool = False
 
 
+class Dtmf(Answer):
+    """A key press on a telephone. Only a stream opened with `dtmf=True` gives these."""
+
+    type: Literal["dtmf"]
+    key: str
+    start: float
+    end: float
+
+
 class ModelInfo(Answer):
     name: str
     language: str

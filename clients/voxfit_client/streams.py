@@ -14,9 +14,9 @@ from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import ClientConnection
 
 from voxfit_client.errors import ServerError, TransportError, reaching
-from voxfit_client.results import Final, Partial
+from voxfit_client.results import Dtmf, Final, Partial
 
-Event = Partial | Final
+Event = Partial | Final | Dtmf
 E = TypeVar("E")
 
 _FLUSH = json.dumps({"type": "flush"})
@@ -201,12 +201,18 @@ class _Recognition(_Protocol[Event]):
                 self._events.append(Partial.model_validate(message))
             case "final":
                 self._events.append(Final.model_validate(message))
+            case "dtmf":
+                self._events.append(Dtmf.model_validate(message))
             case "done":
                 self.duration = message["duration"]
 
 
 class Stream(BaseStream[Event], _Recognition):
     """A live recognition."""
+
+    def configure(self, **options: Any) -> None:
+        """Change the task. Audio since the end of the last final is decoded again."""
+        self._send(json.dumps({**options, "type": "configure"}))
 
     def flush(self) -> None:
         """Force a final, which comes with `flushed` set."""
@@ -215,6 +221,9 @@ class Stream(BaseStream[Event], _Recognition):
 
 class AsyncStream(BaseAsyncStream[Event], _Recognition):
     """`Stream` for asyncio."""
+
+    async def configure(self, **options: Any) -> None:
+        await self._send(json.dumps({**options, "type": "configure"}))
 
     async def flush(self) -> None:
         await self._send(_FLUSH)

@@ -70,7 +70,11 @@ export class Client {
         stream.send(samples);
         onAudio?.(samples);
       });
-      return { done: stream.done, stop: () => release().then(() => stream.end()) };
+      return {
+        done: stream.done,
+        configure: (next) => stream.configure(next),
+        stop: () => release().then(() => stream.end()),
+      };
     } catch (error) {
       await release();
       throw error;

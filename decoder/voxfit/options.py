@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from voxfit.errors import OptionsError
 
 _FAULTS_TOLD = 5
+_FIXED_IN_A_STREAM = ("model", "speaker")
 
 
 class Endpointing(BaseModel):
@@ -52,6 +53,9 @@ class Options(BaseModel):
     sentences: str | dict[str, Any] | None = Field(
         default=None, description="Home Assistant's sentence templates, as YAML or an object."
     )
+    keywords: list[str] | None = Field(
+        default=None, fail_fast=True, description="Words or phrases to spot in running speech."
+    )
     language_model: str | None = Field(default=None, description="Name of a stored one.")
     pronunciations: dict[str, Annotated[list[str], Field(fail_fast=True)]] = Field(
         default_factory=dict, description='Word to phone strings, as {"gif": ["JH IH F"]}.'
@@ -65,6 +69,9 @@ class Options(BaseModel):
         le=1,
         description="Least confidence to accept. Unless it is given, dictation accepts all speech.",
     )
+    other_speech: bool = Field(
+        default=False, description="With keywords, report all other speech as rejected segments."
+    )
     obscenities: bool = Field(default=False, description="Let dictation write obscene words.")
     numerals: bool = Field(default=False, description="Write numbers in digits.")
     alternatives: int = Field(default=0, ge=0, le=100, description="How many runners-up to list.")
@@ -75,11 +82,19 @@ class Options(BaseModel):
 
     @model_validator(mode="after")
     def _one_task(self) -> Self:
-        names = ("phrases", "grammar", "sentences", "language_model")
+        names = ("phrases", "grammar", "sentences", "keywords", "language_model")
         given = [name for name in names if getattr(self, name) is not None]
         if len(given) > 1:
             raise ValueError(f"give {given[0]} or {given[1]}, not both")
         return self
+
+    def followed_by(self, other: "Options") -> "Options":
+        """The options of a stream once it is configured with `other`."""
+        kept = {name: getattr(self, name) for name in _FIXED_IN_A_STREAM}
+        for name, value in kept.items():
+            if getattr(other, name) not in (value, Options.model_fields[name].default):
+                raise OptionsError(f"{name} cannot change in mid-stream: open a new stream")
+        return other.model_copy(update=kept)
 
     @classmethod
     def parse(cls, given: "Options | Mapping[str, Any] | str | bytes | None") -> "Options":

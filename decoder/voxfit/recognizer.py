@@ -25,7 +25,7 @@ from voxfit.search.presets import scorer_name, with_preset
 from voxfit.search.speaker_scorer import SpeakerScorer
 from voxfit.search.tasks import Tasks
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
-from voxfit.session.session import Session
+from voxfit.session.session import Session, Setup
 from voxfit.verification.recording import RecordingVerifier
 from voxfit.verification.terms import terms_of_text
 from voxfit.verification.verifier import verifier_of
@@ -87,6 +87,7 @@ class Recognizer:
         options = Options(phrases=phrases, alternatives=1)
         self.recognize(Audio(bursts.ravel(), rate), options)
         self.session(options, rate).accept(bursts.ravel())
+        self.session({"keywords": [next(iter(self.model.lexicon))]}, rate).accept(bursts.ravel())
         self.verify(
             Audio(bursts.ravel(), rate), options={"phrases": [next(iter(self.model.lexicon))]}
         )
@@ -177,6 +178,7 @@ class Recognizer:
             options.phrases,
             options.grammar,
             options.sentences,
+            options.keywords,
             options.language_model,
             language_model,
         )
@@ -245,11 +247,13 @@ class Recognizer:
     ) -> Session:
         if (other := self.for_profile(_current(profile))) is not self:
             return other._open(options, sample_rate, profile, language_model, recording)
-        task = self._tasks.get(options, language_model)
-        speaker_scorers = self._speaker_scorers(
-            options, "grammar" if task.grammar else "dictation", profile
-        )
-        return Session(self.model, task, speaker_scorers, options, sample_rate, recording)
+
+        def prepare(options: Options, language_model: LanguageModel | None) -> Setup:
+            task = self._tasks.get(options, language_model)
+            purpose = "grammar" if task.grammar else "dictation"
+            return Setup(task, self._speaker_scorers(options, purpose, profile))
+
+        return Session(self.model, prepare, options, language_model, sample_rate, recording)
 
     def _speaker_scorers(
         self, options: Options, purpose: str, profile: AnyProfile

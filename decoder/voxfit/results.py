@@ -41,6 +41,15 @@ class Segment(Result):
     slots: dict[str, Any] = {}
 
 
+class KeyPress(Result):
+    """A key of a telephone, heard as its pair of tones (DTMF)."""
+
+    key: str
+    """A digit, `*`, `#`, or `A` to `D`."""
+    start: float
+    end: float
+
+
 class Transcript(Result):
     text: str
     duration: float

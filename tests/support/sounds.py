@@ -46,3 +46,23 @@ def breath(seconds):
     """Gusts of low noise, one every two seconds, in a quiet room."""
     gusts = signal.lfilter(*signal.butter(2, 900, fs=RATE), noise(seconds, 0.4))
     return gusts * (tone(seconds, 0.5) / 0.3).clip(0) ** 2 + noise(seconds, 0.001)[::-1]
+
+
+def hush(seconds):
+    return noise(seconds, 2e-4).astype(np.float32)
+
+
+def trimmed(samples):
+    """Without the silence at either end."""
+    loud = np.flatnonzero(np.abs(samples) > 0.01)
+    return samples[loud[0] : loud[-1]]
+
+
+def joined(*parts):
+    return np.concatenate(parts).astype(np.float32)
+
+
+def streamed(session, samples, size=1600):
+    """All the segments of a session that is given `samples` in chunks."""
+    starts = range(0, len(samples), size)
+    return [s for at in starts for s in session.accept(samples[at : at + size])] + session.finish()

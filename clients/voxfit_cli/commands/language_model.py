@@ -19,7 +19,7 @@ def put(
     name: Name,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Phrases, JSGF, ARPA or text.")],
     kind: Annotated[
-        Literal["phrases", "jsgf", "arpa", "text"] | None,
+        Literal["phrases", "jsgf", "arpa", "text", "keywords"] | None,
         typer.Option(help="By default the content tells; plain lines count as text."),
     ] = None,
     mix: Annotated[

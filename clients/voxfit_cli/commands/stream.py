@@ -5,19 +5,19 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import takewhile
+from contextlib import contextmanager, suppress
+from itertools import cycle, takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from voxfit_cli.flags import with_options
+from voxfit_cli.flags import json_object, with_options
 from voxfit_cli.output import note
 from voxfit_cli.remote import Key, ModelName, Url, connect, on_model
 
 if TYPE_CHECKING:
-    from voxfit_client import Final, Partial
+    from voxfit_client import Dtmf, Final, Partial
 
 CLEAR_LINE = "\r\x1b[K"
 
@@ -46,17 +46,28 @@ def command(
     ] = None,
     sample_rate: Annotated[int, typer.Option(help="Of raw audio on standard input.")] = 16000,
     encoding: Annotated[str, typer.Option(help="Of raw audio on standard input.")] = "pcm_s16le",
+    dtmf: Annotated[bool, typer.Option("--dtmf", help="Report a telephone's keys.")] = False,
+    then: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="JSON",
+            help="Options to take up after an accepted final. Repeat it for a round of tasks.",
+        ),
+    ] = None,
 ) -> None:
     from voxfit_cli import sources
+    from voxfit_client import TransportError
 
     if file is None:
         source = sources.from_microphone(device)
     elif str(file) == "-":
         source = sources.from_standard_input(sample_rate, encoding)
     else:
-        source = sources.from_file(file, realtime=realtime)
+        source = sources.from_file(file, realtime=realtime or bool(then))
     start = on_model(options, model)
+    tasks = cycle([*(json_object(text, "--then") for text in then or ()), dict(start)])
     start |= {"sample_rate": source.sample_rate, "encoding": source.encoding}
+    start |= {"dtmf": True} if dtmf else {}
     with (
         connect(url, key) as client,
         client.stream(**start) as stream,
@@ -69,6 +80,9 @@ def command(
                 print(event.model_dump_json(), flush=True)
             else:
                 _show(event)
+            if then and event.type == "final" and event.accepted:
+                with suppress(TransportError):  # The audio has ended, and the stream with it.
+                    stream.configure(**next(tasks))
     _show_partial("")
 
 
@@ -88,12 +102,14 @@ def _first_interrupt() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, previous)
 
 
-def _show(event: "Partial | Final") -> None:
+def _show(event: "Partial | Final | Dtmf") -> None:
     if event.type == "partial":
         _show_partial(event.text)
         return
     _show_partial("")
-    if event.accepted:
+    if event.type == "dtmf":
+        note(f"(key {event.key})")
+    elif event.accepted:
         print(event.text, flush=True)
     else:
         note(f"(rejected: {event.reason})")

@@ -11,6 +11,7 @@ from voxfit.language.grammar.compiled import Grammar
 from voxfit.language.grammar.jsgf import compile_jsgf
 from voxfit.language.grammar.phrases import JSON_LIST, compile_phrases, read_phrases
 from voxfit.language.graph import WordGraph
+from voxfit.language.keywords import check_keywords
 from voxfit.language.limits import NO_LIMITS, UPLOAD_LIMITS, LanguageModelLimits
 from voxfit.language.ngram.arpa import parse_arpa
 from voxfit.language.ngram.interpolation import check_mix, interpolate
@@ -20,7 +21,7 @@ from voxfit.language.ngram.model import NGram
 from voxfit.language.ngram.sentences import speak
 from voxfit.language.text.textfile import decode_text, decompress, read_bytes
 
-Kind = Literal["phrases", "jsgf", "arpa", "text"]
+Kind = Literal["phrases", "jsgf", "arpa", "text", "keywords"]
 
 _SIGNS: dict[Kind, re.Pattern[str]] = {
     "arpa": re.compile(r"^[ \t]*+\\data\\[ \t]*$", re.MULTILINE | re.IGNORECASE),
@@ -39,6 +40,8 @@ class LanguageModel:
     """Gives results the user's spelling. None for an n-gram."""
     guessed: tuple[str, ...] = ()
     """The user's words that the dictionary lacks."""
+    keywords: tuple[str, ...] = ()
+    """To spot in running speech. `grammar` then has them as phrases."""
 
     @property
     def words(self) -> Sequence[str]:
@@ -74,13 +77,13 @@ def compile_language_model(
     del data
     kind = kind or detect_kind(text)
 
-    if kind in ("phrases", "jsgf"):
+    if kind in ("phrases", "jsgf", "keywords"):
         if mix:
             raise OptionsError(f"only text and ARPA can be mixed, and this is {kind}: drop mix")
+        keywords = check_keywords(read_phrases(text)) if kind == "keywords" else ()
         grammar = _compile_grammar(text, kind, lexicon, language, limits)
-        return LanguageModel(
-            kind, grammar.graph, grammar, new_words(grammar.graph.words, lexicon, limits)
-        )
+        guessed = new_words(grammar.graph.words, lexicon, limits)
+        return LanguageModel(kind, grammar.graph, grammar, guessed, keywords)
     if kind == "arpa":
         ngram = parse_arpa(text, name, limits)
     else:

@@ -18,12 +18,14 @@ from voxfit.language.grammar.formats import compile_grammar
 from voxfit.language.grammar.meaning import Meaning
 from voxfit.language.grammar.phrases import compile_phrases
 from voxfit.language.graph import WordGraph
+from voxfit.language.keywords import check_keywords
 from voxfit.language.text.numerals import check_numerals, write_numerals
 from voxfit.language.text.obscenities import OBSCENE, is_obscene
 from voxfit.models.cache import cached
 from voxfit.models.model import Model
 from voxfit.options import Options
 from voxfit.search import network
+from voxfit.search.keywords.network import KeywordNetwork, build_keyword_network
 from voxfit.search.network import Network, build_network
 from voxfit.search.vocabulary import Overrides, Vocabulary, parse_overrides
 
@@ -47,6 +49,7 @@ class Task:
     grammar: Grammar | None = None  # None in dictation
     guessed: frozenset[str] = frozenset()
     numerals: str | None = None  # the language in which to write numbers in digits, if any
+    keywords: KeywordNetwork | None = None  # to spot; `grammar` then has them as phrases
     original: "Task | None" = None  # the same without numerals, held so that it stays shared
 
     @property
@@ -106,6 +109,7 @@ class Tasks:
         self._model = model
         self._limits = limits
         self._grammar = lru_cache(_REMEMBERED_GRAMMARS)(self._compile_grammar)
+        self._keywords = lru_cache(_REMEMBERED_GRAMMARS)(self._compile_keywords)
         self._custom_dictation = lru_cache(_REMEMBERED_DICTATIONS)(self._compile_dictation)
         self._dictation = cache(self._load_dictation)
         self._stored: WeakKeyDictionary[LanguageModel, dict[Hashable, Task]] = WeakKeyDictionary()
@@ -124,12 +128,18 @@ class Tasks:
         if language_model is not None:
             if options.phrases is not None or options.grammar is not None:
                 raise OptionsError("give a language model, or phrases or a grammar, not both")
+            if options.keywords is not None:
+                raise OptionsError("give a language model or keywords, not both")
+            if language_model.keywords:
+                return self._keywords(language_model.keywords, overrides)
             return self._of_language_model(language_model, overrides, options.obscenities)
         if options.language_model is not None:
             raise OptionsError(
                 "language_model names one that a server stores: without a server, give the "
                 "LanguageModel itself, or --lm FILE"
             )
+        if options.keywords is not None:
+            return self._keywords(check_keywords(options.keywords), overrides)
         if options.phrases is not None:
             return self._grammar(tuple(options.phrases), overrides)
         if options.grammar is not None:
@@ -161,6 +171,12 @@ class Tasks:
         else:
             grammar = compile_phrases(source, vocabulary, language=language, limits=self._limits)
         return self._grammar_task(grammar, overrides)
+
+    def _compile_keywords(self, texts: tuple[str, ...], overrides: Overrides) -> Task:
+        model, phrases = self._model, self._compile_grammar(texts, overrides)
+        vocabulary = Vocabulary(model, overrides)
+        keywords = build_keyword_network(texts, vocabulary, model.acoustic, model.language)
+        return replace(phrases, keywords=keywords)
 
     def _load_dictation(self, obscenities: bool) -> Task:
         left_out = "" if obscenities else f"-{zlib.crc32(OBSCENE.pattern.encode()):08x}"

@@ -1,4 +1,4 @@
-"""What a session has been given and is not yet done with: the utterance in progress, and more."""
+"""What a session has been given: the utterance in progress, and what may be decoded again."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from voxfit.numeric.arrays import Floats
 from voxfit.scoring.scorer import BLOCK
 
 _SOUND_RATE = 8000  # enough to tell a voice from a breath
-_ROOM_SECONDS = 2
+_HISTORY_SECONDS = 30
 
 QUIET_FRAMES = 2 * BLOCK
 """Of which the first block may be dropped. The second stays, in case a word begins softly there."""
@@ -22,28 +22,40 @@ class Sound(NamedTuple):
 
 
 class FeatureBuffer:
-    """Holds features, their levels and every few samples, all from `first_frame` of the stream."""
+    """Holds features, their levels and every few samples. Frames count from `first_frame`.
+
+    Dropped frames are kept for `rewind`, back to the mark but for no more than 30 seconds. Arrays
+    that it gives are valid until it accepts more.
+    """
 
     def __init__(self, front_end: FrontEnd, stream: FeatureStream, sample_rate: float) -> None:
-        self.first_frame = self.samples = 0
-        self._stream, self._frame_rate = stream, front_end.frame_rate
-        self._stride = max(1, int(sample_rate) // _SOUND_RATE)
-        self._sound_rate, self._first_sound = sample_rate / self._stride, 0
-        frames = int(_ROOM_SECONDS * self._frame_rate)
-        self._features = _Rows(frames, front_end.dimension)
-        self._levels = _Rows(frames, stream.levels.shape[1])
-        self._sound = _Rows(_ROOM_SECONDS * _SOUND_RATE)
+        self.first_frame = self._mark = 0
+        self.flushed_at = 0
+        """The frame of the stream from which the front end counts its chunks."""
+        self.frame_rate = front_end.frame_rate
+        self._stream, self._stride = stream, max(1, int(sample_rate) // _SOUND_RATE)
+        self._sound_rate, self._samples = sample_rate / self._stride, 0
+        self._features, self._levels = _Rows(front_end.dimension), _Rows(stream.levels.shape[1])
+        self._sound, self._energies = _Rows(), _Rows()
 
     def __len__(self) -> int:
-        return len(self._features.array)
+        return self._features.end - self.first_frame
 
     @property
     def features(self) -> Floats:
-        return self._features.array
+        return self._features.since(self.first_frame)
+
+    @property
+    def energies(self) -> Floats:
+        """The variance of each frame's own samples. These may run ahead of the features."""
+        return self._energies.since(self.first_frame)
+
+    def time(self, frame: int) -> float:
+        return (self.first_frame + frame) / self.frame_rate
 
     def is_quiet(self, start: int) -> bool:
         """Whether `QUIET_FRAMES` follow `start`, at so steady a level that nobody is speaking."""
-        levels = self._levels.array[start : start + QUIET_FRAMES]
+        levels = self._levels.since(self.first_frame + start)[:QUIET_FRAMES]
         return len(levels) == QUIET_FRAMES and is_steady(levels)
 
     def seconds_for(self, frames: int) -> float:
@@ -52,45 +64,70 @@ class FeatureBuffer:
 
     def accept(self, samples: Floats) -> None:
         self._add(self._stream.accept(samples))
-        self._sound.append(samples[-self.samples % self._stride :: self._stride])
-        self.samples += len(samples)
+        self._sound.append(samples[-self._samples % self._stride :: self._stride])
+        self._samples += len(samples)
+        self._measure_energies()
 
     def flush(self) -> None:
         self._add(self._stream.flush())
+        self.flushed_at = self._features.end
 
-    def sound(self, frames: int) -> Sound:
-        """That of the first `frames`, valid until they are dropped."""
-        end = int((self.first_frame + frames) * self._sound_rate / self._frame_rate)
-        return Sound(self._sound.array[: end - self._first_sound], self._sound_rate)
+    def sound(self, end: int, start: int = 0) -> Sound:
+        first, last = self._sound_at(self.first_frame + np.array([start, end]))
+        return Sound(self._sound.since(first)[: last - first], self._sound_rate)
 
     def drop(self, frames: int) -> None:
-        sounds = len(self.sound(frames).samples)
-        self._sound.drop(sounds)
-        self._features.drop(frames)
-        self._levels.drop(frames)
-        self._first_sound += sounds
         self.first_frame += frames
+        self._forget(self.first_frame - int(_HISTORY_SECONDS * self.frame_rate))
+
+    def mark(self, seconds: float) -> None:
+        """Nothing before this time in the stream will be decoded again."""
+        self._mark = max(self._mark, round(seconds * self.frame_rate))
+
+    def rewind(self) -> None:
+        self.first_frame = min(max(self._mark, self._features.first), self._features.end)
+
+    def _measure_energies(self) -> None:
+        frames = int(self._sound.end * self.frame_rate / self._sound_rate)
+        if frames > self._energies.end:
+            bounds = self._sound_at(np.arange(self._energies.end, frames + 1))
+            sound = self._sound.since(bounds[0])[: bounds[-1] - bounds[0]].astype(np.float64)
+            sums = np.add.reduceat([sound, sound**2], bounds[:-1] - bounds[0], axis=1)
+            mean, square = sums / np.diff(bounds)
+            self._energies.append(np.maximum(square - mean**2, 0))
+
+    def _sound_at(self, frames: np.ndarray) -> np.ndarray:
+        return (frames * self._sound_rate / self.frame_rate).astype(np.int64)
 
     def _add(self, features: Floats) -> None:
         self._features.append(features)
         self._levels.append(self._stream.levels)
 
+    def _forget(self, frame: int) -> None:
+        frame = min(max(frame, self._mark), self.first_frame, self._energies.end)
+        for rows in (self._features, self._levels, self._energies):
+            rows.forget(frame)
+        self._sound.forget(int(self._sound_at(np.array(frame))))
+
 
 class _Rows:
-    """A queue in one array."""
+    """A queue in one array, whose rows keep their numbers."""
 
     def __init__(self, *shape: int) -> None:
-        self._buffer = np.empty(shape, np.float32)
-        self.array = self._buffer[:0]
+        self.first = self.end = 0
+        self._array = np.empty((0, *shape), np.float32)
+        self._origin = 0  # the number of the array's first row
 
-    def append(self, rows: Floats) -> None:
-        used, needed = len(self.array), len(self.array) + len(rows)
-        if needed > len(self._buffer):
-            self._buffer = np.empty((2 * needed, *self._buffer.shape[1:]), np.float32)
-            self._buffer[:used] = self.array
-        self._buffer[used:needed] = rows
-        self.array = self._buffer[:needed]
+    def since(self, row: int) -> Floats:
+        return self._array[row - self._origin : self.end - self._origin]
 
-    def drop(self, count: int) -> None:
-        rest, self.array = self.array[count:], self._buffer[:0]
-        self.append(rest)
+    def append(self, rows: np.ndarray) -> None:
+        if self.end + len(rows) > self._origin + len(self._array):
+            kept = self.since(self.first)
+            self._array = np.empty((3 * (len(kept) + len(rows)) // 2, *kept.shape[1:]), np.float32)
+            self._array[: len(kept)], self._origin = kept, self.first
+        self._array[self.end - self._origin :][: len(rows)] = rows
+        self.end += len(rows)
+
+    def forget(self, row: int) -> None:
+        self.first = max(self.first, min(row, self.end))

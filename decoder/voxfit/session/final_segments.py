@@ -149,19 +149,25 @@ class SegmentBuilder:
         self, lattice: Lattice, utterance: DecodedUtterance, start: int, end: int
     ) -> Segment:
         guess = next((spoken for spoken, _ in lattice.sentences(2) if spoken), [])
-        return Segment(
-            text="",
-            accepted=False,
-            confidence=0.0,
-            start=self._time(utterance, start),
-            end=self._time(utterance, end),
-            words=[],
-            reason=_OUTSIDE,
-            hypothesis=self._task.text(guess),
-        )
+        times = self._time(utterance, start), self._time(utterance, end)
+        return refusal(*times, _OUTSIDE, self._task.text(guess))
 
     def _time(self, utterance: DecodedUtterance, frame: int) -> float:
         return round((utterance.first_frame + int(frame)) / self._frame_rate, 3)
+
+
+def refusal(start: float, end: float, reason: str, hypothesis: str | None = None) -> Segment:
+    """For what was heard between two times, and fits the task not at all."""
+    return Segment(
+        text="",
+        accepted=False,
+        confidence=0.0,
+        start=start,
+        end=end,
+        words=[],
+        reason=reason,
+        hypothesis=hypothesis,
+    )
 
 
 def _rejected(segment: Segment, reason: str) -> Segment:

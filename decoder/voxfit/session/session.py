@@ -1,71 +1,93 @@
 """One stream of audio being recognised. The session owns all that changes."""
 
 import math
-from collections.abc import Callable
-
-import numpy as np
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple, Protocol
 
 from voxfit.audio.files import Audio
 from voxfit.audio.samples import check_samples
+from voxfit.audio.tones import DELAY_SECONDS, ToneFilter, without_tones
 from voxfit.errors import AudioError
+from voxfit.language.custom import LanguageModel
 from voxfit.models.model import Model
 from voxfit.numeric.arrays import Floats
 from voxfit.options import Options
-from voxfit.results import Segment
-from voxfit.scoring.scorer import BLOCK
-from voxfit.search.endpoint import is_endpoint, rules_for
-from voxfit.search.search import Search
+from voxfit.results import KeyPress, Segment
 from voxfit.search.speaker_scorer import SpeakerScorer
 from voxfit.search.tasks import Task
-from voxfit.session.feature_buffer import QUIET_FRAMES, FeatureBuffer
-from voxfit.session.final_segments import DecodedUtterance, SegmentBuilder
-from voxfit.verification.score_cache import ScoreCache
+from voxfit.session.feature_buffer import FeatureBuffer
+from voxfit.session.keypad import KeypadEntry
+from voxfit.session.keyword_decoder import KeywordDecoder
+from voxfit.session.utterance_decoder import UtteranceDecoder
 from voxfit.verification.verifier import verifier_of
 
-_UNSETTLED_FRAMES = 30  # a word that ends this close to a forced cut may be part of a longer one
-_KEPT_FRAMES = 2000  # whose scores wait for verification, at a byte a state
-_MOST_SPARE_BLOCKS = 2  # less what the front end holds back itself
+MOST_KEYS = 1000  # that wait to be taken
+
+
+class Setup(NamedTuple):
+    """What to listen for, and to whom."""
+
+    task: Task
+    speaker_scorers: Callable[[], SpeakerScorer]
+    """Gives the same object until the speaker's profile changes."""
+
+
+class Decoder(Protocol):
+    """Reads the session's buffer for one task, and drops from it what it is done with."""
+
+    @property
+    def partial(self) -> str: ...
+
+    @property
+    def seconds_needed(self) -> float:
+        """With less audio than this in all, `advance` can do nothing."""
+
+    @property
+    def seconds_to_spare(self) -> float: ...
+
+    def advance(self) -> list[Segment]:
+        """Decode the frames that more audio would not change."""
+
+    def flush(self) -> list[Segment]:
+        """Decode all frames, as if no more would come."""
 
 
 class Session:
     """Made by `Recognizer.session`. Use it from one thread at a time.
 
-    Frames are searched, and endpoints sought, in fixed blocks counted from the utterance's start.
-    So how the audio is cut into chunks changes neither the words nor their times.
+    How the audio is cut into chunks changes neither the words nor their times.
     """
 
     def __init__(
         self,
         model: Model,
-        task: Task,
-        voices: Callable[[], SpeakerScorer],
+        prepare: Callable[[Options, LanguageModel | None], Setup],
         options: Options,
+        language_model: LanguageModel | None,
         sample_rate: float,
         recording: Audio | None = None,
     ) -> None:
-        """`voices` gives the same object until the speaker's profile changes."""
-        self._verifier, self._task = verifier_of(model), task
-        self._segment_builder = SegmentBuilder(self._verifier, task, options)
-        self._speaker_scorers, self._speaker, self._speaker_is_settled = voices, voices(), False
-        front_end, mean = model.front_end, self._speaker.mean
+        self._model, self._prepare, self._sample_rate = model, prepare, sample_rate
+        setup = prepare(options, language_model)
+        front_end, mean = model.front_end, setup.speaker_scorers().mean
         if recording is None:
             stream = front_end.stream(sample_rate, mean)
         else:
-            stream = front_end.replay(recording, mean)
+            muted = without_tones(recording.samples, sample_rate)
+            stream = front_end.replay(replace(recording, samples=muted), mean)
+        self._tones = ToneFilter(sample_rate)
         self._buffer = FeatureBuffer(front_end, stream, sample_rate)
-        self._search = Search(task.network, model.acoustic, self._speaker.scorer.tuning)
-        self._rules = rules_for(options.endpointing)
-        self._sample_rate, self._frame_rate = sample_rate, front_end.frame_rate
-        self._spare_blocks = max(0, _MOST_SPARE_BLOCKS - front_end.chunk_frames // BLOCK)
-        self._score_cache = self._new_score_cache()
-        self._status = self._search.status()
-        self._partial: str | None = ""
-        self._finished = False
+        self._keys: deque[KeyPress] = deque(maxlen=MOST_KEYS)
+        self._unanswered: deque[KeyPress] = deque(maxlen=MOST_KEYS)  # since the last segment
+        self._samples, self._finished = 0, False
+        self._begin_task(setup, options)
 
     @property
     def duration(self) -> float:
         """Seconds of audio accepted so far."""
-        return self._buffer.samples / self._sample_rate
+        return self._samples / self._sample_rate
 
     @property
     def warnings(self) -> list[str]:
@@ -75,147 +97,94 @@ class Session:
     @property
     def seconds_wanted(self) -> float:
         """Less audio than this cannot change `partial` or complete an utterance."""
-        return max(0.0, self._buffer.seconds_for(self._frames_wanted) - self.duration)
+        return max(0.0, self._decoder.seconds_needed + DELAY_SECONDS - self.duration)
 
     @property
     def seconds_to_spare(self) -> float:
         """So much more than `seconds_wanted` can be held back, seldom delaying an endpoint."""
-        has_words, silence = self._pause()
-        block, duration = BLOCK / self._frame_rate, self._search.frames / self._frame_rate
-        for spare in range(self._spare_blocks):
-            later = (spare + 1) * block
-            if is_endpoint(self._rules, has_words, silence + later, 0.0, duration + later):
-                return spare * block
-        return self._spare_blocks * block
+        return self._decoder.seconds_to_spare
 
     @property
     def partial(self) -> str:
         """The best guess at the utterance in progress. It may yet change."""
-        if self._partial is None:
-            self._partial = self._task.text(self._search.words_so_far(self._status))
-        return self._partial
+        return self._decoder.partial
 
     def accept(self, samples: Floats) -> list[Segment]:
         """Take mono samples from -1 to 1, and return the utterances that they complete."""
-        if self._finished:
-            raise AudioError("the session has finished: open a new one for more audio")
+        self._check_open()
         samples = check_samples(samples)
         segments, one_second = [], int(self._sample_rate)
         for start in range(0, len(samples), one_second):
-            self._buffer.accept(samples[start : start + one_second])
-            segments += self._search_whole_blocks(at_end=False)
+            piece = samples[start : start + one_second]
+            self._samples += len(piece)
+            self._buffer.accept(self._tones.accept(piece))
+            segments += self._with_keys(self._decoder.advance(), self._tones.settled)
         return segments
+
+    def configure(
+        self,
+        options: Options | Mapping[str, Any] | None = None,
+        *,
+        language_model: LanguageModel | None = None,
+    ) -> list[Segment]:
+        """Change the task, from the end of the last segment or from the last `flush`.
+
+        Audio since then, up to 30 seconds of it, is decoded again, and may complete utterances.
+        The model and the speaker stay. If the options are refused, so does the old task.
+        """
+        self._check_open()
+        options = self._options.followed_by(Options.parse(options))
+        setup = self._prepare(options, language_model)
+        setup.speaker_scorers()  # A scorer may be refused too.
+        self._buffer.rewind()
+        self._begin_task(setup, options)
+        presses = [press for press in self._unanswered if press.end > self._buffer.time(0)]
+        segments = self._decoder.advance() + self._keypad.advance(presses, 0.0)
+        return self._with_keys(segments, self._tones.settled)
+
+    def take_keys(self) -> list[KeyPress]:
+        """The telephone keys (DTMF) that have been pressed since the last call."""
+        keys = list(self._keys)
+        self._keys.clear()
+        return keys
 
     def flush(self) -> list[Segment]:
         """End the utterance in progress now. The session goes on."""
+        self._buffer.accept(self._tones.flush())
         self._buffer.flush()
-        segments = self._search_whole_blocks(at_end=True)
-        while self._search.scored < len(self._buffer):
-            self._advance(len(self._buffer))
-        self._search.catch_up()
-        return segments + self._close_utterance(at_end=True)
+        segments = self._with_keys(self._decoder.flush(), math.inf)
+        self._mark(self.duration)
+        return segments
 
     def finish(self) -> list[Segment]:
         segments = [] if self._finished else self.flush()
         self._finished = True
         return segments
 
-    @property
-    def _frames_wanted(self) -> int:
-        return max(self._search.scored + BLOCK + self._speaker.scorer.source.context, QUIET_FRAMES)
+    def _check_open(self) -> None:
+        if self._finished:
+            raise AudioError("the session has finished: open a new one for more audio")
 
-    def _search_whole_blocks(self, *, at_end: bool) -> list[Segment]:
-        segments = []
-        while self._frames_wanted <= len(self._buffer):
-            if not self._search.scored and self._buffer.is_quiet(0):
-                self._buffer.drop(BLOCK)  # unscored, so that waiting costs next to nothing
-                continue
-            ready = len(self._buffer) - self._speaker.scorer.source.context
-            self._advance(len(self._buffer) if at_end else ready - ready % BLOCK)
-            if self._is_over():
-                segments += self._close_utterance(at_end=False)
+    def _begin_task(self, setup: Setup, options: Options) -> None:
+        task, speakers = setup
+        self._decoder: Decoder = (
+            KeywordDecoder(self._model.acoustic, task.keywords, speakers, options, self._buffer)
+            if task.keywords
+            else UtteranceDecoder(verifier_of(self._model), task, speakers, options, self._buffer)
+        )
+        self._task, self._options, self._keypad = task, options, KeypadEntry(task, options)
+
+    def _with_keys(self, segments: list[Segment], now: float) -> list[Segment]:
+        """Add what has been keyed in by the time `now`, and note where the last segment ends."""
+        presses = self._tones.take_keys()
+        self._keys += presses
+        self._unanswered += presses
+        segments = sorted(segments + self._keypad.advance(presses, now), key=lambda s: s.end)
+        if segments:
+            self._mark(segments[-1].end)
         return segments
 
-    def _is_over(self) -> bool:
-        frames, shortfall = self._search.frames, self._status.shortfall
-        if frames and math.isnan(shortfall):
-            return True  # No path is left, and only a fresh start brings one back.
-        has_words, silence = self._pause()
-        if not has_words and frames and self._buffer.is_quiet(frames - BLOCK):
-            silence = math.inf  # A false alarm, and waiting is cheaper without the search.
-        return is_endpoint(self._rules, has_words, silence, shortfall, frames / self._frame_rate)
-
-    def _pause(self) -> tuple[bool, float]:
-        """Whether anything has been said, and the seconds of silence since."""
-        has_words, silent_frames = self._status.has_words, self._status.silent_frames
-        if (
-            self._segment_builder.listens_for_strays
-            and (speech := self._score_cache.latest_speech) is not None
-        ):
-            # The search passes off speech outside its grammar as noise, but it is no pause.
-            has_words = True
-            silent_frames = min(silent_frames, max(self._search.frames - speech, 0))
-        return has_words, silent_frames / self._frame_rate
-
-    def _new_score_cache(self) -> ScoreCache:
-        capacity = _KEPT_FRAMES if self._task.grammar else 0
-        return ScoreCache(self._verifier.quantiser, self._speaker.scorer, capacity)
-
-    def _advance(self, ready: int) -> None:
-        """Search the next block, of those up to frame `ready` that more audio would not change."""
-        self._search_block(ready)
-        if not self._status.has_words:
-            self._speaker_is_settled = False  # any word so far was a passing guess
-        elif not self._speaker_is_settled:
-            self._settle_speaker()
-
-    def _search_block(self, ready: int) -> None:
-        self._search.advance(
-            self._score_cache.score_block(self._buffer.features, self._search.scored, ready)
-        )
-        self._status, self._partial = self._search.status(), None
-
-    def _settle_speaker(self) -> None:
-        """An utterance has begun. If the profile changed during the pause, begin it again."""
-        speaker, self._speaker_is_settled = self._speaker_scorers(), True
-        if speaker is not self._speaker:
-            self._speaker, scored = speaker, self._search.scored
-            self._search = Search(
-                self._task.network, self._verifier.model.acoustic, speaker.scorer.tuning
-            )
-            self._score_cache = self._new_score_cache()
-            while self._search.scored < scored:  # without asking again, or it might never end
-                self._search_block(scored)
-
-    def _close_utterance(self, *, at_end: bool) -> list[Segment]:
-        """Give the result so far. Frames where a word may have begun go to the next utterance."""
-        lattice = self._search.lattice()
-        arcs = lattice.best_path()[0] if self._task.grammar else lattice.mbr_path()
-        cut, is_cut_short = self._search.frames, False
-        if not at_end and self._status.silent_frames:
-            cut -= min(BLOCK // 2, self._status.silent_frames - 1)
-        elif not at_end and self._task.grammar is None:
-            ends = lattice.frame[lattice.target[arcs]]
-            settled = int(np.searchsorted(ends, cut - _UNSETTLED_FRAMES, "right"))
-            if settled and ends[settled - 1] > cut // 2:
-                is_cut_short = bool((lattice.words[arcs[settled:]] >= 0).any())
-                arcs, cut = arcs[:settled], int(ends[settled - 1])
-        buffer = self._buffer
-        utterance = DecodedUtterance(
-            buffer.first_frame,
-            cut,
-            is_cut_short,
-            buffer.features,
-            self._score_cache,
-            *buffer.sound(cut),
-        )
-        segment = self._segment_builder.segment(lattice, arcs, utterance)
-        buffer.drop(cut)
-        self._search.restart()
-        self._score_cache, self._speaker_is_settled = self._new_score_cache(), False
-        self._status, self._partial = self._search.status(), ""
-        return (
-            []
-            if segment is None
-            else [segment.model_copy(update={"profile": self._speaker.version})]
-        )
+    def _mark(self, time: float) -> None:
+        self._buffer.mark(time)
+        while self._unanswered and self._unanswered[0].start < time:
+            self._unanswered.popleft()

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
-from voxfit import Options, Segment
+from voxfit import KeyPress, Options, Segment
 from voxfit_server.errors import Problem, ProtocolError, describe_faults
 from voxfit_server.runtime.streams import AudioFormat
 
@@ -16,6 +16,18 @@ class StartMessage(AudioFormat):
 
     type: Literal["start"]
     partials: bool = Field(True, description="Whether to send partial results.")
+    dtmf: bool = Field(False, description="Whether to report a telephone's key presses.")
+
+    def options(self) -> Options:
+        return Options.parse(self.model_extra)
+
+
+class ConfigureMessage(BaseModel):
+    """Changes the task, from the end of the last final. Any field of Options may stand here."""
+
+    model_config = ConfigDict(extra="allow")
+
+    type: Literal["configure"]
 
     def options(self) -> Options:
         return Options.parse(self.model_extra)
@@ -35,6 +47,16 @@ class EndMessage(BaseModel):
 
 class ReadyMessage(BaseModel):
     type: Literal["ready"] = "ready"
+
+
+class ConfiguredMessage(BaseModel):
+    """All results after this one are of the new task."""
+
+    type: Literal["configured"] = "configured"
+
+
+class DtmfMessage(KeyPress):
+    type: Literal["dtmf"] = "dtmf"
 
 
 class PartialMessage(BaseModel):
@@ -57,8 +79,16 @@ class ErrorMessage(BaseModel):
     error: Problem
 
 
-Command = StartMessage | FlushMessage | EndMessage
-Reply = ReadyMessage | PartialMessage | FinalMessage | DoneMessage | ErrorMessage
+Command = StartMessage | ConfigureMessage | FlushMessage | EndMessage
+Reply = (
+    ReadyMessage
+    | ConfiguredMessage
+    | DtmfMessage
+    | PartialMessage
+    | FinalMessage
+    | DoneMessage
+    | ErrorMessage
+)
 
 _COMMAND: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="type")])
 
@@ -68,6 +98,6 @@ def parse_command(text: str) -> Command:
         return _COMMAND.validate_json(text)
     except ValidationError as error:
         raise ProtocolError(
-            'expected a JSON object whose "type" is "start", "flush" or "end", or audio in a '
-            f"binary message: {describe_faults(error.errors())}"
+            'expected a JSON object whose "type" is "start", "configure", "flush" or "end", or '
+            f"audio in a binary message: {describe_faults(error.errors())}"
         ) from None

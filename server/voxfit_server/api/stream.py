@@ -1,7 +1,7 @@
 """Live recognition over a WebSocket.
 
     WAITING --start--> LISTENING --end--> DONE
-                       audio, flush
+                       audio, flush, configure
 
 Any other message is an error. An error is sent to the client, and closes the socket.
 """
@@ -15,7 +15,10 @@ from voxfit_server.api.conversation import BaseConversation
 from voxfit_server.api.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.api.messages import (
     Command,
+    ConfiguredMessage,
+    ConfigureMessage,
     DoneMessage,
+    DtmfMessage,
     EndMessage,
     FinalMessage,
     FlushMessage,
@@ -25,7 +28,7 @@ from voxfit_server.api.messages import (
     parse_command,
 )
 from voxfit_server.errors import IdleError, ProtocolError, StoppingError
-from voxfit_server.runtime.streams import Stream
+from voxfit_server.runtime.streams import Stream, Update
 
 router = APIRouter()
 
@@ -34,13 +37,14 @@ class State(Enum):
     """Each value says what the client may send."""
 
     WAITING = '{"type": "start"}'
-    LISTENING = 'audio, {"type": "flush"} or {"type": "end"}'
+    LISTENING = 'audio, {"type": "configure"}, {"type": "flush"} or {"type": "end"}'
     DONE = "nothing"
 
 
 class Conversation(BaseConversation):
     _stream: Stream
     _wants_partials: bool
+    _wants_keys: bool
     _state = State.WAITING
     _partial = ""
 
@@ -62,6 +66,8 @@ class Conversation(BaseConversation):
         match self._state, message:
             case State.LISTENING, bytes() as audio:
                 await self._feed(audio)
+            case State.LISTENING, ConfigureMessage() as change:
+                await self._configure(change)
             case State.LISTENING, FlushMessage():
                 await self._flush()
             case State.LISTENING, EndMessage():
@@ -75,12 +81,25 @@ class Conversation(BaseConversation):
     async def _start(self, start: StartMessage) -> None:
         opening = self._engine.stream(self._tenant, start.options(), start)
         self._stream = await self._held.enter_async_context(opening)
-        self._wants_partials = start.partials
+        self._wants_partials, self._wants_keys = start.partials, start.dtmf
         self._state = State.LISTENING
         await self._send(ReadyMessage())
 
+    async def _configure(self, change: ConfigureMessage) -> None:
+        try:
+            update = await self._engine.configure(self._tenant, self._stream, change.options())
+        except Exception:
+            await self._end()  # What was said is not lost.
+            raise
+        self._partial = ""
+        await self._send(ConfiguredMessage())
+        await self._send_update(update)
+
     async def _feed(self, audio: bytes) -> None:
-        finals, partial = await self._stream.feed(audio)
+        await self._send_update(await self._stream.feed(audio))
+
+    async def _send_update(self, update: Update) -> None:
+        finals, partial = update
         await self._send_finals(finals)
         if self._wants_partials and partial != self._partial:
             self._partial = partial
@@ -97,6 +116,9 @@ class Conversation(BaseConversation):
         self._state = State.DONE
 
     async def _send_finals(self, finals: list[Segment], *, flushed: bool = False) -> None:
+        for press in self._stream.take_keys():
+            if self._wants_keys:
+                await self._send(DtmfMessage(**dict(press)))
         for segment in finals:
             self._partial = ""
             await self._send(FinalMessage(**dict(segment), flushed=flushed))

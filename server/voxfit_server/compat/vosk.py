@@ -40,7 +40,11 @@ class Config(BaseModel):
     def options(self, standing: dict[str, Any]) -> Options:
         own: dict[str, Any] = {"alternatives": max(0, min(self.max_alternatives, 100) - 1)}
         if self.phrase_list:
-            own |= {"grammar": _loop_over(self.phrase_list), "language_model": None}
+            phrases, own["language_model"] = _spoken(self.phrase_list), None
+            if len(phrases) == 1 and UNKNOWN in map(str.strip, self.phrase_list):
+                own |= {"keywords": phrases, "other_speech": True}
+            else:
+                own |= {"grammar": _loop_over(phrases)}
         return Options.parse(standing | own)
 
 
@@ -60,12 +64,16 @@ def _parse_command(text: str) -> Command:
     return command
 
 
+def _spoken(phrases: list[str]) -> list[str]:
+    texts = (" ".join(phrase.replace(UNKNOWN, " ").split()) for phrase in phrases)
+    if spoken := list(filter(None, texts)):
+        return spoken
+    raise GrammarError(f"phrase_list needs a phrase other than {UNKNOWN}")
+
+
 def _loop_over(phrases: list[str]) -> str:
     """JSGF for one or more of the phrases, in any order."""
-    spoken = filter(None, (" ".join(phrase.replace(UNKNOWN, " ").split()) for phrase in phrases))
-    quoted = ['"' + phrase.replace("\\", "\\\\").replace('"', '\\"') + '"' for phrase in spoken]
-    if not quoted:
-        raise GrammarError(f"phrase_list needs a phrase other than {UNKNOWN}")
+    quoted = ['"' + phrase.replace("\\", "\\\\").replace('"', '\\"') + '"' for phrase in phrases]
     return f"public <phrase_list> = ({' | '.join(quoted)})+;"
 
 

@@ -86,9 +86,13 @@ class Admission:
             self.sessions -= 1
 
     @contextmanager
-    def stream(self, workload: Workload) -> Iterator[None]:
-        """Hold a share of the CPU. One stream is always let in, so that costs are measured anew."""
-        if self.streams and self.load + self._share(workload) > self._settings.max_load:
+    def stream(self, workload: Workload, *, was_let_in: bool = False) -> Iterator[None]:
+        """Hold a share of the CPU. One stream is always let in, so that costs are measured anew.
+
+        A stream that changes its task in mid-call is turned away only from dictation.
+        """
+        may_refuse = self.streams and (workload.is_dictation or not was_let_in)
+        if may_refuse and self.load + self._share(workload) > self._settings.max_load:
             raise BusyError("there is no CPU time left for another stream; try again shortly")
         with _counted(self._streams, workload):
             yield

@@ -23,7 +23,7 @@ from voxfit_server.runtime.admission import Admission, Workload
 from voxfit_server.runtime.metrics import Metrics
 from voxfit_server.runtime.pool import Pool
 from voxfit_server.runtime.stopping import Stopping
-from voxfit_server.runtime.streams import AudioFormat, Pipeline, Stream, Turn
+from voxfit_server.runtime.streams import AudioFormat, Pipeline, Stream, Turn, Update
 from voxfit_server.store import Database, Store
 from voxfit_server.store.jobs import Schedule
 from voxfit_server.store.records import Job, Receipt
@@ -54,6 +54,8 @@ class _Admitted(NamedTuple):
     stored: dict[str, Any]
     """The profile and the language model that the options name."""
     workload: Workload
+    task: ExitStack
+    """Holds what the task needs, beside the session's slot."""
 
 
 class Engine:
@@ -70,6 +72,7 @@ class Engine:
         self.metrics = Metrics()
         self.admission = Admission(settings)
         self.stopping = Stopping()
+        self._admitted: dict[Stream, _Admitted] = {}
         self.loading: Future[ModelRegistry] = Future()
         folders = [settings.model, *settings.extra_models]
         self._load = load or (lambda: ModelRegistry.load(folders, settings.grammar_limits))
@@ -149,24 +152,23 @@ class Engine:
             recognizer = await self.recognizer(options.model)
             stored = await self._look_up(tenant, options, recognizer, live=live)
             decoding = await self._warm_decoder(recognizer, stored)
-            language_model = stored.get("language_model")
-            grammars = (
-                options.phrases,
-                options.grammar,
-                options.sentences,
-                language_model and language_model.grammar,
-            )
-            is_dictation = all(grammar is None for grammar in grammars)
-            workload = Workload(decoding.model.name, is_dictation, options.scorer, options.preset)
+            workload = _workload(decoding, options, stored)
+            admitted = _Admitted(recognizer, stored, workload, held.enter_context(ExitStack()))
             if live:
-                held.enter_context(self.admission.stream(workload))
-            if decodes and is_dictation and options.pronunciations:
-                words = frozenset((w, tuple(ways)) for w, ways in options.pronunciations.items())
-                network = workload.model, language_model, options.obscenities, words
-                held.enter_context(self.admission.custom_dictation(network))
-                # The recogniser keeps what this builds, for the session to find.
-                await self._pools.building.run(partial(recognizer.session, options, **stored))
-            yield _Admitted(recognizer, stored, workload)
+                admitted.task.enter_context(self.admission.stream(workload))
+            if decodes:
+                await self._hold_network(admitted, options)
+            yield admitted
+
+    async def _hold_network(self, admitted: _Admitted, options: Options) -> None:
+        """Build the search network that dictation with pronunciations needs for itself."""
+        recognizer, stored, workload, task = admitted
+        if workload.is_dictation and options.pronunciations:
+            words = frozenset((w, tuple(ways)) for w, ways in options.pronunciations.items())
+            network = workload.model, stored.get("language_model"), options.obscenities, words
+            task.enter_context(self.admission.custom_dictation(network))
+            # The recogniser keeps what this builds, for the session to find.
+            await self._pools.building.run(partial(recognizer.session, options, **stored))
 
     async def _warm_decoder(self, recognizer: Recognizer, stored: dict[str, Any]) -> Recognizer:
         """The recogniser that will decode, which for a classic profile is not the one asked for."""
@@ -193,16 +195,37 @@ class Engine:
     ) -> AsyncIterator[Stream]:
         """Open a live recognition. Leaving the block, in whatever way, releases all it holds."""
         pools = self._pools
-        async with self._admit(tenant, options, live=True) as (recognizer, stored, workload):
+        async with self._admit(tenant, options, live=True) as admitted:
+            recognizer, stored, workload, _ = admitted
             self.metrics.sessions.labels("stream").inc()
             pipeline = await pools.opening.run(
                 partial(Pipeline, recognizer, options, audio, **stored)
             )
             stream = Stream(pipeline, pools.live, pools.hurried, partial(self._observe, workload))
+            self._admitted[stream] = admitted
             try:
                 yield stream
             finally:
+                del self._admitted[stream]
                 stream.close()
+
+    async def configure(self, tenant: str, stream: Stream, options: Options) -> Update:
+        """Give an open stream a new task. If that is refused, the old one stands."""
+        self.settings.check_options(options)
+        options, old = stream.options.followed_by(options), self._admitted[stream]
+        stored = {name: value for name, value in old.stored.items() if name != "language_model"}
+        task_alone = options.model_copy(update={"speaker": None})
+        stored |= await self._look_up(tenant, task_alone, old.recognizer, live=True)
+        workload = _workload(old.recognizer, options, stored)._replace(model=old.workload.model)
+        new = old._replace(stored=stored, workload=workload)
+        old.task.close()
+        new.task.enter_context(self.admission.stream(workload, was_let_in=True))
+        await self._hold_network(new, options)
+        # Compiled here, where no live audio waits for it.
+        await self._pools.opening.run(partial(new.recognizer.session, options, **stored))
+        return await stream.configure(
+            options, stored.get("language_model"), partial(self._observe, workload)
+        )
 
     def _observe(self, workload: Workload, turn: Turn) -> None:
         self.metrics.streamed_seconds.inc(turn.audio)
@@ -234,7 +257,7 @@ class Engine:
             self.metrics.audio_seconds.labels("file").inc(audio.duration)
             return result
 
-        async with self._admit(tenant, options, decodes=not claim) as (recognizer, stored, _):
+        async with self._admit(tenant, options, decodes=not claim) as (recognizer, stored, *_):
             self.metrics.sessions.labels("file").inc()
             return await self._pools.file.run(work, recognizer, stored)
 
@@ -271,7 +294,7 @@ class Engine:
         options = options.model_copy(update={"speaker": None})
         given = options.model_dump(mode="json", exclude_defaults=True)
         if given:
-            async with self._admit(tenant, options) as (recognizer, stored, _):
+            async with self._admit(tenant, options) as (recognizer, stored, *_):
                 await self.compute(partial(recognizer.session, options, **stored))
         return given
 
@@ -290,3 +313,16 @@ class Engine:
         if trace := logs.trace.get():
             trace.error = failure.problem.code
         return failure
+
+
+def _workload(recognizer: Recognizer, options: Options, stored: dict[str, Any]) -> Workload:
+    language_model = stored.get("language_model")
+    grammars = (
+        options.phrases,
+        options.grammar,
+        options.sentences,
+        options.keywords,
+        language_model and language_model.grammar,
+    )
+    is_dictation = all(grammar is None for grammar in grammars)
+    return Workload(recognizer.model.name, is_dictation, options.scorer, options.preset)

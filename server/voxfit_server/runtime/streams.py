@@ -4,13 +4,15 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel, Field
 
-from voxfit import Options, Recognizer, Segment
+from voxfit import KeyPress, LanguageModel, Options, Recognizer, Segment
 from voxfit.audio.stream import ENCODINGS, StreamDecoder
 from voxfit.numeric.arrays import Floats
+from voxfit.session.session import MOST_KEYS
 from voxfit_server.runtime.pool import Pool
 
 T = TypeVar("T")
@@ -85,7 +87,7 @@ class Pipeline(BasePipeline[Segment]):
         """`stored` holds the profile and the language model that the options name."""
         self._stored = stored
         self._recognizer = recognizer
-        self._options = options
+        self.options = options
         super().__init__(audio)
 
     @property
@@ -93,7 +95,7 @@ class Pipeline(BasePipeline[Segment]):
         return self.session.duration
 
     def _open_session(self) -> None:
-        self.session = self._recognizer.session(self._options, self._sample_rate, **self._stored)
+        self.session = self._recognizer.session(self.options, self._sample_rate, **self._stored)
 
     def _hear(self, samples: Floats) -> list[Segment]:
         return self.session.accept(samples)
@@ -106,6 +108,11 @@ class Pipeline(BasePipeline[Segment]):
         session = self.session
         seconds = session.seconds_wanted + (session.seconds_to_spare if sparing else 0.0)
         return int(seconds * (self._decoder.bytes_per_second or 0))
+
+    def configure(self, options: Options, language_model: LanguageModel | None) -> list[Segment]:
+        finals = self.session.configure(options, language_model=language_model)
+        self.options, self._stored["language_model"] = options, language_model
+        return finals
 
     def flush(self) -> list[Segment]:
         return self.session.flush()
@@ -187,6 +194,28 @@ class BaseStream(Generic[P, T]):
 
 class Stream(BaseStream[Pipeline, Segment]):
     _partial = ""
+    _keys: tuple[KeyPress, ...] = ()
+
+    @property
+    def options(self) -> Options:
+        return self._pipeline.options
+
+    def take_keys(self) -> tuple[KeyPress, ...]:
+        """The key presses that have been heard since the last call."""
+        keys, self._keys = self._keys, ()
+        return keys
+
+    async def configure(
+        self,
+        options: Options,
+        language_model: LanguageModel | None,
+        observe: Callable[[Turn], None],
+    ) -> Update:
+        """Change the task. Audio that is decoded again is ahead of the clock, like a file's."""
+        change = partial(self._pipeline.configure, options, language_model)
+        finals, _ = await self._hurried.run(self._run, b"", change)
+        self._observe = observe
+        return Update(finals + await self._feed(b""), self._partial)
 
     async def feed(self, data: bytes) -> Update:
         """Recognise more audio, cut anywhere."""
@@ -201,3 +230,4 @@ class Stream(BaseStream[Pipeline, Segment]):
     def _take_stock(self) -> None:
         super()._take_stock()
         self._partial = self._pipeline.session.partial
+        self._keys = (*self._keys, *self._pipeline.session.take_keys())[-MOST_KEYS:]

@@ -140,3 +140,11 @@ def test_sessions_are_limited_and_released(recognizer):
 def test_an_idle_client_is_closed(recognizer):
     with running_server(recognizer, idle_timeout=0.05) as server:
         assert converse(server) == ([], 1008)
+
+
+def test_one_keyword_and_unk_finds_the_keyword_inside_a_sentence(server):
+    frames = chunks(SAMPLES["weather"].pcm + SILENCE, 3200)
+    replies, _ = converse(server, config(phrase_list=["very nice", "[unk]"]), *frames, EOF)
+    assert " ".join(texts(replies)) == "[unk] very nice [unk]"
+    at, hit = next((at, reply) for at, reply in enumerate(replies) if "nice" in str(reply))
+    assert 0 < (at + 1) / 10 - hit["result"][-1]["end"] < 0.75

@@ -153,12 +153,13 @@ def test_audio_is_held_back_only_while_it_could_change_nothing(recognizer, rate)
     pipeline = Pipeline(recognizer, options, AudioFormat(sample_rate=rate, encoding="pcm_f32le"))
     pieces, held, wanted, turns = chunks(samples.tobytes(), 4 * rate // 50), 0, 0, 0
     for piece in pieces:
-        searched = pipeline.session._buffer.first_frame + pipeline.session._search.scored
+        searched = pipeline.session._buffer.first_frame + pipeline.session._decoder._search.scored
         pipeline.feed(piece)
         held += len(piece)
         if held < wanted:
             assert (
-                searched == pipeline.session._buffer.first_frame + pipeline.session._search.scored
+                searched
+                == pipeline.session._buffer.first_frame + pipeline.session._decoder._search.scored
             )
         else:
             held, wanted, turns = 0, pipeline.bytes_wanted(sparing=False), turns + 1

@@ -1,0 +1,1 @@
+"""Keyword spotting: typed words and phrases, found anywhere in running speech."""
