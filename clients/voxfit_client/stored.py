@@ -144,15 +144,15 @@ class LanguageModelRoutes:
     @staticmethod
     def put_language_model(
         name: str,
-        source: File | list[str],
+        source: File | list[str] | dict[str, Any],
         *,
         kind: str | None = None,
         mix: float | None = None,
         order: int | None = None,
         model: str | None = None,
     ) -> Call[LanguageModelInfo]:
-        """Store a list of phrases, or a file of phrases, JSGF, ARPA or plain text."""
-        body = json.dumps(source).encode() if isinstance(source, list) else read(source)
+        """Store a list of phrases, a dict of sentence templates, or a file of any kind."""
+        body = json.dumps(source).encode() if isinstance(source, list | dict) else read(source)
         content = {"content": body} | query(kind=kind, mix=mix, order=order, model=model)
         return Call("PUT", path("language-models", name), LanguageModelInfo.model_validate, content)
 

@@ -106,7 +106,11 @@ def evaluate(
     )
     tokeniser = Tokeniser(recognizer.model.lexicon, recognizer.model.language)
     keeps_spelling = (
-        options.phrases or options.grammar or (language_model and language_model.grammar)
+        options.phrases
+        or options.grammar
+        or options.sentences
+        or options.numerals
+        or (language_model and language_model.grammar)
     )
     outcomes: list[Outcome] = []
     for utterance in utterances:

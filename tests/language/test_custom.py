@@ -1,11 +1,16 @@
 """Users' language models: text as it is typed, kinds told by content, and limits."""
 
 import gzip
+import json
 import math
+import textwrap
 import tracemalloc
 
 import pytest
+import yaml
 
+from tests.language.grammar.test_srgs import ABNF, XML
+from tests.language.grammar.test_templates import HOME
 from voxfit.errors import GrammarError, LimitError, OptionsError, TextError
 from voxfit.language.custom import compile_language_model
 from voxfit.language.limits import LanguageModelLimits
@@ -143,3 +148,37 @@ def test_a_grammar_is_read_in_the_encoding_it_declares(encoding, word):
 def test_a_json_list_below_a_comment_is_not_taken_for_text(above):
     with pytest.raises(GrammarError, match="not valid JSON"):
         compile_language_model(f'{above}\n["yes", "no"]\n'.encode(), None, ())
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        (XML, "srgs"),
+        (XML.partition('dtd">\n')[2], "srgs"),
+        (ABNF, "srgs"),
+        (ABNF.partition("\n")[2], "srgs"),
+        ("builtin:digits?length=8\n", "builtin"),
+        (HOME, "sentences"),
+        (textwrap.indent(HOME, "    "), "sentences"),
+        (json.dumps(yaml.load(HOME, yaml.BaseLoader)).replace('"true"', "true"), "sentences"),
+        ("intents:\nwe have many.\nlists: none\nlanguage matters; so do roots.", "text"),
+    ],
+    ids=lambda value: value[:10],
+)
+def test_grammars_and_templates_are_never_learnt_as_text(text, kind):
+    assert compile_language_model(text.encode(), None, ()).kind == kind
+
+
+@pytest.mark.parametrize(
+    "text", ["lists:\n  a:\n    values: [b]", "data:\n  - sentences:\n    - a"]
+)
+def test_a_part_of_a_file_of_templates_is_refused(text):
+    with pytest.raises(GrammarError, match="no `intents`"):
+        compile_language_model(text.encode(), None, ())
+
+
+def test_xml_is_read_in_the_encoding_that_it_declares():
+    text = (
+        '<?xml version="1.0" encoding="KOI8-R"?><grammar root="a"><rule id="a">да</rule></grammar>'
+    )
+    assert compile_language_model(text.encode("koi8-r"), None, ()).words == ("да",)

@@ -17,9 +17,15 @@ _COLUMNS = "name kind words size mix created"
 @command.command()
 def put(
     name: Name,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Phrases, JSGF, ARPA or text.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="Phrases, a grammar, sentence templates, ARPA or text."
+        ),
+    ],
     kind: Annotated[
-        Literal["phrases", "jsgf", "arpa", "text", "keywords"] | None,
+        Literal["phrases", "jsgf", "srgs", "builtin", "sentences", "arpa", "text", "keywords"]
+        | None,
         typer.Option(help="By default the content tells; plain lines count as text."),
     ] = None,
     mix: Annotated[

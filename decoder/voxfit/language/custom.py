@@ -7,9 +7,14 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from voxfit.errors import OptionsError, TextError
+from voxfit.language.grammar.builtin.grammars import compile_builtin
 from voxfit.language.grammar.compiled import Grammar
+from voxfit.language.grammar.expansions import WILDCARD
+from voxfit.language.grammar.formats import BUILTIN, SENTENCES, SRGS
 from voxfit.language.grammar.jsgf import compile_jsgf
 from voxfit.language.grammar.phrases import JSON_LIST, compile_phrases, read_phrases
+from voxfit.language.grammar.srgs.compiler import compile_srgs
+from voxfit.language.grammar.templates.compiler import compile_sentences
 from voxfit.language.graph import WordGraph
 from voxfit.language.keywords import check_keywords
 from voxfit.language.limits import NO_LIMITS, UPLOAD_LIMITS, LanguageModelLimits
@@ -21,12 +26,21 @@ from voxfit.language.ngram.model import NGram
 from voxfit.language.ngram.sentences import speak
 from voxfit.language.text.textfile import decode_text, decompress, read_bytes
 
-Kind = Literal["phrases", "jsgf", "arpa", "text", "keywords"]
+Kind = Literal["phrases", "jsgf", "srgs", "builtin", "sentences", "arpa", "text", "keywords"]
 
 _SIGNS: dict[Kind, re.Pattern[str]] = {
     "arpa": re.compile(r"^[ \t]*+\\data\\[ \t]*$", re.MULTILINE | re.IGNORECASE),
+    "srgs": SRGS,
+    "builtin": BUILTIN,
+    "sentences": SENTENCES,
     "jsgf": re.compile(r"\A\s*+#JSGF|(?:^|;)[ \t]*+(?:public\s*+)?<[^<>\s]++>\s*+=", re.MULTILINE),
     "phrases": JSON_LIST,
+}
+_COMPILERS = {
+    "jsgf": compile_jsgf,
+    "srgs": compile_srgs,
+    "builtin": compile_builtin,
+    "sentences": compile_sentences,
 }
 
 
@@ -77,7 +91,7 @@ def compile_language_model(
     del data
     kind = kind or detect_kind(text)
 
-    if kind in ("phrases", "jsgf", "keywords"):
+    if kind in ("phrases", "keywords") or kind in _COMPILERS:
         if mix:
             raise OptionsError(f"only text and ARPA can be mixed, and this is {kind}: drop mix")
         keywords = check_keywords(read_phrases(text)) if kind == "keywords" else ()
@@ -113,7 +127,7 @@ def with_general(own: NGram, general: NGram | None, mix: float) -> NGram:
 def new_words(
     words: Sequence[str], lexicon: Container[str], limits: LanguageModelLimits = NO_LIMITS
 ) -> tuple[str, ...]:
-    new = tuple(w for w in words if w not in lexicon and w not in (BEGIN, END, UNKNOWN))
+    new = tuple(w for w in words if w not in lexicon and w not in (BEGIN, END, UNKNOWN, WILDCARD))
     limits.check("new_words", len(new))
     limits.check("word_length", max(map(len, new), default=0))
     return new
@@ -123,6 +137,6 @@ def _compile_grammar(
     text: str, kind: Kind, lexicon: Container[str], language: str, limits: LanguageModelLimits
 ) -> Grammar:
     limits.grammar.check_length(len(text))
-    if kind == "jsgf":
-        return compile_jsgf(text, lexicon, language=language, limits=limits.grammar)
+    if kind in _COMPILERS:
+        return _COMPILERS[kind](text, lexicon, language=language, limits=limits.grammar)
     return compile_phrases(read_phrases(text), lexicon, language=language, limits=limits.grammar)

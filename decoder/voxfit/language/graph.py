@@ -96,6 +96,12 @@ class WordGraph:
         endings = (so_far + float(self.final_logp[state]) for state, so_far in reached.items())
         return max(endings, default=-math.inf)
 
+    def targets(self, states: Iterable[int], word: str) -> set[int]:
+        """Where saying `word` leads from any of `states`."""
+        if (label := self._word_ids.get(word)) is None:
+            return set()
+        return {target for state in states for target, _ in self._follow(state, label)}
+
     @cached_property
     def _word_ids(self) -> dict[str, int]:
         return {word: index for index, word in enumerate(self.words)}

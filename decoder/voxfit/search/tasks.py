@@ -17,6 +17,7 @@ from voxfit.language.grammar.compiled import Grammar, Spelled
 from voxfit.language.grammar.formats import compile_grammar
 from voxfit.language.grammar.meaning import Meaning
 from voxfit.language.grammar.phrases import compile_phrases
+from voxfit.language.grammar.templates.compiler import Sentences, compile_sentences
 from voxfit.language.graph import WordGraph
 from voxfit.language.keywords import check_keywords
 from voxfit.language.text.numerals import check_numerals, write_numerals
@@ -28,6 +29,7 @@ from voxfit.search import network
 from voxfit.search.keywords.network import KeywordNetwork, build_keyword_network
 from voxfit.search.network import Network, build_network
 from voxfit.search.vocabulary import Overrides, Vocabulary, parse_overrides
+from voxfit.search.wildcards import common_words, with_word_loops
 
 _REMEMBERED_GRAMMARS = 64
 _REMEMBERED_DICTATIONS = 2  # each is as large as the language model
@@ -51,6 +53,7 @@ class Task:
     numerals: str | None = None  # the language in which to write numbers in digits, if any
     keywords: KeywordNetwork | None = None  # to spot; `grammar` then has them as phrases
     original: "Task | None" = None  # the same without numerals, held so that it stays shared
+    dictation: Network | None = None  # that fills the grammar's wildcards, if it has any
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -72,6 +75,10 @@ class Task:
 
     def meaning(self, spoken: Sequence[str]) -> Meaning:
         return self.grammar.meaning(spoken, self.numerals) if self.grammar else Meaning(None, {})
+
+    def wildcards(self, spoken: Sequence[str]) -> list[tuple[int, int]]:
+        """The ranges [first, last) of a grammar's sentence that are dictation."""
+        return self.grammar.wildcards(spoken) if self.grammar and self.dictation else []
 
     def words_of_keys(self, keys: str) -> list[str] | None:
         """One spoken word for each key, or None if a key has no word."""
@@ -118,6 +125,8 @@ class Tasks:
 
     def get(self, options: Options, language_model: LanguageModel | None = None) -> Task:
         task = self._choose(options, language_model)
+        if task.grammar and task.grammar.has_wildcards:
+            task = replace(task, dictation=self._dictation(options.obscenities).network)
         if not options.numerals:
             return task
         check_numerals(self._model.language)
@@ -126,7 +135,7 @@ class Tasks:
     def _choose(self, options: Options, language_model: LanguageModel | None) -> Task:
         overrides = parse_overrides(options.pronunciations, self._model.acoustic.phones)
         if language_model is not None:
-            if options.phrases is not None or options.grammar is not None:
+            if (options.phrases, options.grammar, options.sentences) != (None, None, None):
                 raise OptionsError("give a language model, or phrases or a grammar, not both")
             if options.keywords is not None:
                 raise OptionsError("give a language model or keywords, not both")
@@ -145,7 +154,7 @@ class Tasks:
         if options.grammar is not None:
             return self._grammar(options.grammar, overrides)
         if options.sentences is not None:
-            raise OptionsError("sentence templates cannot be compiled yet: give a grammar")
+            return self._grammar(Sentences.of(options.sentences), overrides)
         if overrides:
             return self._custom_dictation(overrides, options.obscenities)
         return self._dictation(options.obscenities)
@@ -164,9 +173,13 @@ class Tasks:
             self._stored[source] = dict(kept)
         return task
 
-    def _compile_grammar(self, source: str | tuple[str, ...], overrides: Overrides) -> Task:
+    def _compile_grammar(
+        self, source: str | Sentences | tuple[str, ...], overrides: Overrides
+    ) -> Task:
         vocabulary, language = Vocabulary(self._model, overrides), self._model.language
-        if isinstance(source, str):
+        if isinstance(source, Sentences):
+            grammar = compile_sentences(source, vocabulary, language=language, limits=self._limits)
+        elif isinstance(source, str):
             grammar = compile_grammar(source, vocabulary, language=language, limits=self._limits)
         else:
             grammar = compile_phrases(source, vocabulary, language=language, limits=self._limits)
@@ -197,7 +210,16 @@ class Tasks:
         return self._ngram_task(graph, overrides, obscenities)
 
     def _grammar_task(self, grammar: Grammar, overrides: Overrides) -> Task:
-        return self._task(or_nothing(grammar.graph, _SAYING_NOTHING_LOGP), overrides, grammar)
+        graph, model = grammar.graph, self._model
+        if grammar.has_wildcards:
+            if model.word_graph is None:
+                raise OptionsError(
+                    f"a wildcard needs dictation, and the model {model.name!r} has no language "
+                    "model: list the values instead"
+                )
+            loop = common_words(model.word_graph, lambda w: not is_obscene(w, model.language))
+            graph = with_word_loops(graph, loop, self._limits.arcs)
+        return self._task(or_nothing(graph, _SAYING_NOTHING_LOGP), overrides, grammar)
 
     def _ngram_task(self, graph: WordGraph, overrides: Overrides, obscenities: bool) -> Task:
         key = graph, overrides, obscenities

@@ -14,6 +14,7 @@ from voxfit.results import Alternative, Segment, Word
 from voxfit.search.lattice.lattice import Lattice
 from voxfit.search.tasks import Task
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
+from voxfit.search.wildcards import fill_wildcards, posterior_around_wildcards
 from voxfit.verification.calibration import phrase_columns
 from voxfit.verification.evidence.dictation import dictation_columns
 from voxfit.verification.score_cache import CLEARLY_SPEECH, ScoreCache
@@ -93,6 +94,10 @@ class SegmentBuilder:
 
     def _accepted(self, lattice: Lattice, arcs: list[int], utterance: DecodedUtterance) -> Segment:
         task, spans = self._task, [lattice.span(arc) for arc in arcs]
+        if task.dictation and (wildcards := task.wildcards([span.word or "" for span in spans])):
+            acoustic, scorer = self._verifier.model.acoustic, utterance.score_cache.scorer
+            features = utterance.features[: utterance.frames]
+            spans = fill_wildcards(spans, wildcards, task.dictation, acoustic, scorer, features)
         spoken = [span.word or "" for span in spans]
         if task.grammar is None:
             columns = dictation_columns(lattice, arcs, utterance.score_cache.speechiness)
@@ -139,6 +144,10 @@ class SegmentBuilder:
             odds.append((words, gaps, -np.logaddexp.reduceat(-words, window.token_starts)))
         word_odds, gap_odds, token_odds = map(np.concatenate, zip(*odds, strict=True))
         posterior = lattice.probability(lattice.words[arcs].tolist())
+        if self._task.grammar and (wildcards := self._task.wildcards(spoken)):
+            posterior = posterior_around_wildcards(lattice, self._task.grammar, spoken)
+            for first, last in wildcards:  # any words may be said there, so none sinks the phrase
+                word_odds[first:last], gap_odds[first : last + 1] = word_odds.max(), gap_odds.max()
         whole = float(expit(calibration.phrase(phrase_columns(word_odds, gap_odds, posterior))))
         shares = np.exp(-token_odds - np.logaddexp.reduce(-np.concatenate((token_odds, gap_odds))))
         return whole * lattice.complete, np.minimum(whole**shares, expit(token_odds)).clip(

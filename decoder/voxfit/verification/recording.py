@@ -12,6 +12,7 @@ from voxfit.search.decode import search_blocks, widenings
 from voxfit.search.speaker_scorer import SpeakerScorer
 from voxfit.search.tasks import Task
 from voxfit.search.vocabulary import Vocabulary
+from voxfit.search.wildcards import fill_wildcards
 from voxfit.verification.alignment import WINDOW
 from voxfit.verification.calibration import claim_columns
 from voxfit.verification.claim import Term
@@ -71,8 +72,12 @@ class RecordingVerifier:
         for tuning in widenings(self._speaker.scorer.tuning):
             blocks = self._score_cache.blocks(self._features)
             lattice = search_blocks(network, model.acoustic, tuning, blocks)
-            spoken = [word for arc in lattice.best_path()[0] if (word := lattice.span(arc).word)]
-            if lattice.complete and spoken:
+            spans = [span for span in map(lattice.span, lattice.best_path()[0]) if span.word]
+            if lattice.complete and spans:
+                if task.dictation and (free := task.wildcards([s.word or "" for s in spans])):
+                    heard_by = task.dictation, model.acoustic, self._speaker.scorer
+                    spans = fill_wildcards(spans, free, *heard_by, self._features)
+                spoken = [span.word or "" for span in spans]
                 return self.check(terms_of_sentence(model, task, spoken, vocabulary))
         reason = "no sentence of the grammar fits in the recording"
         return Findings([], -np.inf, -LARGEST_COST / self._score_cache.scale, reason)

@@ -17,7 +17,7 @@ router = APIRouter(
 )
 
 _BODY = {
-    "description": "A JSON list of phrases, JSGF, ARPA or plain text; it may be gzipped.",
+    "description": "Phrases in JSON, a grammar, templates, ARPA or text; it may be gzipped.",
     "required": True,
     "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
 }
@@ -80,7 +80,8 @@ async def _read_body(request: Request) -> bytes:
     body = await request.body()
     # Either of these would otherwise pass for text, and give a model of nonsense.
     is_form = request.headers.get("content-type", "").startswith("multipart/")
-    if is_form or body[:64].translate(None, b" \t\r\n").startswith(b'{"'):
+    is_object = body[:64].translate(None, b" \t\r\n").startswith(b'{"')
+    if is_form or (is_object and b'"intents"' not in body):
         raise RequestError(
             "the body must be the file itself, as from curl's --data-binary, not a form or a JSON "
             'object; phrases go as a list, such as ["yes", "no"]'

@@ -56,8 +56,8 @@ def collector_paused() -> Iterator[None]:
 class Budget:
     """Counts arcs as they are made, so that a runaway expansion stops early."""
 
-    def __init__(self, arcs: int) -> None:
-        self.limit = self._left = arcs
+    def __init__(self, arcs: int, steps_per_arc: int = 1) -> None:
+        self.limit, self._left = arcs, arcs * steps_per_arc
 
     def spend(self, arcs: int) -> None:
         self._left -= arcs

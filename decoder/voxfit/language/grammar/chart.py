@@ -59,7 +59,7 @@ class _Production:
 
 class _Productions(NamedTuple):
     by_first_word: dict[str, list[_Production]]
-    others: list[_Production]
+    others: list[tuple[frozenset[str] | None, _Production]]  # each with its first words, if known
 
 
 class _Item(NamedTuple):
@@ -90,19 +90,26 @@ class ChartParser:
     def parse(self, spoken: Sequence[str], *, unfinished: bool = False) -> list[Match] | None:
         """The matches of the likeliest derivation, each after those within it, or None.
 
-        With `unfinished`, the words need only begin a sentence.
+        With `unfinished`, the words need only begin a sentence, and the first derivation will do.
         """
         spoken, order = tuple(spoken), count()
-        agenda = [(0.0, next(order), _Item(self._top, 0, 0, 0, 0.0, None))]
+        agenda: list[tuple[float, int, _Item]] = []
         seen: set[tuple[object, ...]] = set()
         waiting: dict[tuple[Expansion, int], list[_Item]] = {}
         complete: defaultdict[tuple[Expansion, int], dict[int, _Item]] = defaultdict(dict)
 
+        def push(item: _Item) -> None:
+            if unfinished:  # furthest first, but wildcards last
+                rank = (item.cost >= _WILDCARD_WORD_COST) - item.last / (len(spoken) + 1)
+                heapq.heappush(agenda, (rank, -next(order), item))
+            else:
+                heapq.heappush(agenda, (item.cost, next(order), item))
+
         def advance(item: _Item, last: int, cost: float, more: _Trace | Match | None) -> None:
             cost, trace = item.cost + cost, _joined(item.trace, more)
-            moved = _Item(item.production, item.dot + 1, item.first, last, cost, trace)
-            heapq.heappush(agenda, (cost, next(order), moved))
+            push(_Item(item.production, item.dot + 1, item.first, last, cost, trace))
 
+        push(_Item(self._top, 0, 0, 0, 0.0, None))
         while agenda and next(order) < _MOST_ITEMS:
             item = heapq.heappop(agenda)[2]
             if item[:4] in seen:
@@ -136,9 +143,11 @@ class ChartParser:
                     advance(item, end, _WILDCARD_WORD_COST * (end - last), Match(child, last, end))
             else:
                 if (child, last) not in waiting:
-                    for each in self._predict(child, spoken[last] if last < len(spoken) else ""):
-                        fresh = _Item(each, 0, last, last, each.cost, None)
-                        heapq.heappush(agenda, (each.cost, next(order), fresh))
+                    productions = self._predict(child, spoken[last] if last < len(spoken) else "")
+                    if not productions:
+                        continue
+                    for each in productions[:: -1 if unfinished else 1]:
+                        push(_Item(each, 0, last, last, each.cost, None))
                 waiting.setdefault((child, last), []).append(item)
                 for done in complete[child, last].values():
                     advance(item, done.last, done.cost, done.trace)
@@ -149,14 +158,19 @@ class ChartParser:
             known = _Productions({}, [])
             for items, cost in self._alternatives(node):
                 production = _Production(node, items, cost)
-                opening = self._opening_of_all(items) if isinstance(node, Choice) else None
-                if opening is None or opening.words is None or opening.may_be_empty:
-                    known.others.append(production)
+                opening = self._opening_of_all(items)
+                if opening.words is None or opening.may_be_empty:
+                    known.others.append((None, production))
+                elif not isinstance(node, Choice):
+                    known.others.append((opening.words, production))
                 else:
                     for each in opening.words:
                         known.by_first_word.setdefault(each, []).append(production)
             known = self._productions.setdefault(node, known)
-        return [*known.by_first_word.get(word, ()), *known.others]
+        return [
+            *known.by_first_word.get(word, ()),
+            *(each for words, each in known.others if words is None or word in words),
+        ]
 
     def _alternatives(self, node: Expansion) -> Iterator[tuple[tuple[Expansion, ...], float]]:
         match node:

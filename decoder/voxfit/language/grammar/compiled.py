@@ -1,11 +1,11 @@
 """A compiled phrase list or grammar: what may be said, how it is spelled, and what it means."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Any
 
 from voxfit.language.grammar.chart import ChartParser, Match
-from voxfit.language.grammar.expansions import Value, Wildcard
+from voxfit.language.grammar.expansions import WILDCARD, Value, Wildcard
 from voxfit.language.grammar.meaning import Meaning, interpret
 from voxfit.language.grammar.speller import Speller, covering
 from voxfit.language.graph import WordGraph
@@ -37,6 +37,7 @@ class Grammar:
         warnings: Sequence[str] = (),
     ) -> None:
         self.graph, self.keys, self.warnings = graph, keys or {}, tuple(warnings)
+        self.has_wildcards = WILDCARD in graph.words
         self._speller, self._intent = speller, intent
         self._parse = lru_cache(_REMEMBERED_PARSES)(parser.parse) if parser else None
 
@@ -49,13 +50,13 @@ class Grammar:
         if self._speller:
             spelled = self._speller.spell(spoken)
         else:
-            begun = whole or self._matches(spoken, unfinished=True) or ()
+            begun = whole or self._beginning(spoken) or ()
             found = (Spelled(m.what.text, m.first, m.last) for m in begun if type(m.what) is Token)
             spelled = covering(spoken, {token.first: token for token in found})
         tokens = {token.first: token for token in spelled}
         for tag, first, last, _ in whole or ():
             if type(tag) is Value and (write := tag.in_digits if numerals else tag.in_words):
-                text = write(tag.of(spoken[first:last]))
+                text = write(spoken[first:last])
                 if text != " ".join(spoken[first:last]):
                     tokens[first] = Spelled(text, first, last)
         spelled = covering(spoken, tokens)
@@ -64,8 +65,7 @@ class Grammar:
     def meaning(self, spoken: Sequence[str], numerals: str | None = None) -> Meaning:
         """Of a whole sentence. Anything else has no intent and no slots."""
         if self._parse is None:
-            is_sentence = self._intent and self.graph.score(spoken) > float("-inf")
-            return Meaning(self._intent if is_sentence else None, {})
+            return Meaning(self._intent if self._intent and self._accepts(spoken) else None, {})
         spelled = self.spell(spoken)
 
         def text_of(first: int, last: int) -> str:
@@ -82,7 +82,18 @@ class Grammar:
 
     def begins(self, spoken: Sequence[str]) -> bool:
         """Whether the words begin a sentence, or are one. Only a grammar with a parser can tell."""
-        return self._matches(spoken, unfinished=True) is not None
+        return self._beginning(spoken) is not None
 
-    def _matches(self, spoken: Sequence[str], **how: Any) -> list[Match] | None:
-        return self._parse(tuple(spoken), **how) if self._parse else None
+    def _matches(self, spoken: Sequence[str]) -> list[Match] | None:
+        # The graph says no far sooner than the parser.
+        return self._parse(tuple(spoken)) if self._parse and self._accepts(spoken) else None
+
+    def _beginning(self, spoken: Sequence[str]) -> list[Match] | None:
+        return self._parse(tuple(spoken), unfinished=True) if self._parse else None
+
+    def _accepts(self, spoken: Sequence[str]) -> bool:
+        graph, states, in_wildcard = self.graph, {self.graph.start}, set[int]()
+        for word in spoken:
+            in_wildcard |= graph.targets(states, WILDCARD)
+            states = graph.targets(states, word) | in_wildcard
+        return any(graph.final_logp[state] > -math.inf for state in states)

@@ -27,11 +27,11 @@ class FixedSlot(NamedTuple):
 
 
 class Value(NamedTuple):
-    """Works out a value from spoken words, and perhaps the way to write them in digits."""
+    """From spoken words: their value, and perhaps their text with `numerals` and without."""
 
     of: Callable[[Sequence[str]], Any]
-    in_digits: Callable[[Any], str] | None = None
-    in_words: Callable[[Any], str] | None = None
+    in_digits: Callable[[Sequence[str]], str] | None = None
+    in_words: Callable[[Sequence[str]], str] | None = None
 
 
 class Scope(NamedTuple):
@@ -117,6 +117,10 @@ class Rule(NamedTuple):
 
 def place(line: int, rule: str | None) -> str:
     return f"line {line}, rule <{rule}>" if rule else f"line {line}"
+
+
+def constant(value: Any) -> Value:
+    return Value(lambda words: value)
 
 
 def series(*items: Expansion) -> Expansion:

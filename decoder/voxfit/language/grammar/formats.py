@@ -1,20 +1,32 @@
-"""The formats of a grammar, which are told apart by how the text begins."""
+"""The formats of a grammar, and the signs by which they are told apart."""
 
 import re
 from collections.abc import Container
-from typing import Literal
 
+from voxfit.errors import GrammarError
 from voxfit.language.grammar.automaton import DEFAULT_LIMITS, GrammarLimits
 from voxfit.language.grammar.builtin.grammars import compile_builtin
 from voxfit.language.grammar.compiled import Grammar
 from voxfit.language.grammar.jsgf import compile_jsgf
+from voxfit.language.grammar.srgs.compiler import compile_srgs
 
-Format = Literal["jsgf", "builtin"]
-
-SIGNS: dict[Format, re.Pattern[str]] = {
-    "builtin": re.compile(r"\A\s*+builtin:\S*+\s*+\Z"),
-}
-COMPILERS = {"jsgf": compile_jsgf, "builtin": compile_builtin}
+BUILTIN = re.compile(r"\A\s*+builtin:[^\n]*+\s*+\Z")
+SRGS = re.compile(
+    r"""\A (?: \s | //[^\n]*+ | /\*.*?\*/ )*+
+    (?: \#ABNF | <\?xml\s | <!--(?![^\s<>]*+>\s*+=) | <!DOCTYPE\s
+      | <(?:\w++:)?grammar (?: \s | >(?!\s*+=) )
+      | language \s++ [a-z]{2,3}(?:-\w++)*+ \s*+; | mode \s++ (?:voice|dtmf) \s*+; | root \s++ \$
+      | (?:public\s++|private\s++)? \$[^\W\d]\w*+ \s*+ = )""",
+    re.VERBOSE | re.DOTALL,
+)
+# Also a part of such a file, so that it is refused and not taken for text.
+SENTENCES = re.compile(
+    r"""^[ \t]*+ (?:-[ \t]++)? ["']? (?:intents|sentences|expansion_rules|lists) ["']? : [ \t]*+
+        (?: [\[{] | (?:\#.*+)? \n (?:\s|\#.*+)*+ (?: ["']?[\w-]++["']?: | -[ \t]++["'\[(<{] ) )
+      | ^[ \t]*+ -[ \t]++ sentences:
+      | \A\s*+ \{ (?s:.*?) "intents" \s*+ :""",
+    re.VERBOSE | re.MULTILINE,
+)
 
 
 def compile_grammar(
@@ -27,5 +39,13 @@ def compile_grammar(
     """Whatever shows no sign of another format is JSGF, whose header is optional."""
     limits.check_length(len(text))
     text = text.removeprefix("\ufeff")
-    found = next((name for name, sign in SIGNS.items() if sign.search(text)), "jsgf")
-    return COMPILERS[found](text, lexicon, language=language, limits=limits)
+    if BUILTIN.match(text):
+        return compile_builtin(text, lexicon, language=language, limits=limits)
+    if SRGS.match(text):
+        return compile_srgs(text, lexicon, language=language, limits=limits)
+    try:
+        return compile_jsgf(text, lexicon, language=language, limits=limits)
+    except GrammarError:
+        if SENTENCES.search(text):
+            raise GrammarError("these are sentence templates: give them as `sentences`") from None
+        raise

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Container, Iterator
+from collections.abc import Container
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple, cast
@@ -24,6 +24,7 @@ from voxfit.language.grammar.expansions import (
     series,
     weighted,
 )
+from voxfit.language.grammar.lexemes import Lexeme, Lexemes
 
 _SPECIAL_RULES: dict[str, Expansion] = {"NULL": NULL, "VOID": VOID}
 _SLOT_TAG = re.compile(
@@ -36,12 +37,6 @@ _SLOT_TAG = re.compile(
 class Jsgf(NamedTuple):
     rules: dict[str, Rule]
     has_slots: bool
-
-
-class _Lexeme(NamedTuple):
-    kind: str
-    text: str
-    line: int
 
 
 _LEXEME = re.compile(
@@ -70,18 +65,6 @@ _STRAY_HINTS = {
 def parse_jsgf(text: str, max_nesting: int, lexicon: Container[str], language: str) -> Jsgf:
     """The rules by name. Every reference in them is to one of them."""
     return _Parser(text, max_nesting).grammar(lexicon, language)
-
-
-def _scan(text: str) -> Iterator[_Lexeme]:
-    line = last_line = 1
-    for match in _LEXEME.finditer(re.sub(r"\r\n?", "\n", text)):
-        kind, found = match.lastgroup or "", match[0]
-        if kind != "skip":
-            last_line = line
-            yield _Lexeme(found if kind == "mark" else kind, found, line)
-        line += found.count("\n")
-    while True:
-        yield _Lexeme("end", "", last_line)
 
 
 def _joined(items: list[Expansion]) -> list[Expansion]:
@@ -115,80 +98,78 @@ def _tagged(item: Expansion, tags: list[Slot | FixedSlot]) -> Expansion:
     return item
 
 
-class _Parser:
+class _Parser(Lexemes):
     def __init__(self, text: str, max_nesting: int) -> None:
-        self._lexemes = _scan(text)
-        self._next = next(self._lexemes)
+        super().__init__(text, _LEXEME, _STRAY_HINTS)
         self._max_nesting = max_nesting
         self._name = ""
-        self._rule: str | None = None
         self._references: list[tuple[Reference, str | None]] = []
         self._has_slots = False
 
     def grammar(self, lexicon: Container[str], language: str) -> Jsgf:
-        self._accept("header")
-        if self._accept_keyword("grammar"):
-            self._name = self._expect("word", "the grammar's name").text
-            self._expect(";", "';' after the grammar's name")
+        self.accept("header")
+        if self.accept_keyword("grammar"):
+            self._name = self.expect("word", "the grammar's name").text
+            self.expect(";", "';' after the grammar's name")
         rules: dict[str, Rule] = {}
-        while self._next.kind != "end":
-            self._rule = None
-            if self._accept(";"):  # PocketSphinx passes over a spare one, so its grammars have them
+        while self.next.kind != "end":
+            self.rule = None
+            if self.accept(";"):  # PocketSphinx passes over a spare one, so its grammars have them
                 continue
-            if self._next.text == "import":
-                raise self._fault("imports cannot be resolved: copy the rules into this grammar")
+            if self.next.text == "import":
+                raise self.fault("imports cannot be resolved: copy the rules into this grammar")
             rule = self._definition()
             if rule.name in rules:
                 first = rules[rule.name].line
-                raise self._fault(f"already defined on line {first}: rename one", rule.line)
+                raise self.fault(f"already defined on line {first}: rename one", rule.line)
             rules[rule.name] = rule
         for reference, user in self._references:
             if reference.name in rules:
                 continue
-            self._rule = user
+            self.rule = user
             if not is_builtin(reference.name):
-                raise self._fault(
+                raise self.fault(
                     f"<{reference.name}> is not defined: define it or correct the name",
                     reference.line,
                 )
             try:
                 rules |= builtin_rules(reference.name, lexicon, language)
             except GrammarError as error:
-                raise self._fault(str(error), reference.line) from None
+                raise self.fault(str(error), reference.line) from None
             self._has_slots = True
         return Jsgf(rules, self._has_slots)
 
     def _definition(self) -> Rule:
-        public = self._accept_keyword("public")
-        head = self._expect("rule", "a rule such as 'public <name> = ...;'")
-        name = self._rule = head.text[1:-1]
+        public = self.accept_keyword("public")
+        head = self.expect("rule", "a rule such as 'public <name> = ...;'")
+        name = self.rule = head.text[1:-1]
         if name in _SPECIAL_RULES:
-            raise self._fault("this name is reserved: choose another", head.line)
-        self._expect("=", "'='")
+            raise self.fault("this name is reserved: choose another", head.line)
+        self.expect("=", "'='")
         body = self._choice(0)
-        self._expect(";", "';' at the end of the rule")
+        self.expect(";", "';' at the end of the rule")
         return Rule(name, public, head.line, body)
 
     def _choice(self, depth: int) -> Expansion:
         if depth > self._max_nesting:
             raise LimitError(
-                f"{place(self._next.line, self._rule)}: brackets are nested more than "
+                f"{place(self.next.line, self.rule)}: brackets are nested more than "
                 f"{self._max_nesting} deep: move the inner parts to rules of their own"
             )
-        line = self._next.line
+        line = self.next.line
         options: list[tuple[Expansion, float]] = []
-        while not options or self._accept("|"):
+        while not options or self.accept("|"):
             weight = self._weight()
             items = [self._item(depth)]
-            while self._next.kind in ("word", "quoted", "rule", "(", "["):
+            while self.next.kind in ("word", "quoted", "rule", "(", "["):
                 items.append(self._item(depth))
             options.append((series(*_joined(items)), weight))
         if not any(weight for _, weight in options):
-            raise self._fault("every weight is zero: make at least one positive", line)
+            raise self.fault("every weight is zero: make at least one positive", line)
         return weighted(options)
 
     def _weight(self) -> float:
-        lexeme = self._accept("weight")
+        lexeme = self.accept("weight")
         if lexeme is None:
             return 1.0
         try:
@@ -197,7 +178,7 @@ class _Parser:
         except ValueError:
             weight = math.nan
         if not 0 <= weight < math.inf:
-            raise self._fault(
+            raise self.fault(
                 f"{lexeme.text[:40]} is not a weight: use a number from 0 up, as in /2.5/",
                 lexeme.line,
             )
@@ -206,22 +187,22 @@ class _Parser:
     def _item(self, depth: int) -> Expansion:
         item: Expansion
         optional = repeated = False
-        if lexeme := self._accept("word"):
+        if lexeme := self.accept("word"):
             item = Text(lexeme.text, lexeme.line)
-        elif lexeme := self._accept("quoted"):
+        elif lexeme := self.accept("quoted"):
             item = Text(re.sub(r'\\(["\\])', r"\1", lexeme.text[1:-1]), lexeme.line)
-        elif lexeme := self._accept("rule"):
+        elif lexeme := self.accept("rule"):
             item = self._reference(lexeme)
-        elif lexeme := self._accept("["):
+        elif lexeme := self.accept("["):
             item, optional = self._choice(depth + 1), True
-            self._expect("]", f"']' to close the '[' of line {lexeme.line}")
+            self.expect("]", f"']' to close the '[' of line {lexeme.line}")
         else:
-            lexeme = self._expect("(", "a word, a <rule> or a group")
+            lexeme = self.expect("(", "a word, a <rule> or a group")
             item = self._choice(depth + 1)
-            self._expect(")", f"')' to close the '(' of line {lexeme.line}")
+            self.expect(")", f"')' to close the '(' of line {lexeme.line}")
         inner: list[Slot | FixedSlot] = []
         outer: list[Slot | FixedSlot] = []
-        while operator := self._accept("*", "+", "tag"):
+        while operator := self.accept("*", "+", "tag"):
             optional |= operator.kind == "*"
             repeated |= operator.kind != "tag"
             if tag := _slot_tag(operator.text):
@@ -232,7 +213,7 @@ class _Parser:
             item = Repeat(item, int(not optional), None if repeated else 1)
         return _tagged(item, outer)
 
-    def _reference(self, lexeme: _Lexeme) -> Expansion:
+    def _reference(self, lexeme: Lexeme) -> Expansion:
         name = lexeme.text[1:-1]
         grammar, _, local = name.rpartition(".")
         if grammar and grammar in (self._name, self._name.rpartition(".")[2]):
@@ -240,25 +221,5 @@ class _Parser:
         if name in _SPECIAL_RULES:
             return _SPECIAL_RULES[name]
         reference = Reference(name, lexeme.line)
-        self._references.append((reference, self._rule))
+        self._references.append((reference, self.rule))
         return reference
-
-    def _accept(self, *kinds: str) -> _Lexeme | None:
-        if self._next.kind not in kinds:
-            return None
-        lexeme, self._next = self._next, next(self._lexemes)
-        return lexeme
-
-    def _accept_keyword(self, keyword: str) -> bool:
-        return self._next.text.lower() == keyword and self._accept("word") is not None
-
-    def _expect(self, kind: str, wanted: str) -> _Lexeme:
-        if lexeme := self._accept(kind):
-            return lexeme
-        if self._next.kind == "stray" and self._next.text in _STRAY_HINTS:
-            raise self._fault(_STRAY_HINTS[self._next.text])
-        found = repr(self._next.text[:40]) if self._next.text else "the end of the grammar"
-        raise self._fault(f"expected {wanted}, but found {found}")
-
-    def _fault(self, message: str, line: int | None = None) -> GrammarError:
-        return GrammarError(f"{place(line or self._next.line, self._rule)}: {message}")

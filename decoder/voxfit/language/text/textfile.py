@@ -25,8 +25,10 @@ _BYTE_ORDER_MARKS = (
 )
 # Western text has few accented letters in a row; other scripts in legacy code pages have many.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{5}")
-_JSGF_ENCODING = re.compile(
-    rb"#JSGF +V[\d.]+ +((?:iso|cp|windows|koi|euc|gb|big|s\w*jis)[\w-]*)", re.I
+_DECLARED_ENCODING = re.compile(
+    rb"""(?:#JSGF +V[\d.]+ +|#ABNF +[\d.]+ +|<\?xml[^>]{,50}encoding=["'])"""
+    rb"((?:iso|cp|windows|koi|euc|gb|big|s\w*jis)[\w-]*)",
+    re.I,
 )
 _BLOCK = 1 << 20
 
@@ -113,7 +115,7 @@ def _decode(data: bytes, name: str) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        if declared := _JSGF_ENCODING.match(data):
+        if declared := _DECLARED_ENCODING.match(data):
             with suppress(LookupError, UnicodeError):
                 return data.decode(declared[1].decode())
         if _is_mostly_utf8(data) or _OTHER_SCRIPT.search(data):

@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Container
-from decimal import Decimal
 
 from voxfit.errors import GrammarError, LimitError
 from voxfit.language.grammar.automaton import DEFAULT_LIMITS, GrammarLimits, collector_paused
 from voxfit.language.grammar.builtin import quantities, strings
-from voxfit.language.grammar.builtin.numbers import DIGIT, DIGITS, number
+from voxfit.language.grammar.builtin.numbers import DIGIT, DIGITS, in_digits, number
 from voxfit.language.grammar.builtin.words import say
 from voxfit.language.grammar.compiled import Grammar
 from voxfit.language.grammar.expander import expand
@@ -71,29 +70,26 @@ def builtin_rules(uri: str, lexicon: Container[str], language: str) -> dict[str,
             value = Value(lambda words: " ".join(words) in ("yes", *_YES))
         case "digits":
             body, rules = strings.counted(uri, DIGIT, DIGIT, *_lengths(parameters))
-            value = Value(strings.digits_of, str)
+            value = Value(strings.digits_of, strings.digits_of)
         case "spelling":
             characters = strings.spelling_characters(lexicon)
             body, rules = strings.counted(uri, *characters, *_lengths(parameters))
             value = Value(strings.spelling_of)
         case "phone":
             body, rules = strings.telephone_number(uri)
-            value = Value(strings.digits_of, str)
+            value = Value(strings.digits_of, strings.digits_of)
         case "number":
             body, value = quantities.number_grammar(), Value(number, in_digits)
         case "currency":
             body = quantities.currency_grammar()
-            value = Value(quantities.currency_of, "${:.2f}".format)
+            value = Value(
+                quantities.currency_of, lambda words: f"${quantities.currency_of(words):.2f}"
+            )
         case "date":
             body, value = quantities.date_grammar(), Value(quantities.date_of)
         case _:
-            body, value = quantities.time_grammar(), Value(quantities.time_of, str)
+            body, value = quantities.time_grammar(), Value(quantities.time_of, quantities.time_of)
     return rules | {uri: Rule(uri, False, 0, Tagged(body, value))}
-
-
-def in_digits(value: float) -> str:
-    """Never with an exponent."""
-    return format(Decimal(str(value)), "f")
 
 
 def _read(uri: str) -> tuple[str, dict[str, int]]:

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 
 from voxfit.language.grammar.builtin.words import say
 from voxfit.language.grammar.expansions import NULL, Expansion, one_of, optional, series, weighted
@@ -107,6 +108,10 @@ def number(words: Sequence[str]) -> int | float:
         point = words.index("point")
         return float(f"{whole_number(words[:point])}.{digit_string(words[point + 1 :])}")
     return whole_number(words[:-3]) + 0.5 if words[-1] == "half" else whole_number(words)
+
+
+def in_digits(words: Sequence[str]) -> str:
+    return format(Decimal(str(number(words))), "f")  # never with an exponent
 
 
 def digit_string(words: Sequence[str]) -> str:

@@ -1,0 +1,1 @@
+"""The Speech Recognition Grammar Specification (https://www.w3.org/TR/speech-grammar/)."""

@@ -1,0 +1,1 @@
+"""Home Assistant's sentence templates (https://github.com/OHF-Voice/hassil)."""
