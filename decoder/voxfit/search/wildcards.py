@@ -10,20 +10,18 @@ import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.language.grammar.automaton import Budget
-from voxfit.language.grammar.compiled import Grammar
 from voxfit.language.grammar.expansions import WILDCARD
 from voxfit.language.graph import WordGraph
 from voxfit.numeric.arrays import Floats
 from voxfit.scoring.scorer import Scorer
 from voxfit.search.decode import decode
-from voxfit.search.lattice.lattice import Lattice, WordSpan
+from voxfit.search.lattice.lattice import WordSpan
 from voxfit.search.network import Network
 
 _LOOP_WORDS = 500
-_SENTENCES_COMPARED = 20
 
 
-def common_words(ngram: WordGraph, is_allowed: Callable[[str], bool]) -> dict[str, float]:
+def common_words(ngram: WordGraph, is_allowed: Callable[[str], bool] = bool) -> dict[str, float]:
     """The likeliest unigrams, with their log probabilities."""
     unigrams = int(np.argmin(ngram.backoff_state))
     arcs = slice(*ngram.first_arc[unigrams : unigrams + 2])
@@ -95,17 +93,3 @@ def fill_wildcards(
         ]
         filled[first:last] = within or spans[first:last]
     return filled
-
-
-def posterior_around_wildcards(lattice: Lattice, grammar: Grammar, spoken: Sequence[str]) -> float:
-    """The share of the likeliest sentences that differ from `spoken` only within wildcards."""
-
-    def fixed(words: Sequence[str]) -> list[str]:
-        kept = list(words)
-        for first, last in reversed(grammar.wildcards(words)):
-            kept[first:last] = [WILDCARD]
-        return kept
-
-    sentences, own = lattice.sentences(_SENTENCES_COMPARED), fixed(spoken)
-    alike = sum(share for words, share in sentences if fixed(words) == own)
-    return alike / sum(share for _, share in sentences) if alike else 0.0

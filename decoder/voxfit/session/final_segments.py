@@ -8,15 +8,18 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import expit
 
+from voxfit.language.grammar.compiled import Grammar
 from voxfit.numeric.arrays import Floats
 from voxfit.options import Options
 from voxfit.results import Alternative, Segment, Word
+from voxfit.search.competition import competition
 from voxfit.search.lattice.lattice import Lattice
 from voxfit.search.tasks import Task
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
-from voxfit.search.wildcards import fill_wildcards, posterior_around_wildcards
+from voxfit.search.wildcards import fill_wildcards
 from voxfit.verification.calibration import phrase_columns
 from voxfit.verification.evidence.dictation import dictation_columns
+from voxfit.verification.evidence.phrase import phrase_evidence
 from voxfit.verification.score_cache import CLEARLY_SPEECH, ScoreCache
 from voxfit.verification.terms import terms_of_sentence
 from voxfit.verification.verifier import Verifier
@@ -105,7 +108,7 @@ class SegmentBuilder:
             confidence = fmean(each)
             confidences = [min(each[first:last]) for _, first, last in task.spell(spoken)]
         else:
-            confidence, confidences = self._verify(lattice, arcs, spoken, utterance)
+            confidence, confidences = self._verify(lattice, task.grammar, spoken, utterance)
         words = [
             Word(
                 word=text,
@@ -131,23 +134,23 @@ class SegmentBuilder:
         )
 
     def _verify(
-        self, lattice: Lattice, arcs: list[int], spoken: Sequence[str], utterance: DecodedUtterance
+        self, lattice: Lattice, grammar: Grammar, spoken: Sequence[str], utterance: DecodedUtterance
     ) -> tuple[float, list[float]]:
         """The probability of a grammar's sentence, and of each token: its share of the doubt."""
         verifier, calibration = self._verifier, self._verifier.calibration
         terms = terms_of_sentence(verifier.model, self._task, spoken, self._vocabulary)
-        odds = []
+        posterior, doubts = competition(lattice, grammar, spoken)
+        odds, last = [], 0
         for window in verifier.windows(
             terms, utterance.score_cache, utterance.features, utterance.frames, _WINDOW
         ):
-            words, gaps = calibration.of_places(window.evidence)
+            first, last = last, last + len(window.fit.placement.claim.terms)
+            evidence = phrase_evidence(window, spoken[first:last], doubts[2 * first : 2 * last + 1])
+            words, gaps = calibration.of_phrase_places(evidence)
             odds.append((words, gaps, -np.logaddexp.reduceat(-words, window.token_starts)))
         word_odds, gap_odds, token_odds = map(np.concatenate, zip(*odds, strict=True))
-        posterior = lattice.probability(lattice.words[arcs].tolist())
-        if self._task.grammar and (wildcards := self._task.wildcards(spoken)):
-            posterior = posterior_around_wildcards(lattice, self._task.grammar, spoken)
-            for first, last in wildcards:  # any words may be said there, so none sinks the phrase
-                word_odds[first:last], gap_odds[first : last + 1] = word_odds.max(), gap_odds.max()
+        for first, last in self._task.wildcards(spoken):  # any words may be said there
+            word_odds[first:last], gap_odds[first : last + 1] = word_odds.max(), gap_odds.max()
         whole = float(expit(calibration.phrase(phrase_columns(word_odds, gap_odds, posterior))))
         shares = np.exp(-token_odds - np.logaddexp.reduce(-np.concatenate((token_odds, gap_odds))))
         return whole * lattice.complete, np.minimum(whole**shares, expit(token_odds)).clip(

@@ -40,6 +40,9 @@ class ConfidenceModel(NamedTuple):
         return self._replace(inputs=inputs, first=self.first[[*kept, -1]])
 
 
+_AS_IN_A_CLAIM = ConfidenceModel(("odds",), np.array([[1.0], [0.0]]), np.empty(0))
+
+
 @dataclass(frozen=True)
 class Calibration:
     """Each confidence model gives the log odds that all is well."""
@@ -51,6 +54,8 @@ class Calibration:
     dictation: ConfidenceModel  # of a word that it chose from a language model
     classifier: FrameClassifier | None = None
     score_scale: float = 1.0  # of the likelihoods that all of these were fitted on
+    phrase_word: ConfidenceModel = _AS_IN_A_CLAIM  # of a word of the grammar's sentence
+    phrase_gap: ConfidenceModel = _AS_IN_A_CLAIM
 
     def __post_init__(self) -> None:
         if not 0 < self.score_scale < math.inf:
@@ -73,6 +78,16 @@ class Calibration:
     def of_places(self, evidence: Evidence) -> tuple[Doubles, Doubles]:
         """The log odds of each word and of each gap."""
         return self.word(evidence.words), self.gap(evidence.gaps)
+
+    def with_odds(self, evidence: Evidence) -> Evidence:
+        """Adds what the models of a claim's places say, for those of a phrase's to read."""
+        pairs = zip(evidence, self.of_places(evidence), strict=True)
+        return Evidence(*(c | {"odds": x, "tempered_odds": np.arcsinh(x)} for c, x in pairs))
+
+    def of_phrase_places(self, evidence: Evidence) -> tuple[Doubles, Doubles]:
+        """Like `of_places`, from the columns of `phrase_evidence`."""
+        words, gaps = self.with_odds(evidence)
+        return self.phrase_word(words), self.phrase_gap(gaps)
 
     @classmethod
     def load(cls, folder: Path) -> Self:

@@ -23,7 +23,7 @@ class Grammar:
     Text comes from the `speller` if there is one, as that is quicker, and else from the `parser`.
     Without a parser, every sentence has the same `intent` and no slots. `keys` are the word that
     each key of a telephone stands for. Where `numerals` is taken, it is the language in which to
-    write numbers in digits.
+    write numbers in digits. With `has_intents`, an intent tells the meaning even without slots.
     """
 
     def __init__(
@@ -35,10 +35,11 @@ class Grammar:
         intent: str | None = None,
         keys: Mapping[str, str] | None = None,
         warnings: Sequence[str] = (),
+        has_intents: bool = False,
     ) -> None:
         self.graph, self.keys, self.warnings = graph, keys or {}, tuple(warnings)
         self.has_wildcards = WILDCARD in graph.words
-        self._speller, self._intent = speller, intent
+        self._speller, self._intent, self._has_intents = speller, intent, has_intents
         self._parse = lru_cache(_REMEMBERED_PARSES)(parser.parse) if parser else None
 
     def spell(self, spoken: Sequence[str], numerals: str | None = None) -> list[Spelled]:
@@ -80,9 +81,24 @@ class Grammar:
         """The ranges [first, last) of a sentence's words that are dictation."""
         return [(m.first, m.last) for m in self._matches(spoken) or () if type(m.what) is Wildcard]
 
+    def mean_the_same(self, one: Sequence[str], other: Sequence[str]) -> bool:
+        """Whether two sentences differ only where it does not matter, or within wildcards.
+
+        A grammar that fills slots is taken to have tagged all that matters.
+        """
+        return self._essence(tuple(one)) == self._essence(tuple(other))
+
     def begins(self, spoken: Sequence[str]) -> bool:
         """Whether the words begin a sentence, or are one. Only a grammar with a parser can tell."""
         return self._beginning(spoken) is not None
+
+    def _essence(self, spoken: tuple[str, ...]) -> object:
+        for first, last in reversed(self.wildcards(spoken) if self.has_wildcards else ()):
+            spoken = (*spoken[:first], WILDCARD, *spoken[last:])
+        meaning = self.meaning(spoken) if self._parse else None
+        if meaning and (meaning.slots or self._has_intents):
+            return meaning
+        return [token.text for token in self.spell(spoken)]
 
     def _matches(self, spoken: Sequence[str]) -> list[Match] | None:
         # The graph says no far sooner than the parser.

@@ -14,7 +14,8 @@ from voxfit.numeric.arrays import Doubles
 from voxfit.training.confidence.examples import Claimed, Observations, Observer
 from voxfit.training.confidence.fit import Examples, fit_confidence_model, fit_places
 from voxfit.training.confidence.frame_classifier import train_classifier
-from voxfit.verification.calibration import PART, Calibration, claim_columns, phrase_columns
+from voxfit.training.confidence.phrase_fit import fit_phrases
+from voxfit.verification.calibration import PART, Calibration, claim_columns
 from voxfit.verification.evidence.window import INSERTION_COLUMNS, SUBSTITUTION_COLUMNS
 
 _CALIBRATION_RECORDINGS = 1000  # of each corpus, counting a lone word as half
@@ -105,11 +106,8 @@ def fit_calibration(seen: Observations, fallback: Calibration) -> Calibration:
         weight = np.array([claimed.weight for claimed in seen.claimed])
         fitted = replace(fitted, claim=fit_confidence_model(Examples(rows, is_true, weight)))
 
-    is_right = np.array([chosen.is_right for chosen in seen.chosen])
-    if _is_enough(is_right):
-        rows = [phrase_columns(*fitted.of_places(c.evidence), c.posterior) for c in seen.chosen]
-        phrases = Examples(rows, is_right, np.ones(len(rows)))
-        fitted = replace(fitted, phrase=fit_confidence_model(phrases))
+    if _is_enough(np.array([chosen.is_wrong.any() for chosen in seen.chosen])):
+        fitted = fit_phrases(seen.chosen, fitted)
 
     is_right = np.concatenate([[], *(right for _, right in seen.dictated)])
     if _is_enough(is_right):

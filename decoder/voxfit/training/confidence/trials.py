@@ -5,12 +5,16 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from rapidfuzz.distance import Levenshtein
+from rapidfuzz.process import extract
+
 from voxfit.language.lexicon.dictionary import Lexicon, Pronunciation
 
 Words = tuple[str, ...]
 
 _SHORTEST_CHANGED_WORD = 3  # letters; whether "a" was said, even transcribers often cannot tell
 _SIMILAR_LENGTH = 0.15
+_FUNCTION_WORDS = 6  # the commonest, such as "a" and "of", which are often hardly said
 
 
 class Trial(NamedTuple):
@@ -35,6 +39,9 @@ class TrialMaker:
         for word in self._vocabulary:
             for pattern in _patterns(lexicon[word][0]):
                 self._alike[pattern].append(word)
+        self._sounds = {word: lexicon[word][0] for word in self._vocabulary}
+        in_sentences = Counter(word for words in transcripts if len(words) > 1 for word in words)
+        self.function_words = {word for word, _ in in_sentences.most_common(_FUNCTION_WORDS)}
 
     def others(self, words: Words, count: int) -> list[Words]:
         """Up to `count` different transcripts of about the same length."""
@@ -68,6 +75,34 @@ class TrialMaker:
         length = self._random.choice((1, 1, self._random.randrange(1, len(words))))
         at = self._random.randrange(len(words) - length + 1)
         return Trial("part", at, words[at : at + length])
+
+    def near_misses(self, words: Words) -> list[Words]:
+        """Up to two sentences with one word, however short, changed, added or left out."""
+        draw = self._random
+        places = [at for at, word in enumerate(words) if word not in self.function_words]
+        if not places or not self._vocabulary:
+            return []
+        at = draw.choice(places)
+        misses = [(*words[:at], word, *words[at + 1 :]) for word in self.similar(words[at], 1)]
+        at, word = draw.choice(places), self._any_word()
+        if len(words) > 1 and draw.random() < 0.4:
+            misses.append(words[:at] + words[at + 1 :])
+        elif len(words) > 1 and draw.random() < 0.5 and self._differ(word, words[at]):
+            misses.append((*words[:at], word, *words[at + 1 :]))
+        else:
+            misses += [(*words[:at], w, *words[at + 1 :]) for w in self.similar(words[at], 1)]
+        return list(dict.fromkeys(misses))
+
+    def similar(self, word: str, count: int) -> list[str]:
+        """Up to `count` words that are one phone away, or as often two."""
+        if word not in self._sounds:
+            return []
+        sounds, distance = self._sounds, Levenshtein.distance
+        found = extract(sounds[word], sounds, scorer=distance, limit=None, score_cutoff=2)
+        rings = [[w for _, d, w in found if d == n and self._differ(word, w)] for n in (1, 2)]
+        rings = [ring for ring in rings if ring]
+        drawn = (self._random.choice(self._random.choice(rings)) for _ in range(count) if rings)
+        return list(dict.fromkeys(drawn))
 
     def _any_word(self) -> str:
         return self._random.choices(self._vocabulary, self._weights)[0]

@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from voxfit.models.model import Model
+from voxfit.search.wildcards import common_words
 from voxfit.verification.alignment import AlignedWindow
 from voxfit.verification.evidence.columns import Evidence, gather_evidence
 from voxfit.verification.evidence.insertions import InsertionGains, Insertions
 from voxfit.verification.evidence.realignment import Realignment, realignment_of
+from voxfit.verification.evidence.similar_words import SimilarWordGains, SimilarWords
 from voxfit.verification.evidence.substitutions import (
     SubstitutionGains,
     Substitutions,
@@ -34,6 +36,8 @@ class EvidenceGatherer:
         logp_of = pronunciation_logps(model)
         self.substitutions = Substitutions(model.acoustic, logp_of)
         self.insertions = Insertions(logp_of)
+        self.similar_words = SimilarWords(logp_of)
+        self.common_words = common_words(model.word_graph) if model.word_graph else {}
         kinds = SUBSTITUTION_COLUMNS, INSERTION_COLUMNS
         self.skipped = {name for kind in kinds if kind.isdisjoint(wanted) for name in kind}
 
@@ -48,6 +52,10 @@ class Window(AlignedWindow):
     @cached_property
     def substitution_gains(self) -> SubstitutionGains:
         return self.gatherer.substitutions.gains(self.fit.placement, self._realignment)
+
+    @cached_property
+    def similar_word_gains(self) -> SimilarWordGains:
+        return self.gatherer.similar_words.gains(self.fit.placement, self._realignment)
 
     @cached_property
     def evidence(self) -> Evidence:

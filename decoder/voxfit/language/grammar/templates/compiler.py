@@ -67,4 +67,4 @@ def compile_sentences(
     except RecursionError:
         raise LimitError("a sentence is too long, or is nested too deeply: split it") from None
     parser = ChartParser(templates.with_skip_words, {}, tokeniser.tokens)
-    return Grammar(graph, parser=parser, warnings=templates.warnings)
+    return Grammar(graph, parser=parser, warnings=templates.warnings, has_intents=True)

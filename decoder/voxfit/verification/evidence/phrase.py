@@ -1,0 +1,43 @@
+"""What speaks for and against each word and gap of a sentence that the search chose.
+
+A claim is as likely false as true, but a grammar's sentence is the best fit of many, and mostly
+right. So it should fall only to a better account of the speech: another sentence, a similar word,
+or no word at all.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from voxfit.numeric.arrays import Doubles
+from voxfit.verification.evidence.columns import Columns, Evidence
+from voxfit.verification.evidence.measures import LOWEST_GAIN, LOWEST_ODDS, WORD_WEIGHT
+from voxfit.verification.evidence.window import Window
+
+_SURE = 1e-3
+_RARE_LOGP = -7.0
+
+
+def phrase_evidence(window: Window, spoken: Sequence[str], doubts: Doubles) -> Evidence:
+    """The window's own, with more columns. `doubts` are those of its words' `Competition`."""
+    claimed, (gain, word_logp) = window.evidence, window.similar_word_gains
+    common = window.gatherer.common_words
+
+    def best_odds(weight: float) -> Doubles:
+        return np.arcsinh(((weight * gain + word_logp).max(axis=1, initial=LOWEST_ODDS) + 9) / 4)
+
+    words = {
+        "similar_word": np.arcsinh(gain.max(axis=1, initial=LOWEST_GAIN) / 15),
+        "likely_similar_word": best_odds(WORD_WEIGHT),
+        "common_similar_word": best_odds(WORD_WEIGHT / 2),
+        "similar_words": np.log1p((gain > 0).sum(axis=1)),
+        # The commonest words are hardly said at all, and are not to be missed.
+        "commonness": np.array([max(common.get(w, _RARE_LOGP), _RARE_LOGP) for w in spoken]),
+    }
+    return Evidence(
+        claimed.words | words | _competing(doubts[1::2]), claimed.gaps | _competing(doubts[::2])
+    )
+
+
+def _competing(doubts: Doubles) -> Columns:
+    return {"competitor": np.log((doubts + _SURE) / (1 - doubts + _SURE))}
