@@ -45,7 +45,7 @@ class MainTalker:
                 return False
             edge = (end - start) // 5  # which may belong to the next word
             middle = np.sort(energies[start + edge : end - edge])
-            return bool(_is_below(middle[-_HALF_SYLLABLE:].min(), loudest))
+            return bool(_is_below(middle[-_HALF_SYLLABLE:].mean(), loudest))
 
         return [span for index, span in enumerate(spans) if is_faint(index, *span)]
 
