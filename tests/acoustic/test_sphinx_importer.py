@@ -3,7 +3,6 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import pocketsphinx
 import pytest
 
 from tests.support import needs
@@ -18,12 +17,10 @@ from voxfit.acoustic.sphinx.importer import (
 from voxfit.acoustic.sphinx.parameters import read_gaussians, read_sendump
 from voxfit.errors import ModelError
 
-ENGLISH = Path(pocketsphinx.get_model_path("en-us/en-us"))
-
 
 @pytest.fixture(scope="module")
 def english():
-    return read_acoustic_model(ENGLISH)
+    return read_acoustic_model(needs.sphinx_english("en-us"))
 
 
 @pytest.mark.parametrize("order", "<>")
@@ -63,7 +60,7 @@ def test_triphones_are_those_that_pocketsphinx_aligns(english):
     """Made-up words bring rare contexts, which need the back-off."""
     rng = np.random.default_rng(0)
     speech = [p for p, filler in zip(english.phones, english.is_filler, strict=True) if not filler]
-    decoder = pocketsphinx.Decoder(
+    decoder = needs.pocketsphinx().Decoder(
         lm=None, dict=None, bestpath=False, beam=0, wbeam=0, pbeam=0, loglevel="FATAL"
     )
     pcm, compared = SAMPLES["weather"].pcm, 0
@@ -97,7 +94,7 @@ def _decode(decoder, pcm):
 
 
 def test_collapsed_gaussians_cannot_dominate(english):
-    stored, _ = read_gaussians(ENGLISH / "variances")
+    stored, _ = read_gaussians(needs.sphinx_english("en-us/variances"))
     collapsed = np.argwhere(stored.reshape(42, 128, 3, 13).min(axis=3) < 1e-4)
     assert len(collapsed) == 18
     for codebook, gaussian, stream in collapsed:
@@ -116,7 +113,7 @@ def test_a_state_keeps_its_only_gaussian_even_if_collapsed(tmp_path):
 
 
 def test_quantised_weights_nearly_sum_to_one():
-    totals = read_sendump(ENGLISH / "sendump", 5126, 3, 128).sum(axis=2)
+    totals = read_sendump(needs.sphinx_english("en-us/sendump"), 5126, 3, 128).sum(axis=2)
     assert totals.min() > 0.9
     assert totals.max() <= 1
 
@@ -180,7 +177,7 @@ def test_damaged_files_give_a_model_error(tmp_path, name):
 
 
 def test_one_changed_bit_fails_the_checksum(tmp_path):
-    data = bytearray((ENGLISH / "means").read_bytes())
+    data = bytearray((needs.sphinx_english("en-us/means")).read_bytes())
     data[1000] ^= 1
     (tmp_path / "means").write_bytes(data)
     with pytest.raises(ModelError, match="checksum"):

@@ -1,6 +1,4 @@
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -97,7 +95,8 @@ def test_a_g2p_is_learnt_from_the_lexicon(sources, tmp_path, own_cache):
 def test_the_classic_model_is_converted_again_only_when_its_inputs_change(
     sources, tmp_path, own_cache, monkeypatch
 ):
-    monkeypatch.setattr(classic, "sphinx_sources", lambda: sources)
+    monkeypatch.setattr(classic, "ARCHIVE", tmp_path / "cmu.zip")
+    classic.write_archive(*sources, classic.ARCHIVE)
     monkeypatch.setattr(classic, "MEAN_PRIOR", tmp_path / "prior")
 
     def converts():
@@ -108,6 +107,7 @@ def test_the_classic_model_is_converted_again_only_when_its_inputs_change(
     MeanPrior.flat(13, 1.0).save(tmp_path / "prior")
     assert [converts(), converts()] == [True, False]
     sources[1].write_text("ab A B\n")
+    classic.write_archive(*sources, classic.ARCHIVE)
     assert [converts(), converts()] == [True, False]
     MeanPrior.flat(13, 2.0).save(tmp_path / "prior")
     assert classic.classic_model().front_end.prior.wide.silence[0] == -30
@@ -117,16 +117,17 @@ def test_the_classic_model_is_converted_again_only_when_its_inputs_change(
 
 def test_the_classic_model(classic_model):
     assert classic_model.name == "en-us-classic"
+    assert classic_model.fingerprint == "4d36a890b3d35b1b"  # Users' profiles name it.
     assert classic_model.acoustic.weights.shape == (5126, 3, 128)
     assert classic_model.lexicon["speech"] == (("S", "P", "IY", "CH"),)
     assert classic_model.part("mean_prior") == SHIPPED / "en-us-classic" / "mean_prior"
 
 
-def test_the_default_model_does_not_import_pocketsphinx(model):
-    script = """
-import sys
-from voxfit.models.default import default_model
-default_model()
-sys.exit("pocketsphinx" in sys.modules)
-"""
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+def test_a_damaged_or_missing_archive_is_explained(tmp_path, own_cache, monkeypatch):
+    start = classic.ARCHIVE.read_bytes()[:100_000]
+    monkeypatch.setattr(classic, "ARCHIVE", tmp_path / "cmu.zip")
+    with pytest.raises(ModelError, match="missing: install voxfit again"):
+        classic.classic_model()
+    classic.ARCHIVE.write_bytes(start)
+    with pytest.raises(ModelError, match=r"damaged .*install voxfit again"):
+        classic.classic_model()

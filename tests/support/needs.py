@@ -1,5 +1,6 @@
 """Things from outside the repository that some tests need. Each skips by name when absent."""
 
+import importlib.util
 import os
 import shutil
 from pathlib import Path
@@ -25,6 +26,18 @@ def path(location, name):
     if not Path(location).exists():
         pytest.skip(f"needs {name}")
     return Path(location)
+
+
+def pocketsphinx():
+    """The package, which has wheels for only some Pythons."""
+    if importlib.util.find_spec("pocketsphinx") is None:
+        pytest.skip("needs the pocketsphinx package")
+    return importlib.import_module("pocketsphinx")
+
+
+def sphinx_english(name):
+    """A file or folder of CMU's US English model, as that package has it."""
+    return Path(pocketsphinx().get_model_path("en-us")) / name
 
 
 def sphinx_testdata():

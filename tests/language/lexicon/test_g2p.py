@@ -2,15 +2,12 @@
 
 import itertools
 import random
-from pathlib import Path
 
 import numpy as np
-import pocketsphinx
 import pytest
 from rapidfuzz.distance import Levenshtein
 
 from voxfit.errors import ModelError, TextError
-from voxfit.language.lexicon.dictionary import read_lexicon
 from voxfit.language.lexicon.g2p import G2P
 from voxfit.language.lexicon.graphone_model import WORD_END, WORD_START, best_sequences, estimate
 
@@ -30,8 +27,8 @@ def regular():
     return G2P.train(dict(entries[:100])), dict(entries[100:])
 
 
-def test_phone_error_rate_on_held_out_english():
-    lexicon = read_lexicon(Path(pocketsphinx.get_model_path("en-us/cmudict-en-us.dict")))
+def test_phone_error_rate_on_held_out_english(classic_model):
+    lexicon = classic_model.lexicon
     words = random.Random(0).sample(list(lexicon), len(lexicon))
     g2p = G2P.train({word: lexicon[word] for word in words[2000:]})
     errors = phones = 0

@@ -1,16 +1,15 @@
 import gzip
 import math
 import random
-from pathlib import Path
 
-import pocketsphinx
 import pytest
 
+from tests.support import needs
 from voxfit.errors import ModelError
 from voxfit.language.ngram.arpa import parse_arpa, write_arpa
 from voxfit.language.ngram.files import read_ngram
+from voxfit.language.ngram.packed import pack_ngram, unpack_ngram
 
-ENGLISH = Path(pocketsphinx.get_model_path("en-us"))
 ARPA = """\\data\\
 ngram 1=4
 ngram 2=2
@@ -31,7 +30,7 @@ ngram 2=2
 
 def assert_matches_pocketsphinx(ngram, path):
     """Compare on listed n-grams of every order, and on the same with one word changed."""
-    reference = pocketsphinx.NGramModel.readfile(str(path))
+    reference = needs.pocketsphinx().NGramModel.readfile(str(path))
     rng = random.Random(0)
     for table in ngram.tables():
         for row in rng.choices(range(len(table.ids)), k=500):
@@ -43,10 +42,10 @@ def assert_matches_pocketsphinx(ngram, path):
                 assert ngram.logp(gram[-1], gram[:-1]) == pytest.approx(expected, abs=5e-4)
 
 
-def test_default_trigram_matches_pocketsphinx():
-    ngram = read_ngram(ENGLISH / "en-us.lm.bin")
+def test_the_shipped_trigram_matches_pocketsphinx(classic_model):
+    ngram = classic_model.ngram
     assert ngram.counts == (72_547, 2_051_541, 1_669_625)
-    assert_matches_pocketsphinx(ngram, ENGLISH / "en-us.lm.bin")
+    assert_matches_pocketsphinx(ngram, needs.sphinx_english("en-us.lm.bin"))
     graph = ngram.to_graph()
     graph.validate()
     for sentence in ("", "the cat sat on the mat", "zebra of of quantum i don't know"):
@@ -54,7 +53,7 @@ def test_default_trigram_matches_pocketsphinx():
 
 
 def test_arpa_matches_pocketsphinx(tmp_path):
-    write_arpa(read_ngram(ENGLISH / "en-us-phone.lm.bin"), tmp_path / "phones.arpa")
+    write_arpa(read_ngram(needs.sphinx_english("en-us-phone.lm.bin")), tmp_path / "phones.arpa")
     assert_matches_pocketsphinx(read_ngram(tmp_path / "phones.arpa"), tmp_path / "phones.arpa")
 
 
@@ -62,8 +61,8 @@ def test_arpa_matches_pocketsphinx(tmp_path):
 def as_trie(tmp_path):
     def as_trie(arpa):
         (tmp_path / "source.arpa").write_text(arpa)
-        model = pocketsphinx.NGramModel.readfile(str(tmp_path / "source.arpa"))
-        model.write(str(tmp_path / "model.lm.bin"), pocketsphinx.NGramModel.str_to_type("bin"))
+        model = needs.pocketsphinx().NGramModel.readfile(str(tmp_path / "source.arpa"))
+        model.write(str(tmp_path / "model.lm.bin"), model.str_to_type("bin"))
         return tmp_path / "model.lm.bin"
 
     return as_trie
@@ -82,6 +81,15 @@ def test_tries_of_every_order(as_trie, order):
     trie, text = read_ngram(as_trie(arpa)), parse_arpa(arpa, "source")
     for words in ("abcde", "abcda", "bcdeb", "edcba"):
         assert trie.score(words) == pytest.approx(text.score(words), abs=1e-3)
+
+
+@pytest.mark.parametrize("arpa", [ARPA, ARPA.replace("-0.5\n", "-0.0\n").replace("-0.25", "0.3")])
+def test_packing_changes_no_bit(arpa):
+    ngram = parse_arpa(arpa, "source")
+    unpacked = unpack_ngram(pack_ngram(ngram))
+    assert unpacked.words == ngram.words
+    for ours, theirs in zip(unpacked.levels, ngram.levels, strict=True):
+        assert [array.tobytes() for array in ours] == [array.tobytes() for array in theirs]
 
 
 def test_a_damaged_trie_is_read_or_refused(as_trie):
