@@ -24,7 +24,6 @@ from benchmarks.support.table import Table
 from voxfit import Options, Profile, Recognizer
 from voxfit.adaptation.adapt import Recording, adapt
 from voxfit.adaptation.context import AdaptationContext
-from voxfit.adaptation.data import AdaptationData
 from voxfit.adaptation.methods.stacks import Fitter, candidates
 from voxfit.adaptation.recordings import gather
 from voxfit.corpus.reader import Utterance, read_corpus
@@ -67,7 +66,7 @@ class Benchmark:
                 if not (paths := {m: path for m, path in paths.items() if not path.exists()}):
                     continue
                 prepared = gather(context, _recordings(taught, seconds))
-                fitter = Fitter(context, AdaptationData(model.acoustic, prepared.utterances))
+                fitter = Fitter(context, context.data(prepared.utterances))
                 for method, path in paths.items():
                     transforms = fitter.fit(candidates(method, seconds)[0])
                     profile = Profile(

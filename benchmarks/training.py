@@ -18,7 +18,6 @@ from benchmarks.support.speech import Corpus
 from benchmarks.support.table import Table
 from voxfit import Options, Profile, Recognizer, Recording
 from voxfit.adaptation.context import AdaptationContext
-from voxfit.adaptation.data import AdaptationData
 from voxfit.adaptation.methods.stacks import Fitter
 from voxfit.adaptation.recordings import gather
 from voxfit.evaluation import Report, count_errors, evaluate
@@ -94,7 +93,7 @@ def _profiles(
     context: AdaptationContext, recordings: list[Recording], stacks: list[tuple[str, ...]]
 ) -> list[Profile]:
     model, prepared = context.model, gather(context, recordings)
-    fitter = Fitter(context, AdaptationData(model.acoustic, prepared.utterances))
+    fitter = Fitter(context, context.data(prepared.utterances))
     return [
         Profile(model.name, model.fingerprint, "auto", prepared.mean, fitter.fit(stack))
         for stack in stacks

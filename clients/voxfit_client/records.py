@@ -83,6 +83,8 @@ class JobResult(Answer):
     profile: int | None
     reason: str | None = None
     method: str | None = None
+    stages: list[str] = Field(default_factory=list)
+    tried: list[dict[str, Any]] = Field(default_factory=list)
     before: dict[str, Any] | None = None
     after: dict[str, Any] | None = None
     set_aside: list[SetAside] = Field(default_factory=list)

@@ -81,7 +81,8 @@ def test_auto_refines_plenty_of_speech_if_held_back_speech_agrees(model, digits,
     monkeypatch.setattr(stacks, "_LITTLE_SECONDS", 0)
     monkeypatch.setattr("voxfit.adaptation.adapt.compare", lambda *_: Verdict(True, "agreed"))
     profile, report = adapt(model, digits[:16], options=TASK)
-    assert report.stages == ["mean", "fmllr", "mllr", "map", "mcelr-quickprop"]
+    assert report.stages[-len(report.tried[-1].stages) :] == report.tried[-1].stages
+    assert {"mrl-mst", "mcelr-quickprop"} <= {trial.stages[-1] for trial in report.tried}
     Profile.from_bytes(profile.to_bytes()).check_fits(model)
     assert profile.changes.shifts is not None
     assert report.after.log_posterior > report.before.log_posterior
@@ -228,6 +229,6 @@ def test_the_command_writes_a_profile_only_if_it_helps(digits, model, tmp_path, 
         files[-1].with_suffix(".txt").write_text(utterance.text)
     flags = "--method", "mllr", "--variances", "--options", json.dumps(TASK), "--format", "json"
     status, out, _ = voxfit(*files, *flags)
-    assert (status, json.loads(out)["stages"]) == (0, ["mean", "mllr+variances"])
+    assert (status, json.loads(out)["stages"][-1]) == (0, "mllr+variances")
     Profile.load(tmp_path / "p").check_fits(model)
     assert get_args(adapt_command.Method) == METHODS

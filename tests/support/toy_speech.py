@@ -1,5 +1,6 @@
 """Speech drawn from a small random model, for methods whose right answer is then known."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,11 +20,16 @@ SHAPES = {
     "continuous": {"streams": (4,)},
     "tied": {"streams": (2, 3), "codebooks": 6, "gaussians": 8},
     "semi-continuous": {"streams": (3, 2), "codebooks": 1, "gaussians": 24},
+    "one variance": {"streams": (4,), "gaussians": 1},
 }
 
 
 def toy_model(shape):
-    return random_acoustic(np.random.default_rng(1), skips=False, **SHAPES[shape])
+    acoustic = random_acoustic(np.random.default_rng(1), skips=False, **SHAPES[shape])
+    if shape != "one variance":
+        return acoustic
+    own = np.arange(len(acoustic.means), dtype=np.int32)
+    return replace(acoustic, codebook_of=own, variances=np.ones_like(acoustic.variances))
 
 
 def toy_data(acoustic, count, *, speaker=None, distort=lambda frames: frames, seed=0):
@@ -56,10 +62,10 @@ def draw(acoustic, states, rng):
     return rng.normal(acoustic.means[where], np.sqrt(acoustic.variances[where]))
 
 
-def toy_context(acoustic, beam=14.0):
+def toy_context(acoustic, beam=14.0, scale=1.0):
     """What MCELR needs of a setting, for a loop over the words."""
     graph = WordGraph.from_arcs([(0, word, 0, -1.6) for word in LEXICON], {0: 0.0})
-    tuning = Tuning(0.3, 0.3, beam=2 * beam, word_beam=beam, lattice_beam=beam)
+    tuning = Tuning(0.3 * scale, 0.3, beam=2 * beam, word_beam=beam, lattice_beam=beam)
 
     def scorer(transforms, _name=None):
         source = GaussianSource(transforms.apply(acoustic))
@@ -67,4 +73,6 @@ def toy_context(acoustic, beam=14.0):
         return Scorer("raw", heard, None, tuning)
 
     task = SimpleNamespace(network=build_network(graph, LEXICON.get, acoustic), grammar=None)
-    return SimpleNamespace(task=task, graph=graph, task_words=set(LEXICON), scorer=scorer)
+    context = SimpleNamespace(task=task, graph=graph, task_words=set(LEXICON), scorer=scorer)
+    context.with_word_loop = lambda _: context
+    return context

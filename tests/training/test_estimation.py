@@ -12,7 +12,7 @@ from voxfit.language.graph import WordGraph
 from voxfit.scoring.scorer import Tuning
 from voxfit.training.discriminative import mmi
 from voxfit.training.discriminative.mce import discriminative_examples, mce_steps
-from voxfit.training.discriminative.mnle import Rule, corrections_of, mnle_steps
+from voxfit.training.discriminative.mnle import PUBLISHED, Rule, corrections_of, mnle_steps
 from voxfit.training.discriminative.quick_scores import quick_source
 from voxfit.training.gmm import ldp
 from voxfit.training.gmm.mixtures import reestimate, split
@@ -155,7 +155,7 @@ def test_mnle_corrections_are_the_slopes_of_its_objective(scale):
         np.testing.assert_allclose(-slopes, corrections[:, column], atol=1e-4)
 
 
-@pytest.mark.parametrize("rule", [Rule(), Rule(rate=0.02, scale=None, means_only=False)])
+@pytest.mark.parametrize("rule", [Rule(), PUBLISHED])
 def test_mnle_raises_the_normalised_likelihood(as_data, rule):
     data, model = as_data(sample(spread=2.5)), known_model(2.5)
     data.align(model)
@@ -163,6 +163,38 @@ def test_mnle_raises_the_normalised_likelihood(as_data, rule):
     models[-1].validate()
     assert objectives[-1] > objectives[0]
     np.testing.assert_array_equal(models[-1].means[:3], model.means[:3])  # silence
+
+
+def test_a_published_mnle_step_is_the_papers_formula(as_data):
+    utterances, flat = sample(spread=2.5), known_model(2.5)
+    data, means = as_data(utterances), flat.means + np.float32([[-0.5], [0.5]])
+    variances, weights = np.full_like(means, 6), np.full((15, 1, 2), 0.5, np.float32)
+    model = replace(flat, means=means, variances=variances, weights=weights)
+    data.align(model)
+    frames, states = map(np.concatenate, zip(*(read() for read in data.paths(model)), strict=True))
+    densities = stats.norm.pdf(frames[:, None, None], means, 6**0.5).prod(axis=3)  # (T, N, K)
+    is_rival = model.state_phone != model.state_phone[states, None]  # all 12 fit in a cohort
+
+    def shares(wanted):
+        chosen = densities * wanted[..., None]
+        return chosen / chosen.sum(axis=(1, 2), keepdims=True)
+
+    own, taken = shares(states[:, None] == np.arange(15)), PUBLISHED.rate * shares(is_rival)
+    counts, less = own.sum(axis=0)[..., None] + 20, taken.sum(axis=0)[..., None]
+    mean = (counts * means - np.einsum("tnk,td->nkd", taken, frames)) / (counts - less)
+    square = counts * (variances + means**2) - np.einsum("tnk,td->nkd", taken, frames**2)
+    weight = 0.5 * (own.sum(axis=(0, 2))[:, None] + 20) - less[..., 0]
+
+    found, _ = next(mnle_steps(model, data, PUBLISHED))
+
+    for name, expected in (
+        ("means", mean),
+        ("variances", square / (counts - less) - mean**2),
+        ("weights", (weight / weight.sum(axis=1, keepdims=True))[:, None]),
+    ):
+        moved = (expected - getattr(model, name))[3:]
+        error = getattr(found, name)[3:] - expected[3:]
+        assert np.abs(error).mean() < 0.15 * np.abs(moved).mean(), name
 
 
 def test_quick_scores_are_those_of_each_states_best_gaussian():

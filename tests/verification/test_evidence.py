@@ -73,6 +73,19 @@ def test_a_words_deficits(window):
     np.testing.assert_allclose(4 * np.sinh(words["worst_150_ms"]), worst, atol=1e-4)
 
 
+def test_a_words_transformed_scores(window):
+    quantised, states = window.views.evidence, window.fit.placement.path.states
+    own = -COST_UNIT * quantised.costs[np.arange(len(states)), states]
+    phones = quantised.phone_maxima.max(axis=2).astype(float)
+    is_other = np.arange(phones.shape[1]) != quantised.quantiser.acoustic.state_phone[states, None]
+    ratios = own - np.log((np.exp(phones) * is_other).sum(axis=1) + 1e-12)
+    weights = np.exp(-0.3 * (phones > own[:, None]).sum(axis=1))
+    words, spans = window.evidence.words, window.fit.placement.spans
+    for found, by_frame in (4 * np.sinh(words["all_others"]), ratios), (words["wmr"], weights):
+        means = [by_frame[start:end].sum() / max(end - start, 1) for start, end in spans]
+        np.testing.assert_allclose(found, means, atol=1e-4)
+
+
 def test_words_and_gaps_share_out_the_frames(window):
     words, gaps = window.evidence
     assert np.expm1(words["frames"]).sum() + np.expm1(gaps["frames"]).sum() == pytest.approx(

@@ -43,6 +43,9 @@ def command(
     identity: Annotated[
         bool, typer.Option("--identity", help="Start mrl or mcelr from the identity.")
     ] = False,
+    published: Annotated[
+        bool, typer.Option("--published", help="Run mrl or mcelr as its paper does. Slow.")
+    ] = False,
     text: Annotated[
         list[str] | None,
         typer.Option("--text", metavar="TEXT", help="The words of each recording, in order."),
@@ -79,7 +82,7 @@ def command(
         profile, report = adapt(
             recognizer.model,
             recordings,
-            method + "+variances" * variances + "+identity" * identity,
+            method + "+variances" * variances + "+identity" * identity + "+published" * published,
             options,
             current=stored["profile"],
             language_model=stored["language_model"],
@@ -113,6 +116,10 @@ def _file(path: Path, text: str | None) -> "Recording":
 
 def _as_text(report: "Report", out: Path) -> str:
     lines = [f"Set aside {name}: {reason}" for name, reason in report.set_aside]
+    for trial in report.tried:
+        result = f": {trial.figures.errors} errors" if trial.figures else ""
+        unmoved = "" if trial.moved else f" ({trial.stages[-1]} did not move)"
+        lines.append(f"Tried {', '.join(trial.stages)}{unmoved}{result}")
     if report.before and report.after:
         lines.append(
             f"Word errors on {report.held_back_seconds:.0f} s held back of {report.seconds:.0f} s: "

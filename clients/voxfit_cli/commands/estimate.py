@@ -26,6 +26,9 @@ def estimate(
         float, typer.Option(min=0.1, help="The most speech, from other speakers, to tune on.")
     ] = 20,
     calibrate: Annotated[bool, typer.Option(help="Also calibrate confidences.")] = True,
+    published: Annotated[
+        bool, typer.Option("--published", help="Cohorts and regressions as in their papers.")
+    ] = False,
 ) -> None:
     """Fit a model's scorers and confidences to a transcribed corpus, in the model's folder."""
     from voxfit.corpus.reader import read_corpus
@@ -49,6 +52,7 @@ def estimate(
         scorers=scorer,
         minutes=minutes,
         tuning_minutes=tuning_minutes,
+        published=published,
     )
     print(out)
     if calibrate:

@@ -57,6 +57,10 @@ def command(
     mnle: Mnle = True,
     mmi: Mmi = True,
     mce: Mce = True,
+    published: Annotated[
+        bool,
+        typer.Option("--published", help="MNLE, LDP and the scorers as in their papers."),
+    ] = False,
     skip_bad: SkipBad = False,
     keep_work: KeepWork = False,
     jobs: Jobs = None,
@@ -79,6 +83,7 @@ def command(
         mnle=mnle,
         mmi=mmi,
         mce=mce,
+        published=published,
     )
     with reporting(jobs) as workers:
         model = train(

@@ -25,7 +25,7 @@ function describe(job) {
   }
 }
 
-function errorRates({ before, after, published, reason }) {
+function errorRates({ before, after, published, reason, stages = [] }) {
   if (!before || !after) return [];
   const worst = Math.max(before.error_rate, after.error_rate) || 1;
   const figure = (name, rate) => {
@@ -36,6 +36,9 @@ function errorRates({ before, after, published, reason }) {
     figure("Errors before", before.error_rate),
     figure("Errors after", after.error_rate),
     make("p", { className: "footnote" }, "Measured on recordings held back from adaptation."),
+    ...(published && stages.length
+      ? [make("p", { className: "footnote" }, `The methods that won: ${stages.join(", ")}.`)]
+      : []),
     // The rates alone may not show why, as when they are equal.
     ...(published ? [make("p", { className: "footnote" }, sentence(reason))] : []),
   ];

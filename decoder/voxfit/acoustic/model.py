@@ -100,6 +100,11 @@ class AcousticModel:
         return self.weights.shape[1:] == (1, 1) and np.array_equal(self.codebook_of, states)
 
     @cached_property
+    def has_one_variance(self) -> bool:
+        """Whether the states differ only in their means, as in the output layer of a network."""
+        return self.is_single and bool((self.variances == self.variances.flat[0]).all())
+
+    @cached_property
     def fingerprint(self) -> str:
         """A digest of the whole model: equal models have equal fingerprints."""
         digest = hashlib.sha256(f"{' '.join(self.phones)} {self.silence}".encode())

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from voxfit.adaptation.context import AdaptationContext
 from voxfit.adaptation.counterparts import counterparts, overlaps
-from voxfit.adaptation.data import AdaptationData, AdaptationUtterance
+from voxfit.adaptation.data import AdaptationUtterance
 from voxfit.adaptation.folds import choose_folds
 from voxfit.adaptation.methods.stacks import (
     METHODS,
@@ -19,7 +19,7 @@ from voxfit.adaptation.methods.stacks import (
 )
 from voxfit.adaptation.profile import Profile
 from voxfit.adaptation.recordings import PreparedRecordings, Recording, gather
-from voxfit.adaptation.report import Report
+from voxfit.adaptation.report import Report, Trial
 from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.adaptation.validation import UtteranceScore, Validator, compare, figures
 from voxfit.language.custom import LanguageModel
@@ -133,11 +133,16 @@ class _Job:
         new = self._new_utterances()
         folds = choose_folds(utterances, set(new if self._is_enough(new) else utterances))
         stacks = candidates(self.method, report.seconds)
-        scores = self._cross_validate(folds, stacks)
+        scores, moved = self._cross_validate(folds, stacks)
         best = stacks[0]
         for stack in stacks[1:]:
             best = stack if compare(scores[best], scores[stack]).better else best
-        report.stages, report.after = ["mean", *best], figures(scores[best])
+        report.tried = [
+            Trial(stages=list(stack), figures=figures(scores[stack]), moved=stack in moved)
+            for stack in stacks
+        ]
+        report.stages = [*best] if self.prepared.mean is None else ["mean", *best]
+        report.after = figures(scores[best])
         report.held_back_seconds = self._seconds([each for fold in folds for each in fold])
         if self.incumbent is not None:
             return self._challenge(self.incumbent, scores, best, report)
@@ -177,7 +182,11 @@ class _Job:
         return Adaptation(Profile(model.name, model.fingerprint, self.method), report)
 
     def _publish(self, best: Stack, report: Report) -> Adaptation:
-        transforms = self._fitter(self.prepared.utterances, _VALIDATED, 1.0, len(best)).fit(best)
+        fitter = self._fitter(self.prepared.utterances, _VALIDATED, 1.0, len(best))
+        transforms = fitter.fit(best)
+        report.reason += "".join(
+            f"; {stage} did not move from its start" for stage in fitter.unmoved(best)
+        )
         model, prepared, report.published = self.context.model, self.prepared, True
         profile = Profile(
             model.name,
@@ -218,10 +227,14 @@ class _Job:
 
     def _cross_validate(
         self, folds: list[list[AdaptationUtterance]], stacks: list[Stack]
-    ) -> _Scores:
-        """The scores of each stack and of each baseline, on the utterances of all the folds."""
+    ) -> tuple[_Scores, set[Stack]]:
+        """The scores of each stack and of each baseline, on the utterances of all the folds.
+
+        With them, the stacks whose last stage moved from its start in some fold.
+        """
         validator = Validator(self.context, self.prepared, self.meter.pulse)
         scores: _Scores = defaultdict(list)
+        moved: set[Stack] = set()
         stages = len({stack[: n + 1] for stack in stacks for n in range(len(stack))})
         width = (_VALIDATED - _SCREENED) / len(folds)
         for index, held in enumerate(folds):
@@ -231,6 +244,7 @@ class _Job:
             ]
             fitter = self._fitter(taught, begin, begin + 0.8 * width, stages)
             fitted = {stack: fitter.fit(stack) for stack in stacks}
+            moved.update(stack for stack in stacks if stack[-1] not in fitter.unmoved(stack))
             baseline = self._current_without(held, taught)
             self.meter.reach(begin + 0.8 * width, "judging")
             for stack, transforms in fitted.items():
@@ -240,7 +254,7 @@ class _Job:
                 scores["the current profile"] += validator.scores(held, baseline, self.current.mean)
             elif self.incumbent is not None:
                 scores["the current profile"] += self.incumbent._current_scores(held, self)
-        return scores
+        return scores, moved
 
     def _current_scores(self, held: list[AdaptationUtterance], of: "_Job") -> list[UtteranceScore]:
         """How the current profile does on the speech that another model's job has held back."""
@@ -261,7 +275,7 @@ class _Job:
         has_seen = any(utterance.recording in current.sources for utterance in held)
         if not (has_seen and known and self._can_refit()):
             return current.changes
-        data = AdaptationData(self.context.model.acoustic, known, self.meter.pulse)
+        data = self.context.data(known, self.meter.pulse)
         return Fitter(self.context, data).fit(candidates(current.method, self._seconds(known))[0])
 
     def _can_refit(self) -> bool:
@@ -282,7 +296,7 @@ class _Job:
         self, utterances: list[AdaptationUtterance], begin: float, end: float, stages: int
     ) -> Fitter:
         shares = iter([begin + (end - begin) * done / stages for done in range(stages)])
-        data = AdaptationData(self.context.model.acoustic, utterances, self.meter.pulse)
+        data = self.context.data(utterances, self.meter.pulse)
         return Fitter(self.context, data, lambda stage: self.meter.reach(next(shares), stage))
 
     def _is_enough(self, utterances: Sequence[AdaptationUtterance]) -> bool:

@@ -1,9 +1,11 @@
 """The model and the task that one adaptation works with."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+from voxfit.adaptation.data import AdaptationData, AdaptationUtterance
 from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.hmm.transcript_graph import PhoneGraph, phone_graph
 from voxfit.language.custom import LanguageModel
@@ -46,6 +48,19 @@ class AdaptationContext:
     @cached_property
     def task_words(self) -> frozenset[str]:
         return frozenset(self.graph.words)
+
+    def data(
+        self, utterances: Sequence[AdaptationUtterance], pulse: Callable[[], None] = lambda: None
+    ) -> AdaptationData:
+        acoustic, tables = self.model.acoustic, self.scorers.tables
+        return AdaptationData(acoustic, utterances, pulse, tables.score_scale, tables.ml_offsets)
+
+    def with_word_loop(self, words: Collection[str]) -> "AdaptationContext":
+        """The same, but the task is any string of `words`, which are all equally likely."""
+        logp = -math.log(len(words))
+        graph = WordGraph.from_arcs(((0, word, 0, logp) for word in words), {0: 0.0})
+        network = build_network(graph, self.vocabulary.pronounce, self.model.acoustic)
+        return replace(self, task=Task(network), graph=graph)
 
     def scorer(self, transforms: SpeakerTransforms, name: str | None = None) -> Scorer:
         """The scorer called `name`, or else the one a session would use, after `transforms`."""

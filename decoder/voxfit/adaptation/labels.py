@@ -8,13 +8,14 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from voxfit.adaptation.context import AdaptationContext
-from voxfit.adaptation.data import AdaptationData, AdaptationUtterance
+from voxfit.adaptation.data import AdaptationUtterance
 from voxfit.adaptation.methods.stacks import LIKELIEST, Fitter
 from voxfit.adaptation.transforms import SpeakerTransforms
-from voxfit.hmm.forward_backward import align
 from voxfit.search.network import Network
 
-_MARGIN = 4.0  # nats a frame; true digits lose by up to 3.1; a wrong but similar one may pass
+_MARGIN = (
+    4.0  # scaled nats a frame; true digits lose by up to 3.1; a wrong but similar one may pass
+)
 _FOLDS = 3
 _LEAST_TAKES = 10
 _MOST_TAUGHT = 100
@@ -36,9 +37,7 @@ def contradicted(
         held = [take for take in takes[fold::_FOLDS] if take.words in known]
         pulse()
         if suspects := list(_leads(context, competitors, SpeakerTransforms(), held)):
-            transforms = Fitter(context, AdaptationData(context.model.acoustic, taught, pulse)).fit(
-                LIKELIEST
-            )
+            transforms = Fitter(context, context.data(taught, pulse)).fit(LIKELIEST)
             leads = _leads(context, competitors, transforms, suspects)
             found += [take for take, lead in leads.items() if lead > _MARGIN]
     return found
@@ -70,14 +69,14 @@ def _leads(
 ) -> dict[AdaptationUtterance, float]:
     """For each take heard as a competitor, by how many nats a frame that beats the label."""
     acoustic, scorer = transforms.apply(context.model.acoustic), context.scorer(transforms, "raw")
-    leads = {}
+    data, leads = context.data(takes), {}
     for take in takes:
         if (heard := context.recognise(scorer, take.features, competitors)) and heard != take.words:
             frames, graphs = (
                 transforms.frames(take.features),
                 (take.graph, context.phones_of(heard)),
             )
-            own, other = (align(acoustic, frames, graph, viterbi=True) for graph in graphs)
+            own, other = (data.align(acoustic, frames, graph, viterbi=True) for graph in graphs)
             if own and other:
                 leads[take] = (other.log_likelihood - own.log_likelihood) / len(frames)
     return leads

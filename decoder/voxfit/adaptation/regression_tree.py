@@ -32,7 +32,7 @@ class Stream(NamedTuple):
 
     columns: slice
     inputs: Doubles  # (G, 1 + width): a one, then the unadapted mean
-    variances: Doubles  # (G, width)
+    variances: Doubles  # (G, width), or (G, 1) if all rows can share their curvature
 
 
 def regression_streams(acoustic: AcousticModel) -> list[Stream]:
@@ -40,6 +40,8 @@ def regression_streams(acoustic: AcousticModel) -> list[Stream]:
         array.reshape(-1, array.shape[2]).astype(np.float64)
         for array in (acoustic.means, acoustic.variances)
     )
+    if acoustic.has_one_variance:
+        variances = variances[:, :1]
     return [
         Stream(at, np.pad(means[:, at], ((0, 0), (1, 0)), constant_values=1), variances[:, at])
         for at in streams(acoustic)

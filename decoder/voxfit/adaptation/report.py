@@ -16,6 +16,14 @@ class Figures(BaseModel):
     )
 
 
+class Trial(BaseModel):
+    """One stack of methods, as it did on the held-back speech."""
+
+    stages: list[str]
+    figures: Figures | None
+    moved: bool = Field(description="False if its last method found nothing better than its start.")
+
+
 class SetAside(NamedTuple):
     id: str
     reason: str
@@ -25,7 +33,8 @@ class Report(BaseModel):
     published: bool
     reason: str = Field(description="Why the profile was published, or why not and what to do.")
     method: str
-    stages: list[str] = Field(default=[], description="The methods that the profile stacks.")
+    stages: list[str] = Field(default=[], description="The stack of methods that won.")
+    tried: list[Trial] = Field(default=[], description="Every stack that was tried.")
     before: Figures | None = Field(default=None, description="The current profile, or none.")
     after: Figures | None = Field(
         default=None,

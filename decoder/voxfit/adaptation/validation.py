@@ -15,11 +15,9 @@ from voxfit.adaptation.recordings import PreparedRecordings
 from voxfit.adaptation.report import Figures
 from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.features.front_end import Normalisation
-from voxfit.hmm.forward_backward import align
 from voxfit.numeric.arrays import Floats
-from voxfit.scoring.scorer import Scorer
 
-_POSTERIOR_SCALE = 0.3  # log-likelihoods are far too sure of themselves
+_POSTERIOR_SCALE = 0.3  # of scaled log-likelihoods, which are far too sure of themselves
 _FLOOR = -12.0  # so that a few wild frames decide nothing
 _STRIDE = 2  # neighbouring frames say much the same
 
@@ -61,7 +59,7 @@ class Validator:
                 self.prepared.frames[recording], mean and mean.carried_over()
             )
 
-        scores = []
+        data, scores = self.context.data(utterances), []
         for utterance in utterances:
             self.pulse()
             features = utterance.features
@@ -70,9 +68,11 @@ class Validator:
                     : len(features)
                 ]
             posterior = _FLOOR
-            if path := align(acoustic, transforms.frames(features), utterance.graph, viterbi=True):
-                frames, states, _ = path.occupancy.select(is_speech[path.occupancy.states])
-                posterior = _log_posterior(raw, features[frames[::_STRIDE]], states[::_STRIDE])
+            heard = transforms.frames(features)
+            if path := data.align(acoustic, heard, utterance.graph, viterbi=True):
+                speech = path.occupancy.select(is_speech[path.occupancy.states])
+                frames, states, _ = speech.select(slice(None, None, _STRIDE))
+                posterior = _log_posterior(data.scale * raw.score(features[frames]), states)
             errors = Levenshtein.distance(utterance.words, self.context.recognise(scorer, features))
             scores.append(
                 UtteranceScore(errors, len(utterance.words), posterior, utterance.transcribed)
@@ -80,8 +80,7 @@ class Validator:
         return scores
 
 
-def _log_posterior(raw: Scorer, frames: Floats, states: np.ndarray) -> float:
-    scores = raw.score(frames)
+def _log_posterior(scores: Floats, states: np.ndarray) -> float:
     scores -= scores[np.arange(len(states)), states][:, None]
     odds = np.exp(np.clip(scores * np.float32(_POSTERIOR_SCALE), -30, 30, out=scores), out=scores)
     return float(np.maximum(-np.log(odds.sum(axis=1)), _FLOOR).mean()) if len(states) else _FLOOR

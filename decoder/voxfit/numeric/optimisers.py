@@ -1,4 +1,4 @@
-"""Optimisers. All but Adam stop when held-back data have stopped improving."""
+"""Optimisers. All but Adam offer each point to a `Keeper`, which may stop them."""
 
 from collections.abc import Callable, Sequence
 
@@ -11,16 +11,27 @@ _FIRST_STEP = 0.3  # L-BFGS begins with a step of length one, in these units
 _MOST_GROWTH = 1.75
 
 
-class EarlyStopping:
-    """Remembers the point with the least held-back `cost`, starting from the origin."""
+class Keeper:
+    """Keeps the latest point, starting from the origin, and never stops a search."""
 
-    def __init__(self, cost: Callable[[Doubles], float], size: int) -> None:
-        self._cost, self._misses = cost, 0
+    def __init__(self, size: int) -> None:
         self.point = np.zeros(size)
-        self.value = cost(self.point)
 
     def offer(self, point: Doubles) -> bool:
         """Whether the search is worth going on with."""
+        self.point = point.copy()
+        return True
+
+
+class EarlyStopping(Keeper):
+    """Remembers the point with the least held-back `cost`, starting from the origin."""
+
+    def __init__(self, cost: Callable[[Doubles], float], size: int) -> None:
+        super().__init__(size)
+        self._cost, self._misses = cost, 0
+        self.value = cost(self.point)
+
+    def offer(self, point: Doubles) -> bool:
         if (value := self._cost(point)) < self.value:
             self.point, self.value, self._misses = point.copy(), value, 0
         else:
@@ -46,9 +57,7 @@ class AdamMoments:
         return self._mean, self._square
 
 
-def lbfgs(
-    cost: Callable[[Doubles], tuple[float, Doubles]], best: EarlyStopping, steps: int
-) -> None:
+def lbfgs(cost: Callable[[Doubles], tuple[float, Doubles]], best: Keeper, steps: int) -> None:
     """Go on from the best point so far. `cost` gives a value and its gradient."""
     from scipy.optimize import minimize  # slow to import, and sessions never need it
 
@@ -74,7 +83,7 @@ def lbfgs(
 def gpd(
     gradient: Callable[[Doubles, int], Doubles],
     frames: Sequence[int],
-    best: EarlyStopping,
+    best: Keeper,
     rate: float,
     epochs: int,
 ) -> None:
@@ -93,7 +102,7 @@ def gpd(
 
 
 def quickprop(
-    gradient: Callable[[Doubles], Doubles], best: EarlyStopping, rate: float, epochs: int
+    gradient: Callable[[Doubles], Doubles], best: Keeper, rate: float, epochs: int
 ) -> None:
     """A step after each epoch, to the foot of each element's own parabola."""
     point = best.point.copy()

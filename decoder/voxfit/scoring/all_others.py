@@ -11,4 +11,5 @@ from voxfit.scoring.normalising import CompetitorRatio
 
 
 def all_others(materials: Materials) -> CompetitorRatio:
-    return CompetitorRatio(np.zeros_like(materials.acoustic.codebook_of), np.ones((1, 1), bool))
+    one_group = np.zeros_like(materials.acoustic.codebook_of)
+    return CompetitorRatio(one_group, np.ones((1, 1), bool), materials.tables.score_scale)

@@ -11,4 +11,6 @@ from voxfit.scoring.normalising import CompetitorRatio
 def cohort(materials: Materials) -> CompetitorRatio:
     """The tied states of one phone state share a cohort, made of whole phone states."""
     assert materials.tables.cohorts is not None
-    return CompetitorRatio(phone_states(materials.acoustic), materials.tables.cohorts)
+    return CompetitorRatio(
+        phone_states(materials.acoustic), materials.tables.cohorts, materials.tables.score_scale
+    )

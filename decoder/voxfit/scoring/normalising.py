@@ -11,11 +11,12 @@ _DEEPEST = np.float32(-80.0)  # below the frame's best; any lower would be denor
 class CompetitorRatio:
     """State j competes with all others in the groups that `competitors[group_of[j]]` marks.
 
-    Summing by group first makes the cost independent of the number of competitors.
+    Summing by group first makes the cost independent of the number of competitors. The mean is of
+    the likelihoods to the power `scale`: of very sharp ones, it would be only the largest.
     """
 
-    def __init__(self, group_of: Ints, competitors: Flags) -> None:
-        groups = len(competitors)
+    def __init__(self, group_of: Ints, competitors: Flags, scale: float = 1.0) -> None:
+        groups, self._scale = len(competitors), np.float32(scale)
         if (
             competitors.shape != (groups, groups)
             or not 0 <= group_of.min() <= group_of.max() < groups
@@ -35,12 +36,12 @@ class CompetitorRatio:
         if scores.shape[1:] != (self._runs[-1, 2],):
             raise ValueError(f"expected scores for {self._runs[-1, 2]} states, got {scores.shape}")
         relative = np.subtract(scores, scores.max(axis=1, keepdims=True), dtype=np.float32)
-        shares = np.maximum(relative, _DEEPEST)
+        shares = np.maximum(self._scale * relative, _DEEPEST)
         np.exp(shares, out=shares)
         sums = np.zeros((len(scores), len(self._counts)))
         _sum_groups(shares, self._runs, sums)
         _to_competitor_means(shares, self._runs, sums @ self._competitors, self._counts)
-        relative -= np.log(shares, out=shares)
+        relative -= np.log(shares, out=shares) / self._scale
         return relative
 
 

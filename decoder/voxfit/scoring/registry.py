@@ -140,6 +140,10 @@ class Scorers:
         return other
 
     @property
+    def tables(self) -> Tables:
+        return self._tables
+
+    @property
     def names(self) -> list[str]:
         _register_installed()
         return [

@@ -48,6 +48,14 @@ class Tuning:
     lattice_beam: float = 6.0
     max_active: int = 2000
 
+    @property
+    def score_scale(self) -> float:
+        """The factor that makes the scores as sharp as those that suit the default weight.
+
+        A constant that is compared with likelihoods is in the "scaled nats" that result.
+        """
+        return self.acoustic_weight / Tuning.acoustic_weight
+
 
 @dataclass(frozen=True)
 class Scorer:

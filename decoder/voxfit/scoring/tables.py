@@ -46,6 +46,16 @@ class Regressions(NamedTuple):
     weights: NDArray[np.float16]
 
 
+class MlOffsets(NamedTuple):
+    """The way from discriminatively trained Gaussians to those that fit speech best.
+
+    Adaptation measures a speaker against the latter, or else it would undo the training.
+    """
+
+    means: NDArray[np.float16]  # (codebooks, Gaussians, D)
+    variance_ratios: Floats  # (D,)
+
+
 _SETTINGS, _ARRAYS = Regressions._fields[:3], Regressions._fields[3:]
 _GROUPED = "slopes", "slope_unit", "bias", "variance"
 
@@ -82,6 +92,12 @@ class Tables:
     """By scorer, the fields of its `Tuning` that were fitted."""
     defaults: Mapping[str, str] = field(default_factory=dict)
     """By task, the name of a scorer."""
+    ml_offsets: MlOffsets | None = None
+
+    @property
+    def score_scale(self) -> float:
+        """That of the model's own likelihoods: see `Tuning.score_scale`."""
+        return Tuning(**self.tunings.get("raw", {})).score_scale
 
     def save(self, folder: Path) -> None:
         meta: dict[str, Any] = {"wmr": self.wmr, "tunings": self.tunings, "defaults": self.defaults}
@@ -91,6 +107,8 @@ class Tables:
         if self.regressions is not None:
             meta["regressions"] = {name: getattr(self.regressions, name) for name in _SETTINGS}
             arrays |= {name: getattr(self.regressions, name) for name in _ARRAYS}
+        if self.ml_offsets is not None:
+            arrays |= {f"ml.{name}": array for name, array in self.ml_offsets._asdict().items()}
         storage.save(folder, KIND, VERSION, meta, arrays)
 
     @classmethod
@@ -108,6 +126,9 @@ class Tables:
                 {name: (float(a), float(b)) for name, (a, b) in meta["wmr"].items()},
                 meta["tunings"],
                 {task: str(name) for task, name in meta["defaults"].items()},
+                MlOffsets(arrays["ml.means"], arrays["ml.variance_ratios"])
+                if "ml.means" in arrays
+                else None,
             )
             tables._check(acoustic)
         except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
@@ -126,6 +147,12 @@ class Tables:
             _check_array("the cohorts", self.cohorts, np.bool_, (groups, groups))
         if self.regressions is not None:
             check_regressions(self.regressions, acoustic)
+        if self.ml_offsets is not None:
+            means, ratios = self.ml_offsets
+            _check_array("the offsets", means, np.float16, acoustic.means.shape)
+            _check_array("the variance ratios", ratios, np.float32, acoustic.means.shape[2:])
+            if not (np.isfinite(means).all() and ratios.min() > 0):
+                raise ValueError("the offsets must be finite, and the variance ratios positive")
         for name, fields in self.tunings.items():
             tuning = Tuning(**fields)
             positive = tuning.acoustic_weight, tuning.beam, tuning.word_beam, tuning.max_active

@@ -18,7 +18,7 @@ from voxfit.language.ngram.model import NGram
 from voxfit.models.model import Model, check_destination, write_model
 from voxfit.scoring.registry import RAW, Scorers
 from voxfit.scoring.scorer import Tuning
-from voxfit.scoring.tables import PART, Tables
+from voxfit.scoring.tables import PART, MlOffsets, Tables
 from voxfit.training.confidence.estimate import estimate_calibration
 from voxfit.training.preparation import Division
 from voxfit.training.scorers.aligned_speech import aligned
@@ -47,6 +47,7 @@ class Draft:
     tuning_ngram: NGram | None
     g2p: G2P | None  # None: learn one from the lexicon
     tuning: Tuning | None = None  # None: guess one from the acoustics
+    ml_offsets: MlOffsets | None = None
 
     def write(self, folder: Path, ngram: NGram | None) -> Model:
         return write_model(
@@ -70,7 +71,7 @@ def finish(
     held = _shuffled(division.held or division.taught, settings.tuning_minutes)
     note("Scorers")
     tuning = draft.tuning or guess_tuning(trial, held)
-    Tables(tunings={RAW: asdict(tuning)}).save(trial.folder / PART)
+    Tables(tunings={RAW: asdict(tuning)}, ml_offsets=draft.ml_offsets).save(trial.folder / PART)
     try:
         estimate_scorers(
             trial,
@@ -80,6 +81,7 @@ def finish(
             scorers=settings.scorers,
             tuning_minutes=settings.tuning_minutes,
             held_back=held,
+            published=settings.published,
             workers=space.workers,
         )
     except CorpusError as error:

@@ -28,6 +28,7 @@ class Data:
     pronounce: Callable[[str], Ways]
     workers: Workers
     normalised: bool = False  # whether each voice's transform is applied
+    scale: float = 1.0  # from log-likelihoods to scaled nats
     unaligned: set[str] = field(default_factory=set)  # ids, as of the latest alignment
     aligned: set[ShardInfo] = field(default_factory=set)  # by this run, and so with its lexicon
 
@@ -154,7 +155,8 @@ class Batch:
     ) -> Iterator[tuple[slice, PhoneGraph, Alignment]]:
         for name, words, span in self.utterances():
             graph = self.graph(acoustic, words)
-            if found := align(acoustic, self.features[span], graph, viterbi=viterbi, beam=beam):
+            frames, scale = self.features[span], self._data.scale
+            if found := align(acoustic, frames, graph, viterbi=viterbi, beam=beam, scale=scale):
                 yield span, graph, found
             else:
                 self._data.unaligned.add(name)

@@ -1,18 +1,22 @@
 """Fits an existing model to a corpus."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from voxfit.acoustic.model import AcousticModel
+from voxfit.adaptation.data import generative, moved_back
 from voxfit.corpus.check import Speller
 from voxfit.language.lexicon.dictionary import Lexicon
 from voxfit.models.model import Model, check_destination
 from voxfit.scoring.registry import RAW, Scorers
+from voxfit.scoring.tables import MlOffsets
 from voxfit.training.assembly import Draft, finish
 from voxfit.training.data import Data
 from voxfit.training.discriminative.stages import discriminate
 from voxfit.training.gmm.mixtures import reestimate, with_prior
 from voxfit.training.gmm.stages import Trained
 from voxfit.training.preparation import as_projection, checked_items, divide
+from voxfit.training.scorers.ml_offsets import offsets_between
 from voxfit.training.settings import Settings
 from voxfit.training.shards import write_shards
 from voxfit.training.workers import Workers
@@ -58,9 +62,11 @@ def refine(
         shards = write_shards(
             division.taught, front_end, settings, space.folder / "shards", workers
         )
-        data = Data(shards, as_projection(front_end), speller.pronounce, workers)
-        fitted = space.stage("MAP", key, lambda: fit_by_map(model.acoustic, data)).acoustic
-        tuning = Scorers(model).get(RAW).tuning
+        scorers = Scorers(model)
+        tuning, offsets = scorers.get(RAW).tuning, scorers.tables.ml_offsets
+        projection, scale = as_projection(front_end), tuning.score_scale
+        data = Data(shards, projection, speller.pronounce, workers, scale=scale)
+        fitted = space.stage("MAP", key, lambda: fit_by_map(model.acoustic, data, offsets)).acoustic
         acoustic = discriminate(fitted, data, division.taught, settings, space, key, tuning)
         draft = Draft(
             name=name or out.name,
@@ -72,16 +78,19 @@ def refine(
             tuning_ngram=model.ngram,
             g2p=model.g2p,
             tuning=tuning,
+            ml_offsets=offsets_between(acoustic, generative(fitted, offsets)),
         )
         return finish(draft, division.readable(shards), settings, space, out)
 
 
-def fit_by_map(prior: AcousticModel, data: Data) -> Trained:
-    """Discriminative training starts from a model that fits the corpus."""
+def fit_by_map(prior: AcousticModel, data: Data, offsets: MlOffsets | None) -> Trained:
+    """Move toward the corpus. With `offsets`, only the means, which keep their training."""
     data.align(prior)
     data.report_unaligned()
     acoustic = prior
     for _ in range(_MAP_ITERATIONS):
-        seen = with_prior(data.statistics(acoustic), prior, _PER_GAUSSIAN, _PER_STATE)
-        acoustic = reestimate(acoustic, seen)
+        seen = moved_back(data.statistics(generative(acoustic, offsets)), acoustic, offsets)
+        acoustic = reestimate(acoustic, with_prior(seen, prior, _PER_GAUSSIAN, _PER_STATE))
+        if offsets is not None or prior.has_one_variance:
+            acoustic = replace(prior, means=acoustic.means)
     return Trained(acoustic, data.projection)

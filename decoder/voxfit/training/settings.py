@@ -22,6 +22,7 @@ class Settings:
     mnle: bool = True
     mmi: bool = True
     mce: bool = True
+    published: bool = False  # LDP, MNLE, cohorts and regressions as in their papers
     scorers: tuple[str, ...] | None = None  # to make tables for; None: all
     tuning_minutes: float = 10.0  # of held-back speech, for weights and confidences
     seed: int = 0
@@ -65,7 +66,7 @@ class Settings:
     @property
     def acoustics(self) -> tuple[object, ...]:
         """All else that the maximum-likelihood model depends on."""
-        return self.states, self.gaussians, self.ldp, self.sat
+        return self.states, self.gaussians, self.ldp, self.ldp and self.published, self.sat
 
     def sizes(self, frames: int) -> "Sizes":
         """For a corpus of that many frames, copies included. A copy is worth half an original."""

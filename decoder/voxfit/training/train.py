@@ -17,6 +17,7 @@ from voxfit.training.data import Data
 from voxfit.training.discriminative.stages import discriminate
 from voxfit.training.gmm.stages import Stages
 from voxfit.training.preparation import as_projection, checked_items, divide, make_front_end
+from voxfit.training.scorers.ml_offsets import offsets_between
 from voxfit.training.settings import Settings
 from voxfit.training.shards import write_shards
 from voxfit.training.workers import Workers
@@ -78,6 +79,7 @@ def train(
             # Held-back sentences must be as new to the n-gram as a user's will be.
             tuning_ngram=ngram or _ngram(division.taught, settings),
             g2p=speller.g2p if phones.issuperset(lexicon.phones) else None,
+            ml_offsets=offsets_between(acoustic, trained.acoustic),
         )
         return finish(draft, division.readable(shards), settings, space, out)
 

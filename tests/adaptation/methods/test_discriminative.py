@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.special import logsumexp
+from scipy.special import expit, logsumexp
 
 from tests.support.toy_speech import SHAPES, toy_context, toy_data, toy_model
 from voxfit.adaptation.denominator_lattice import DenominatorLattice, antidiscriminant
@@ -13,7 +13,11 @@ from voxfit.adaptation.methods.fmllr import fmllr
 from voxfit.adaptation.methods.mllr import mllr
 from voxfit.adaptation.methods.mrl_fst import mrl_fst
 from voxfit.adaptation.methods.mrl_mst import mrl_mst
-from voxfit.adaptation.methods.mrl_shortlists import draw_shortlists, lattice_shortlists
+from voxfit.adaptation.methods.mrl_shortlists import (
+    complete_shortlists,
+    draw_shortlists,
+    lattice_shortlists,
+)
 from voxfit.adaptation.methods.parameterisation import (
     FeatureParameterisation,
     class_parameterisation,
@@ -32,7 +36,7 @@ def accented(shape, count, seed=0):
 
 def shortlists(data, start, competitors=8):
     features, path = data.aligned(start, viterbi=True)
-    return draw_shortlists(data.acoustic, start, features, path.states, competitors)
+    return draw_shortlists(data, start, features, path.states, competitors)
 
 
 def parameterisation_of(kind, data):
@@ -40,7 +44,7 @@ def parameterisation_of(kind, data):
         data, fmllr(data, SpeakerTransforms(), alignments=1), alignments=1, least_frames=100
     )
     if kind == "features":
-        return start, FeatureParameterisation(data.acoustic, start, data.aligned(start))
+        return start, FeatureParameterisation(data, start, data.aligned(start))
     return start, class_parameterisation(
         data, start, data.aligned(start), variances=kind == "variances"
     )
@@ -102,6 +106,61 @@ def test_the_pseudo_rank_tracks_the_rank(competitors, tolerance):
     assert ranks.mean() > 2
     assert pseudo.mean() == pytest.approx(ranks.mean(), rel=2 * tolerance)
     assert np.corrcoef(pseudo, ranks)[0, 1] > 1 - 8 * tolerance
+
+
+def test_the_published_objective_counts_every_state_on_every_frame():
+    data = accented("tied", 5)
+    features, entries = complete_shortlists(data, SpeakerTransforms())
+    correct, scores = entries.states[: len(features)], GaussianSource(data.acoustic).score(features)
+    ahead = expit(10 * (scores - scores[np.arange(len(correct)), correct][:, None]))
+    listed = state_scores(data.acoustic, features, entries)
+    value, _ = mrl_objective.rank_likelihood(listed, entries, mrl_objective.SHARPNESS)
+    assert len(features) == data.frames
+    assert value == pytest.approx(-np.log1p(ahead.sum(axis=1) - 0.5).mean(), abs=1e-4)
+
+
+def sharper(data, factor):
+    """The same speech under a model whose log-likelihood ratios are `factor` times as large."""
+    root = np.float32(factor**0.5)
+    acoustic = replace(data.acoustic, means=root * data.acoustic.means)
+    utterances = [replace(each, features=root * each.features) for each in data.utterances]
+    return replace(data, acoustic=acoustic, utterances=utterances, scale=1 / factor)
+
+
+@pytest.mark.parametrize("stage", ["mllr", "mrl-mst", "mrl-fst", "mcelr-gpd", "mcelr-quickprop"])
+def test_no_method_depends_on_how_sharp_the_likelihoods_are(stage):
+    plain, found = accented("one variance", 20), []
+    for data in plain, sharper(plain, 4):
+        context = toy_context(data.acoustic, scale=data.scale)
+        transforms = Fitter(context, data).fit((stage,))
+        scores = context.scorer(transforms).score(data.utterances[0].features)
+        found.append(data.scale * (scores - scores.mean(axis=1, keepdims=True)))
+    unadapted = GaussianSource(plain.acoustic).score(plain.utterances[0].features)
+    moved = np.abs(found[0] - (unadapted - unadapted.mean(axis=1, keepdims=True))).mean()
+    assert np.abs(found[0] - found[1]).mean() < 0.05 * moved
+
+
+@pytest.mark.parametrize("method", ["mrl-fst", "mrl-mst"])
+def test_published_mrl_starts_from_nothing_and_puts_the_correct_state_first_more_often(method):
+    data, fresh = accented("one variance", 12), accented("one variance", 20, seed=1)
+    context, (stack,) = toy_context(data.acoustic), candidates(f"{method}+published", 60)
+    found = Fitter(context, data).fit(stack)
+    features, path = fresh.aligned(found, viterbi=True)
+    before, after = (
+        (context.scorer(each).score(features).argmax(axis=1) != path.states).mean()
+        for each in (SpeakerTransforms(), found)
+    )
+    assert after < 0.95 * before
+    assert stack == (f"{method}+published",)
+
+
+def test_a_method_that_finds_nothing_says_so():
+    data = accented("tied", 5)
+    unheard = [replace(each, features=each.features[:2]) for each in data.utterances]
+    context = toy_context(data.acoustic)
+    stack = "mllr", "mrl-fst"
+    assert Fitter(context, replace(data, utterances=unheard)).unmoved(stack) == ["mrl-fst"]
+    assert Fitter(context, accented("tied", 30)).unmoved(stack[1:]) == []
 
 
 def test_a_lattice_offers_only_other_phones_and_no_lattice_changes_nothing():
@@ -193,13 +252,14 @@ def test_mrl_ranks_new_speech_better(method):
     assert likelihood(found) > likelihood(SpeakerTransforms()) + 0.05
 
 
+@pytest.mark.parametrize("form", ["", "+published"])
 @pytest.mark.parametrize(("optimiser", "variances"), [("gpd", False), ("quickprop", True)])
 def test_mcelr_from_the_identity_lowers_the_loss_on_new_speech_and_leaves_silence(
-    optimiser, variances
+    optimiser, variances, form
 ):
     data, fresh = accented("continuous", 25), accented("continuous", 20, seed=1)
     acoustic, context = data.acoustic, toy_context(data.acoustic)
-    (stack,) = candidates(f"mcelr-{optimiser}{'+variances' * variances}+identity", 60)
+    (stack,) = candidates(f"mcelr-{optimiser}{'+variances' * variances}+identity{form}", 60)
     found = Fitter(context, data).fit(stack)
 
     def loss(transforms):

@@ -11,6 +11,8 @@ from voxfit.adaptation.methods.map import Priors, map_adapt
 from voxfit.adaptation.methods.mllr import mllr
 from voxfit.adaptation.regression_tree import grow_trees, identity_classes, speech_codebooks
 from voxfit.adaptation.transforms import SpeakerTransforms, streams
+from voxfit.training.scorers.aligned_speech import Aligned
+from voxfit.training.scorers.ml_offsets import estimate_offsets, offsets_between
 
 every_shape = pytest.mark.parametrize("shape", SHAPES)
 
@@ -64,6 +66,36 @@ def test_mllr_recovers_a_map_of_the_means_and_a_scale_of_the_variances(shape):
     assert mean_error(data, found, speaker) < 0.1
     ratios = found.apply(acoustic).variances / acoustic.variances
     assert np.median(ratios) == pytest.approx(0.6, abs=0.08)
+
+
+def trained_apart(likeliest):
+    """As discriminative training leaves it: with the means pushed away from each other."""
+    return replace(likeliest, means=1.25 * likeliest.means)
+
+
+@pytest.mark.parametrize("method", [fmllr, mllr, map_adapt])
+@pytest.mark.parametrize("shape", ["continuous", "one variance"])
+def test_an_average_voice_does_not_undo_discriminative_training(method, shape):
+    likeliest = toy_model(shape)
+    trained = trained_apart(likeliest)
+    data = toy_data(trained, 100, speaker=likeliest)
+
+    def change(offsets):
+        found = method(replace(data, ml_offsets=offsets), SpeakerTransforms())
+        frames, speech = data.utterances[0].features, slice(15, None)
+        moved = (found.apply(trained).means - trained.means)[trained.codebook_of[speech]]
+        return np.abs(moved).mean() + np.abs(found.frames(frames) - frames).mean()
+
+    assert change(offsets_between(trained, likeliest)) < 0.5 * change(None)
+
+
+def test_offsets_are_found_even_for_states_that_were_never_heard():
+    likeliest, rng = toy_model("one variance"), np.random.default_rng(6)
+    trained, states = trained_apart(likeliest), rng.integers(45, size=50_000)
+    frames = rng.normal(likeliest.means[states, 0], [1, 1, 2, 2]).astype(np.float32)
+    means, ratios = estimate_offsets(trained, [Aligned((), frames, states)])
+    np.testing.assert_allclose(means[15:], (likeliest.means - trained.means)[15:], atol=0.25)
+    np.testing.assert_allclose(ratios, [1, 1, 4, 4], rtol=0.06)
 
 
 def test_more_classes_fit_what_one_transform_cannot():

@@ -55,6 +55,7 @@ def test_a_cohort_holds_the_states_that_score_well_together():
     close = rank_estimation.closeness(acoustic, [LabelledScores(scores, np.zeros(60, int))])
     place = np.arange(15) % 3
     assert (rank_estimation.cohorts_of(acoustic, close, 0.33) == (place == place[:, None])).all()
+    assert (rank_estimation.small_cohorts(close, 4) == (place == place[:, None])).all()
 
 
 def test_sharpness_finds_the_scale_of_log_probabilities():

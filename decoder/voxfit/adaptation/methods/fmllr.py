@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from voxfit.adaptation.data import AdaptationData
+from voxfit.adaptation.data import AdaptationData, generative
 from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.hmm.statistics import frame_statistics
 from voxfit.numeric.arrays import Doubles, Floats
@@ -24,7 +24,7 @@ def fmllr(
 
     The identity counts as `prior_frames` frames, which keeps a full matrix safe on little speech.
     """
-    acoustic, transforms = start.apply(data.acoustic), start
+    acoustic, transforms = generative(start.apply(data.acoustic), data.ml_offsets), start
     identity = identity_transform(acoustic.means.shape[2])
     for _ in range(alignments):
         features, occupancy = data.aligned(transforms, viterbi=True)

@@ -10,7 +10,7 @@ adaptation of CDHMM parameters", ISCSLP 2002.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -29,11 +29,13 @@ from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.hmm.forward_backward import align
 from voxfit.hmm.statistics import Occupancy, state_scores
 from voxfit.numeric.arrays import Doubles
-from voxfit.numeric.optimisers import EarlyStopping, gpd, quickprop
+from voxfit.numeric.optimisers import EarlyStopping, Keeper, gpd, quickprop
 
 _FRAMES_A_SECOND = 100
 _UNKNOWN_WORD_LOGP = math.log(1e-6)
 _NEGLIGIBLE = 1e-3
+
+Optimiser = Literal["gpd", "quickprop"]
 
 
 @dataclass(frozen=True)
@@ -43,57 +45,77 @@ class Criterion:
     theta: float = 0.0
     eta: float = 0.7
     """Below one, it spreads the blame over more competitors."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    criterion: Criterion = field(default_factory=Criterion)
+    rate: float = 1.5
+    epochs: int = 4
     penalty: float = 0.3
-    """For each nat of likelihood that a frame loses by leaving the start."""
+    """For each scaled nat that a frame loses by leaving the start."""
+    stops_early: bool = True
+    """At the epoch with the least loss on a held-back fifth of the data."""
+    word_loop: bool = False
+    """Lattices come from a uniform loop over the speaker's words, in place of the task."""
+
+
+_UNRESTRAINED = Schedule(rate=0.3, penalty=0.0, stops_early=False, word_loop=True)
+PUBLISHED: dict[Optimiser, Schedule] = {
+    "gpd": replace(_UNRESTRAINED, epochs=20),
+    "quickprop": replace(_UNRESTRAINED, epochs=10),
+}
 
 
 class DiscriminativeExample(NamedTuple):
     utterance: AdaptationUtterance
     denominator: DenominatorLattice
     language: float  # the reference's score from the word graph, penalties included
+    scale: float  # from log-likelihoods to scaled nats
 
 
 def mcelr(
     data: AdaptationData,
     start: SpeakerTransforms,
     context: AdaptationContext,
-    optimiser: Literal["gpd", "quickprop"] = "quickprop",
+    optimiser: Optimiser = "quickprop",
     *,
     variances: bool = False,
-    criterion: Criterion | None = None,
-    rate: float = 1.5,
-    epochs: int = 4,
+    schedule: Schedule | None = None,
 ) -> SpeakerTransforms:
     """Refine the class transforms of `start`: MLLR's, or identities if it has none.
 
-    Lattices come from the setting's task. With `variances`, each class also scales its variances.
-    The result is the epoch with the least loss on a held-back fifth of the data.
+    With `variances`, each class also scales its variances. The result is `start` itself if no
+    step was worth keeping.
     """
-    rule, acoustic = criterion or Criterion(), data.acoustic
-    teaching, holding = data.split()
-    taught, held = (discriminative_examples(part, start, context) for part in (teaching, holding))
-    if not taught or not held:
+    schedule = schedule or Schedule()
+    if schedule.word_loop:
+        context = context.with_word_loop({word for each in data.utterances for word in each.words})
+    teaching, holding = data.split() if schedule.stops_early else (data, None)
+    taught = discriminative_examples(teaching, start, context)
+    held = holding and discriminative_examples(holding, start, context)
+    if not taught or (holding and not held):
         return start
-    parameterisation = class_parameterisation(
-        data, start, teaching.aligned(start), variances=variances
-    )
+    space = class_parameterisation(data, start, teaching.aligned(start), variances=variances)
     frames = [len(example.utterance.features) for example in taught]
 
-    def gradient(point: Doubles, examples: Sequence[DiscriminativeExample]) -> Doubles:
+    def loss(
+        point: Doubles, examples: Sequence[DiscriminativeExample]
+    ) -> tuple[float, Callable[[], Doubles]]:
         data.pulse()
-        share = sum(len(example.utterance.features) for example in examples) / sum(frames)
-        slopes = expected_loss(acoustic, parameterisation, examples, rule, point)[1]()
-        return share * (slopes + rule.penalty * point)
+        return expected_loss(data.acoustic, space, examples, schedule.criterion, point)
 
-    best = EarlyStopping(
-        lambda point: expected_loss(acoustic, parameterisation, held, rule, point)[0],
-        parameterisation.size,
-    )
+    def gradient(point: Doubles, examples: Sequence[DiscriminativeExample]) -> Doubles:
+        share = sum(len(example.utterance.features) for example in examples) / sum(frames)
+        return share * (loss(point, examples)[1]() + schedule.penalty * point)
+
+    best = EarlyStopping(lambda at: loss(at, held)[0], space.size) if held else Keeper(space.size)
+    steps = schedule.rate, schedule.epochs
     if optimiser == "gpd":
-        gpd(lambda point, at: gradient(point, taught[at : at + 1]), frames, best, rate, epochs)
+        gpd(lambda point, at: gradient(point, taught[at : at + 1]), frames, best, *steps)
     else:
-        quickprop(lambda point: gradient(point, taught), best, rate, epochs)
-    return parameterisation.transforms(best.point)
+        quickprop(lambda point: gradient(point, taught), best, *steps)
+    return space.transforms(best.point) if best.point.any() else start
 
 
 def discriminative_examples(
@@ -114,7 +136,9 @@ def discriminative_examples(
         if denominator and antidiscriminant(denominator.lattice, utterance.words)[0] > -math.inf:
             # A segment begins and ends in silence, and seldom has another.
             penalties = len(utterance.words) * tuning.word_penalty + 2 * tuning.silence_penalty
-            examples.append(DiscriminativeExample(utterance, denominator, language - penalties))
+            examples.append(
+                DiscriminativeExample(utterance, denominator, language - penalties, data.scale)
+            )
     return examples
 
 
@@ -156,13 +180,13 @@ def classification_loss(
     criterion: Criterion,
 ) -> tuple[float, Occupancy]:
     """One utterance's loss, and its derivative with respect to each cell's log-likelihood."""
-    utterance, denominator, language = example
+    utterance, denominator, language, scale = example
     frames = transforms.frames(utterance.features)
-    if (reference := align(adapted, frames, utterance.graph)) is None:
+    if (reference := align(adapted, frames, utterance.graph, scale=scale)) is None:
         return 1.0, Occupancy.of_path(np.empty(0))
     lattice = denominator.rescored(state_scores(adapted, frames, denominator.cells))
     competing_score, shares = antidiscriminant(lattice, utterance.words, criterion.eta)
-    own_score = denominator.acoustic_weight * reference.log_likelihood + language
+    own_score = denominator.acoustic_weight / scale * reference.log_likelihood + language
     steepness = criterion.gamma * _FRAMES_A_SECOND / len(frames)
     loss = float(expit(steepness * (competing_score - own_score) - criterion.theta))
 

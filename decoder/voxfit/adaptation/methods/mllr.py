@@ -70,7 +70,7 @@ def _estimate(
 ) -> ClassTransforms:
     classes = identity_classes(acoustic, trees)
     for index, (stream, nodes) in enumerate(zip(regression_streams(acoustic), trees, strict=True)):
-        all_counts, width = seen.counts[:, :, index].ravel(), stream.variances.shape[1]
+        all_counts, width = seen.counts[:, :, index].ravel(), stream.inputs.shape[1] - 1
         all_sums, all_squares = (
             each[:, :, stream.columns].reshape(-1, width) for each in (seen.sums, seen.squares)
         )

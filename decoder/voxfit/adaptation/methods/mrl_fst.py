@@ -10,8 +10,8 @@ from functools import partial
 
 from voxfit.adaptation.context import AdaptationContext
 from voxfit.adaptation.data import AdaptationData
-from voxfit.adaptation.methods.mrl_objective import Schedule, maximise_rank_likelihood
-from voxfit.adaptation.methods.mrl_shortlists import lattice_shortlists
+from voxfit.adaptation.methods.mrl_objective import PUBLISHED, Schedule, maximise_rank_likelihood
+from voxfit.adaptation.methods.mrl_shortlists import complete_shortlists, lattice_shortlists
 from voxfit.adaptation.methods.parameterisation import FeatureParameterisation
 from voxfit.adaptation.transforms import SpeakerTransforms
 
@@ -22,6 +22,12 @@ def mrl_fst(
     data: AdaptationData, start: SpeakerTransforms, context: AdaptationContext
 ) -> SpeakerTransforms:
     """Refine the feature transform of `start`: fMLLR's, or the identity if it has none."""
-    parameterisation = partial(FeatureParameterisation, data.acoustic, start)
+    parameterisation = partial(FeatureParameterisation, data, start)
     shortlists = partial(lattice_shortlists, context=context)
     return maximise_rank_likelihood(data, start, parameterisation, shortlists, _SCHEDULE)
+
+
+def published_mrl_fst(data: AdaptationData, start: SpeakerTransforms) -> SpeakerTransforms:
+    """Every state competes, at the full sharpness, for 80 steps."""
+    parameterisation = partial(FeatureParameterisation, data, start)
+    return maximise_rank_likelihood(data, start, parameterisation, complete_shortlists, PUBLISHED)

@@ -5,6 +5,7 @@ From "Maximal rank likelihood as an optimization function for speech recognition
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
@@ -16,7 +17,7 @@ from voxfit.adaptation.methods.parameterisation import Parameterisation
 from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.hmm.statistics import Occupancy, state_scores
 from voxfit.numeric.arrays import Doubles
-from voxfit.numeric.optimisers import EarlyStopping, lbfgs
+from voxfit.numeric.optimisers import EarlyStopping, Keeper, lbfgs
 
 SHARPNESS = 10.0
 """The sigmoid's slope at which the pseudo rank is all but the rank."""
@@ -27,12 +28,16 @@ _NEGLIGIBLE = 1e-3  # of the largest slope
 @dataclass(frozen=True)
 class Schedule:
     sharpness: tuple[float, ...]
-    """Raised in turn: a gentle sigmoid lets distant competitors pull too."""
+    """For each round, in scaled nats. A gentle sigmoid lets distant competitors pull too."""
     steps: int
-    """Of L-BFGS at each sharpness."""
+    """Of L-BFGS in each round."""
     penalty: float
-    """For each nat of likelihood that a frame loses by leaving the start."""
-    validation_sharpness: float = SHARPNESS
+    """For each scaled nat that a frame loses by leaving the start."""
+    validation_sharpness: float | None = SHARPNESS
+    """At which a held-back fifth tells when to stop. With None, every step is taken."""
+
+
+PUBLISHED = Schedule((SHARPNESS,) * 8, steps=10, penalty=0.0, validation_sharpness=None)
 
 
 def pseudo_ranks(
@@ -85,27 +90,26 @@ def maximise_rank_likelihood(
     make_shortlists: Callable[[AdaptationData, SpeakerTransforms], Shortlists],
     schedule: Schedule,
 ) -> SpeakerTransforms:
-    """Search from `start`, and keep the point that ranks a held-back fifth of the data best."""
-    acoustic, (teaching, holding) = data.acoustic, data.split()
-    taught, held = make_shortlists(teaching, start), make_shortlists(holding, start)
-    if not (len(taught.features) and len(held.features)):
+    """Search from `start`, which is itself the result if no step was worth keeping."""
+    judging = schedule.validation_sharpness
+    teaching, holding = data.split() if judging else (data, None)
+    taught = make_shortlists(teaching, start)
+    held = holding and make_shortlists(holding, start)
+    if not len(taught.features) or (held and not len(held.features)):
         return start
-    parameterisation, judging = (
-        make_space(teaching.aligned(start, viterbi=True)),
-        schedule.validation_sharpness,
-    )
-    best = EarlyStopping(
-        lambda at: -rank_objective(acoustic, parameterisation, held, judging, at)[0],
-        parameterisation.size,
-    )
+    space = make_space(teaching.aligned(start, viterbi=True))
+    objective, best = partial(rank_objective, data.acoustic, space), Keeper(space.size)
+    if held and judging:
+        best = EarlyStopping(lambda at: -objective(held, data.scale * judging, at)[0], space.size)
+
+    def cost(lists: Shortlists, sharpness: float, point: Doubles) -> tuple[float, Doubles]:
+        data.pulse()
+        value, gradient = objective(lists, data.scale * sharpness, point)
+        pull = schedule.penalty * point
+        return float(pull @ point) / 2 - value, pull - gradient()
 
     for sharpness in schedule.sharpness:
-
-        def cost(point: Doubles, sharpness: float = sharpness) -> tuple[float, Doubles]:
-            data.pulse()
-            value, gradient = rank_objective(acoustic, parameterisation, taught, sharpness, point)
-            pull = schedule.penalty * point
-            return float(pull @ point) / 2 - value, pull - gradient()
-
-        lbfgs(cost, best, schedule.steps)
-    return parameterisation.transforms(best.point)
+        if not schedule.penalty and best.point.any():  # it may have strayed to new competitors
+            taught = make_shortlists(teaching, space.transforms(best.point))
+        lbfgs(partial(cost, taught, sharpness), best, schedule.steps)
+    return space.transforms(best.point) if best.point.any() else start

@@ -1,8 +1,8 @@
 """Coordinates in which transforms are easy to optimise.
 
 The origin is the starting transform, and each row is whitened by the curvature of the speaker's
-likelihood. So half the squared distance from the origin is about the log-likelihood that a frame
-loses by the move: one step size suits every element, and a penalty has a plain meaning.
+likelihood. So half the squared distance from the origin is about the scaled nats that a frame loses
+by the move: one step size suits every element, and a penalty has a plain meaning.
 """
 
 from dataclasses import replace
@@ -52,13 +52,13 @@ def _whitener(curvatures: Doubles) -> Doubles:
 class FeatureParameterisation:
     """Moves of the feature transform."""
 
-    def __init__(self, acoustic: AcousticModel, start: SpeakerTransforms, aligned: Aligned) -> None:
+    def __init__(self, data: AdaptationData, start: SpeakerTransforms, aligned: Aligned) -> None:
         features, occupancy = aligned
-        terms = frame_statistics(start.apply(acoustic), start.frames(features), occupancy)
+        terms = frame_statistics(start.apply(data.acoustic), start.frames(features), occupancy)
         squares, _ = row_statistics(features, *terms)
         prior = _PRIOR_FRAMES / len(features) * squares.diagonal(axis1=1, axis2=2) + 1e-6
         squares += prior[:, :, None] * np.eye(squares.shape[1])
-        self._whitener = _whitener(squares / len(features))
+        self._whitener = _whitener(data.scale * squares / len(features))
         self._start, matrix = start, start.feature_transform
         self._origin = identity_transform(features.shape[1]) if matrix is None else matrix
         self.size = self._origin.size
@@ -85,7 +85,7 @@ class ClassParameterisation:
 
     def __init__(
         self,
-        acoustic: AcousticModel,
+        data: AdaptationData,
         start: SpeakerTransforms,
         counts: Doubles,
         *,
@@ -93,14 +93,16 @@ class ClassParameterisation:
     ) -> None:
         """`start` has class transforms, and `counts` (C, K, S) are the speaker's."""
         assert start.classes is not None
-        self._start, self._origin = start, start.classes
+        acoustic, self._start, self._origin = data.acoustic, start, start.classes
         self._streams = regression_streams(acoustic)
         count, dimension, inputs = self._origin.means.shape
         # A row's coordinates are those of the mean transform, then that of the log variance.
-        self._whitener = np.zeros((count, dimension, inputs + 1, inputs + 1))
+        self._shape = count, dimension, inputs + 1
+        distinct_rows = 1 if acoustic.has_one_variance else dimension
+        self._whitener = np.zeros((count, distinct_rows, inputs + 1, inputs + 1))
         self._members: list[dict[int, np.ndarray]] = [{} for _ in self._streams]
         is_speech = np.repeat(speech_codebooks(acoustic), acoustic.means.shape[1])
-        total = counts[:, :, 0].sum() + 1
+        total = (counts[:, :, 0].sum() + 1) / data.scale
         for index, stream in enumerate(self._streams):
             class_of, used = self._origin.class_of[index].ravel(), stream.inputs.shape[1]
             for own in np.unique(class_of[is_speech]).tolist():
@@ -114,7 +116,7 @@ class ClassParameterisation:
         self.size = count * dimension * (inputs + 1)
 
     def transforms(self, point: Doubles) -> SpeakerTransforms:
-        rows = point.reshape(*self._whitener.shape[:2], 1, -1)
+        rows = point.reshape(*self._shape[:2], 1, -1)
         move = (rows @ self._whitener)[:, :, 0].astype(np.float32)
         class_of, means, log_variances = self._origin
         log_variances = (log_variances + move[..., -1]).clip(-5, 5)
@@ -136,7 +138,7 @@ class ClassParameterisation:
         by_mean = (residuals / acoustic.variances).reshape(-1, means.shape[2])
         by_log_variance = ((scatter / acoustic.variances - counts) / 2).reshape(by_mean.shape)
 
-        slopes = np.zeros(self._whitener.shape[:3])
+        slopes = np.zeros(self._shape)
         for (columns, inputs, _), classes in zip(self._streams, self._members, strict=True):
             for own, members in classes.items():
                 rows = slopes[own, columns]
@@ -146,11 +148,16 @@ class ClassParameterisation:
 
 
 def class_parameterisation(
-    data: AdaptationData, start: SpeakerTransforms, aligned: Aligned, *, variances: bool = False
+    data: AdaptationData,
+    start: SpeakerTransforms,
+    aligned: Aligned,
+    *,
+    variances: bool = False,
+    least_frames: float = LEAST_FRAMES,
 ) -> ClassParameterisation:
     """The space around the class transforms of `start`, or around identities if it has none."""
     counts = data.statistics(start, aligned).counts
     if start.classes is None:
-        trees = grow_trees(data.acoustic, counts, LEAST_FRAMES)
+        trees = grow_trees(data.acoustic, counts, least_frames)
         start = replace(start, classes=identity_classes(data.acoustic, trees))
-    return ClassParameterisation(data.acoustic, start, counts, variances=variances)
+    return ClassParameterisation(data, start, counts, variances=variances)

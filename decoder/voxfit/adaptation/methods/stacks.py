@@ -8,10 +8,10 @@ from voxfit.adaptation.context import AdaptationContext
 from voxfit.adaptation.data import AdaptationData
 from voxfit.adaptation.methods.fmllr import fmllr
 from voxfit.adaptation.methods.map import map_adapt
-from voxfit.adaptation.methods.mcelr import mcelr
+from voxfit.adaptation.methods.mcelr import PUBLISHED, mcelr
 from voxfit.adaptation.methods.mllr import mllr
-from voxfit.adaptation.methods.mrl_fst import mrl_fst
-from voxfit.adaptation.methods.mrl_mst import mrl_mst
+from voxfit.adaptation.methods.mrl_fst import mrl_fst, published_mrl_fst
+from voxfit.adaptation.methods.mrl_mst import mrl_mst, published_mrl_mst
 from voxfit.adaptation.methods.refinement import moved_alike
 from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.errors import OptionsError
@@ -19,21 +19,42 @@ from voxfit.errors import OptionsError
 Stack = tuple[str, ...]
 """Stages, each starting from the result of the one before. All follow the speaker's mean."""
 
-_ESTIMATES: dict[str, Callable[[AdaptationData, SpeakerTransforms], SpeakerTransforms]] = {
-    "fmllr": fmllr,
-    "mllr": mllr,
-    "mllr+variances": partial(mllr, variances=True),
-    "map": map_adapt,
+_Stage = Callable[[AdaptationData, SpeakerTransforms, AdaptationContext], SpeakerTransforms]
+
+
+def _without_context(
+    method: Callable[[AdaptationData, SpeakerTransforms], SpeakerTransforms],
+) -> _Stage:
+    return lambda data, start, _: method(data, start)
+
+
+def _mcelr_stages(*, published: bool) -> dict[str, _Stage]:
+    return {
+        f"mcelr-{optimiser}{'+variances' * variances}{'+published' * published}": partial(
+            mcelr,
+            optimiser=optimiser,
+            variances=variances,
+            schedule=schedule if published else None,
+        )
+        for optimiser, schedule in PUBLISHED.items()
+        for variances in (False, True)
+    }
+
+
+_ESTIMATES: dict[str, _Stage] = {
+    "fmllr": _without_context(fmllr),
+    "mllr": _without_context(mllr),
+    "mllr+variances": _without_context(partial(mllr, variances=True)),
+    "map": _without_context(map_adapt),
+    "mrl-fst+published": _without_context(published_mrl_fst),
+    "mrl-mst+published": _without_context(published_mrl_mst),
+    **_mcelr_stages(published=True),
 }
-_REFINEMENTS: dict[
-    str, Callable[[AdaptationData, SpeakerTransforms, AdaptationContext], SpeakerTransforms]
-] = {
+# These stop on held-back speech, and so are rehearsed.
+_REFINEMENTS: dict[str, _Stage] = {
     "mrl-fst": mrl_fst,
-    "mrl-mst": lambda data, start, _: mrl_mst(data, start),
-    "mcelr-gpd": partial(mcelr, optimiser="gpd"),
-    "mcelr-quickprop": partial(mcelr, optimiser="quickprop"),
-    "mcelr-gpd+variances": partial(mcelr, optimiser="gpd", variances=True),
-    "mcelr-quickprop+variances": partial(mcelr, optimiser="quickprop", variances=True),
+    "mrl-mst": _without_context(mrl_mst),
+    **_mcelr_stages(published=False),
 }
 _STACKS: dict[str, Stack] = {
     "mllr": ("mllr",),
@@ -51,10 +72,16 @@ _STACKS |= {
     for name in ("mllr", "mcelr-gpd", "mcelr-quickprop")
 }
 _STACKS |= {f"{name}+identity": stack[1:] for name, stack in _STACKS.items() if len(stack) > 1}
+# "+published" does without our departures from the paper, whose MRL starts from no estimate.
+_STACKS |= {
+    f"{name}+published": (*stack[:-1] * name.startswith("mcelr"), f"{stack[-1]}+published")
+    for name, stack in _STACKS.items()
+    if f"{stack[-1]}+published" in _ESTIMATES
+}
 
 LIKELIEST: Stack = ("fmllr", "mllr", "map")
 _LITTLE_SECONDS = 20
-_PLENTY_SECONDS = 420
+_PLENTY_SECONDS = 60
 
 
 def is_method(name: str) -> bool:
@@ -74,7 +101,7 @@ def candidates(method: str, seconds: float) -> list[Stack]:
         return [LIKELIEST, ("fmllr",)]
     if seconds < _PLENTY_SECONDS:
         return [LIKELIEST]
-    return [LIKELIEST, (*LIKELIEST, "mcelr-quickprop")]  # MRL-MST makes more errors after MAP
+    return [LIKELIEST, (*LIKELIEST, "mrl-mst"), (*LIKELIEST, "mcelr-quickprop")]
 
 
 @dataclass
@@ -93,15 +120,25 @@ class Fitter:
             start = self.fit(stack[:-1])
             self.on_stage(stack[-1])
             if stack[-1] in _ESTIMATES:
-                self._fitted[stack] = _ESTIMATES[stack[-1]](self.data, start)
+                self._fitted[stack] = _ESTIMATES[stack[-1]](self.data, start, self.context)
             else:
                 self._fitted[stack] = self._refine(start, stack)
         return self._fitted[stack]
+
+    def unmoved(self, stack: Stack) -> list[str]:
+        """The stages that found nothing better than their start."""
+        return [
+            stage
+            for at, stage in enumerate(stack)
+            if self.fit(stack[: at + 1]) is self.fit(stack[:at])
+        ]
 
     def _refine(self, start: SpeakerTransforms, stack: Stack) -> SpeakerTransforms:
         # MAP is left out of the rehearsal: after it, the data have too few errors to learn from.
         before = self._rehearsal.fit(tuple(stage for stage in stack[:-1] if stage != "map"))
         after = _REFINEMENTS[stack[-1]](self.data, before, self.context)
+        if after is before:
+            return start
         return moved_alike(self.data.acoustic, start, before, after) if stack[:-1] else after
 
     @cached_property

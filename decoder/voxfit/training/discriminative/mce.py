@@ -106,7 +106,9 @@ def discriminative_examples(
                     features, tuple(words), batch.graph(acoustic, words)
                 )
                 examples.append(
-                    DiscriminativeExample(utterance, denominator, unigram.score(words) - penalties)
+                    DiscriminativeExample(
+                        utterance, denominator, unigram.score(words) - penalties, data.scale
+                    )
                 )
         return examples
 

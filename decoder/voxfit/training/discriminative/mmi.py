@@ -20,7 +20,7 @@ from voxfit.numeric.kernels import f32, kernel
 from voxfit.training.discriminative.quick_scores import quick_source
 from voxfit.training.workers import Workers
 
-SCALE = 0.12  # of the log-likelihoods
+SCALE = 0.12  # of the scaled log-likelihoods
 _TRANSITION_SCALE = 0.3  # of the log probabilities of staying and leaving
 _BOOST = 0.1  # nats a frame, given to the states of wrong phones
 _TOLERANCE = 3  # frames by which an aligned state may come early or late
@@ -56,9 +56,12 @@ class _Evidence:
 
 
 def train_mmi(
-    acoustic: AcousticModel, parts: Sequence[Part], workers: Workers
+    acoustic: AcousticModel, parts: Sequence[Part], workers: Workers, scale: float = 1.0
 ) -> tuple[AcousticModel, float]:
-    """One pass of small steps over `parts`, and the objective per frame on the way."""
+    """One pass of small steps over `parts`, and the objective per frame on the way.
+
+    `scale` turns log-likelihoods into scaled nats.
+    """
     bigram, frames = count_bigram(len(acoustic.weights), parts, workers)
     own = np.zeros((*acoustic.means.shape[:2], acoustic.weights.shape[1]))
     np.add.at(own, acoustic.codebook_of, frames[:, None, None] * acoustic.weights.swapaxes(1, 2))
@@ -67,7 +70,7 @@ def train_mmi(
     size = int(np.clip(len(parts) // _LEAST_STEPS, 1, _MOST_PARTS_PER_STEP))
     quiet, objective = replace(workers, progress=lambda *_: None), 0.0
     for first in range(0, len(parts), size):
-        evidence = _gather(acoustic, parts[first : first + size], bigram, quiet)
+        evidence = _gather(acoustic, parts[first : first + size], bigram, quiet, scale)
         acoustic = _ascend(acoustic, evidence.pulls, 2 * rates * (1 - first / len(parts)))
         objective += evidence.objective
         workers.progress("MMI", min(1, (first + size) / len(parts)))
@@ -93,14 +96,18 @@ def count_bigram(size: int, parts: Sequence[Part], workers: Workers) -> tuple[St
 
 
 def _gather(
-    acoustic: AcousticModel, parts: Sequence[Part], bigram: StateBigram, workers: Workers
+    acoustic: AcousticModel,
+    parts: Sequence[Part],
+    bigram: StateBigram,
+    workers: Workers,
+    scale: float,
 ) -> _Evidence:
     source = quick_source(acoustic)
 
     def add(total: _Evidence, read: Part) -> None:
         (features, states), pulls = read(), []
         for first in range(0, len(states), _CHUNK):
-            scores, own = source.score(features[first:][:_CHUNK]), states[first:][:_CHUNK]
+            scores, own = scale * source.score(features[first:][:_CHUNK]), states[first:][:_CHUNK]
             objective, slopes = mutual_information(scores, own, acoustic.state_phone, bigram)
             rows, columns = np.divmod(np.flatnonzero(np.abs(slopes) > _LEAST_PULL), slopes.shape[1])
             pulls.append(Occupancy((first + rows).astype(np.int32), columns, slopes[rows, columns]))
@@ -206,7 +213,8 @@ def _ascend(acoustic: AcousticModel, pulls: Statistics, rates: Doubles) -> Acous
     first = pulls.sums[used] - counts * means[used]
     second = (pulls.squares[used] - means[used] * (pulls.sums[used] + first)) / variances[used]
     means[used] += rates * first
-    variances[used] *= _factor(_VARIANCE_RATE * rates * (second - counts))
+    if not acoustic.has_one_variance:
+        variances[used] *= _factor(_VARIANCE_RATE * rates * (second - counts))
     weights /= weights.sum(axis=2, keepdims=True)
     return replace(acoustic, means=means, variances=variances, weights=weights)
 

@@ -3,10 +3,10 @@
 The classes are the tied states. Each is pushed away from the frames of the states that have it in
 their cohort, for as long as its own normalised likelihood rises.
 
-The paper's objective has no bound, so it spends most of its effort on frames that are already safe.
-By default a frame's own state joins its cohort, which bounds the objective: the frame then counts
-against competitors, and for its own state, only as far as they threaten it. Fillers stay as they
-are, and by default so do variances and weights, whose corrections cost more errors than they save.
+By default it departs from the paper in two ways, which `Rule` names. The paper's objective has no
+bound, so it spends most of its effort on frames that are already safe. In the *bounded* one a
+frame's own state joins its cohort: the frame then counts against competitors, and for its own
+state, only as far as they threaten it. And it moves the *means only*. Fillers always stay.
 
 From "Discriminative training of HMM using maximum normalized likelihood algorithm", ICASSP 2001.
 """
@@ -38,8 +38,12 @@ class Rule:
     rate: float = 0.5
     iterations: int = 4
     scale: float | None = 0.3
-    """Of the log-likelihoods in the bounded objective. None for the paper's unbounded one."""
+    """Of the scaled log-likelihoods in the bounded objective. None for the paper's."""
     means_only: bool = True
+    """Otherwise weights and variances move too."""
+
+
+PUBLISHED = Rule(rate=0.01, iterations=17, scale=None, means_only=False)
 
 
 @dataclass
@@ -88,7 +92,7 @@ def find_cohorts(acoustic: AcousticModel, data: Data, frames: Doubles) -> Ints:
         drawn = np.flatnonzero(draws < chance[entries.states])
         for start in range(0, len(drawn), 1024):
             part = entries.select(drawn[start : start + 1024])
-            scores = source.score(batch.features[part.frames])
+            scores = data.scale * source.score(batch.features[part.frames])
             scores[phone[part.states, None] == phone] = -np.inf
             heard, keys = np.unique(part.states, return_inverse=True)
             claims[heard] += sums_by_key(keys, _shares(_COHORT_SCALE * scores)[0], len(heard))
@@ -109,7 +113,7 @@ def _gather(
         frames = np.repeat(entries.frames, states.shape[1])
         everyone = Occupancy(frames, states.ravel(), np.zeros(states.size, np.float32))
         scores = state_scores(acoustic, batch.features, everyone).reshape(states.shape)
-        objectives, weights = corrections_of(scores, log_priors[states], rule.scale)
+        objectives, weights = corrections_of(data.scale * scores, log_priors[states], rule.scale)
         total.objectives += np.bincount(entries.states, objectives, len(cohorts))
         matters = np.abs(weights.ravel()) > _LEAST_SHARE
         weighted = everyone._replace(weights=rule.rate * weights.ravel())

@@ -11,14 +11,12 @@ from voxfit.training.assembly import STARTING_TUNING
 from voxfit.training.data import Data
 from voxfit.training.discriminative.mce import discriminative_examples, mce_steps
 from voxfit.training.discriminative.mmi import train_mmi
-from voxfit.training.discriminative.mnle import Rule, mnle_steps
+from voxfit.training.discriminative.mnle import PUBLISHED, Rule, mnle_steps
 from voxfit.training.gmm.stages import Trained
 from voxfit.training.settings import Settings
 from voxfit.training.workspace import Workspace
 
-_DENOMINATOR_FLATTENING = (
-    0.7  # of the acoustic weight, which lets more competitors into the lattices
-)
+_DENOMINATOR_FLATTENING = 0.7  # of the acoustic weight: lets more competitors into the lattices
 
 
 def discriminate(
@@ -26,23 +24,23 @@ def discriminate(
     data: Data,
     items: Sequence[Item],
     settings: Settings,
-    parameterisation: Workspace,
+    space: Workspace,
     key: object,
     tuning: Tuning = STARTING_TUNING,
 ) -> AcousticModel:
     """`key` names all that `acoustic` depends on, and `tuning` is how it decodes."""
-    note = data.workers.note
+    note, key = data.workers.note, (key, settings.published)
 
     def by_mnle() -> Trained:
         data.ensure_aligned(acoustic)
-        latest = acoustic
-        for latest, objective in mnle_steps(acoustic, data, Rule()):  # noqa: B007
+        latest, rule = acoustic, PUBLISHED if settings.published else Rule()
+        for latest, objective in mnle_steps(acoustic, data, rule):  # noqa: B007
             note(f"  normalised log-likelihood {objective:.3f} a frame")
         return Trained(latest, data.projection)
 
     def by_mmi() -> Trained:
         data.ensure_aligned(acoustic)
-        latest, objective = train_mmi(acoustic, data.paths(acoustic), data.workers)
+        latest, objective = train_mmi(acoustic, data.paths(acoustic), data.workers, data.scale)
         note(f"  log posterior {objective:.3f} a frame")
         return Trained(latest, data.projection)
 
@@ -61,5 +59,5 @@ def discriminate(
         ("MCE", settings.mce, by_mce),
     ):
         if is_wanted:
-            acoustic, key = parameterisation.stage(title, key, stage).acoustic, (key, title)
+            acoustic, key = space.stage(title, key, stage).acoustic, (key, title)
     return acoustic

@@ -18,8 +18,8 @@ from voxfit.training.gmm.projection import estimate_lda, mostly_speech
 
 _SAMPLE_FRAMES, _BATCH_FRAMES, _REPORTED_FRAMES = 250_000, 2048, 16_384
 _STEPS, _RATE = 80, 0.02
-# The paper's 10 leaves so few competitors on the sigmoid's slope that a batch's gradient is noise.
-_STEEPNESS = 1.0
+# The paper's leaves so few competitors on the sigmoid's slope that a batch's gradient is noise.
+_STEEPNESS, _PUBLISHED_STEEPNESS = 1.0, 10.0
 _PRIOR_FRAMES = 10  # of unit variance, for states that the sample hardly has
 
 
@@ -56,7 +56,11 @@ class _Classes:
 
 
 def estimate_ldp(
-    acoustic: AcousticModel, data: Data, dimension: int, random: np.random.Generator
+    acoustic: AcousticModel,
+    data: Data,
+    dimension: int,
+    random: np.random.Generator,
+    published: bool = False,
 ) -> tuple[Floats, Ranking, Ranking]:
     """The projection (spliced, dimension), with the ranking under LDA and under it."""
     # In the full LDA basis all directions have one scale, so that one rate suits them all.
@@ -67,7 +71,9 @@ def estimate_ldp(
     moments = AdamMoments(projection, 0.2, 0.02)
     for step in range(1, _STEPS + 1):
         rows = random.integers(len(sample.states), size=_BATCH_FRAMES)
-        _, slope = objective(sample, projection, rows, _STEEPNESS)
+        _, slope = objective(
+            sample, projection, rows, _PUBLISHED_STEEPNESS if published else _STEEPNESS
+        )
         momentum, energy = moments.update(slope)
         direction = momentum / (1 - 0.8**step) / (np.sqrt(energy / (1 - 0.98**step)) + 1e-9)
         projection += _RATE * (1 - step / (_STEPS + 1)) * direction

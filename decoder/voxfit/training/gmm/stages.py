@@ -60,7 +60,9 @@ class Stages:
         data = self.data.first(_PROJECTION_FRAMES)
         data.align(before.acoustic)
         if self.settings.ldp:
-            matrix, lda, ldp = estimate_ldp(before.acoustic, data, DIMENSION, self._random())
+            matrix, lda, ldp = estimate_ldp(
+                before.acoustic, data, DIMENSION, self._random(), self.settings.published
+            )
             data.workers.note(f"  mean rank: LDA {lda.mean_rank:.1f}, LDP {ldp.mean_rank:.1f}")
         else:
             matrix = estimate_lda(before.acoustic, data, DIMENSION)

@@ -11,6 +11,7 @@ from voxfit.hmm.transcript_graph import phone_graph
 from voxfit.language.text.normalise import tokenise
 from voxfit.models.model import Model
 from voxfit.numeric.arrays import Floats, Ints
+from voxfit.scoring.registry import Scorers
 from voxfit.search.vocabulary import Vocabulary
 
 _SPEAKERS_PER_HELD_BACK = 5
@@ -45,6 +46,7 @@ def _in_turn(groups: list[list[Utterance]]) -> list[Utterance]:
 def aligned(model: Model, utterances: Iterable[Utterance], minutes: float) -> Iterator[Aligned]:
     """The first `minutes` of those utterances that fit their transcripts."""
     vocabulary, acoustic = Vocabulary(model), model.acoustic
+    scale = Scorers(model).tables.score_scale
     frames_left = minutes * 60 * model.front_end.frame_rate
     for utterance in utterances:
         if frames_left <= 0:
@@ -56,6 +58,6 @@ def aligned(model: Model, utterances: Iterable[Utterance], minutes: float) -> It
         except TextError:
             continue
         features = model.front_end.features(utterance.read())
-        if alignment := align(acoustic, features, graph, viterbi=True):
+        if alignment := align(acoustic, features, graph, viterbi=True, scale=scale):
             frames_left -= len(features)
             yield Aligned(words, features, alignment.occupancy.states)

@@ -15,7 +15,7 @@ from voxfit.scoring.scorer import BLOCK, Scorer
 from voxfit.training.scorers.aligned_speech import Aligned
 
 _TABLE_PRIOR_FRAMES = 2000.0  # what the global table counts for in a phone state's own
-_SOFTENING = 0.3  # of log-likelihoods, so that near misses count as confusions
+_SOFTENING = 0.3  # of scaled log-likelihoods, so that near misses count as confusions
 
 
 class LabelledScores(NamedTuple):
@@ -80,7 +80,9 @@ def fit_wmr(counts: Doubles, states: int) -> tuple[float, float]:
     return round(float(a), 3), float(f"{np.exp(log_b):.3g}")
 
 
-def closeness(acoustic: AcousticModel, blocks: Iterator[LabelledScores]) -> Doubles:
+def closeness(
+    acoustic: AcousticModel, blocks: Iterator[LabelledScores], scale: float = 1.0
+) -> Doubles:
     """(phone states, phone states) how much two tend to score well on the same frames."""
     group_of = phone_states(acoustic)
     members = np.eye(len(acoustic.phones) * acoustic.hmm_states.shape[1], dtype=np.float32)[
@@ -88,9 +90,15 @@ def closeness(acoustic: AcousticModel, blocks: Iterator[LabelledScores]) -> Doub
     ]
     together = np.zeros((members.shape[1],) * 2)
     for block in blocks:
-        shares = softmax(np.float32(_SOFTENING) * block.scores, axis=1) @ members
+        shares = softmax(np.float32(scale * _SOFTENING) * block.scores, axis=1) @ members
         together += shares.T @ shares
     return together / np.maximum(members.sum(axis=0), 1)
+
+
+def small_cohorts(close: Doubles, size: int) -> Flags:
+    """For each phone state, itself and the `size` closest others."""
+    ranked = np.where(np.eye(len(close), dtype=bool), np.inf, close)
+    return np.argsort(np.argsort(-ranked, axis=1, kind="stable"), axis=1) <= size
 
 
 def cohorts_of(acoustic: AcousticModel, close: Doubles, share: float) -> Flags:

@@ -43,6 +43,13 @@ class Recipe(NamedTuple):
     weight_prior: float = 100.0
     mmi: bool = True  # on the mixtures, once the maps are fitted
 
+    @classmethod
+    def of(cls, acoustic: AcousticModel, *, published: bool = False) -> "Recipe":
+        """Gaussians that a network was trained through stay: a refit would undo its training."""
+        if published:
+            return cls(distance=1, passes=0, mmi=False)
+        return cls(passes=0, mmi=False) if acoustic.has_one_variance else cls()
+
 
 class _Moments(NamedTuple):
     """Sums by owner, of x = [1, predictors] and y = [frame before, frame after]."""

@@ -20,6 +20,7 @@ from voxfit.search.tasks import Tasks
 from voxfit.search.vocabulary import Vocabulary
 from voxfit.training.scorers import ranks as rank_estimation
 from voxfit.training.scorers.aligned_speech import Aligned, aligned, hold_back
+from voxfit.training.scorers.ml_offsets import estimate_offsets
 from voxfit.training.scorers.ranks import labelled_scores
 from voxfit.training.scorers.regressions import Recipe, fit_regressions
 from voxfit.training.scorers.tuning import LEAST_GAIN, Sharpness, sharpness, tune
@@ -28,6 +29,7 @@ from voxfit.training.workers import Workers
 _RANKED_FRAMES = 40_000
 _SAMPLED_FRAMES = 4_000
 _COHORT_SHARES = (0.1, 0.3, 0.5, 0.7, 0.9)
+_PUBLISHED_COHORT = 15  # phone states. The paper gives no size, and this is MNLE's
 _COHORT_TOLERANCE = 0.03  # nats a frame
 _WORTH_A_CHANGE = 0.02  # of the errors, which a source must save over the cheaper ones
 
@@ -42,6 +44,7 @@ def estimate_scorers(
     minutes: float = 600.0,
     tuning_minutes: float = 20.0,
     held_back: Sequence[Utterance] | None = None,
+    published: bool = False,
     workers: Workers | None = None,
 ) -> None:
     """Write the model's "scorers" part to `out`.
@@ -49,6 +52,9 @@ def estimate_scorers(
     Regressions are fitted on up to `minutes` of speech, and all else on `tuning_minutes` from other
     speakers. `scorers` limits the work to these sources and transformations, and `raw`.
     `held_back` names those other speakers' speech; by default it is a fifth of `utterances`.
+    `published` gives small cohorts, and regressions to the nearest frames with no refit.
+
+    A network fits its training speech too well, so for an encoder all speakers should be new.
     """
     wanted = {RAW, *(part for name in scorers or part_names() for part in name.split("+"))}
     if unknown := sorted(wanted.difference(part_names())):
@@ -68,10 +74,12 @@ def estimate_scorers(
             "in the model's language"
         )
     estimator = _Estimator(model, speech, held, report)
+    if model.acoustic.has_one_variance:
+        estimator.estimate_offsets()
     if refits:
-        estimator.fit_regressions(workers)
+        estimator.fit_regressions(Recipe.of(model.acoustic, published=published), workers)
     if "cohort" in wanted:
-        estimator.choose_cohorts()
+        estimator.choose_cohorts(_PUBLISHED_COHORT if published else None)
     if wanted & {"rank", "wmr"}:
         estimator.count_ranks(wanted)
     estimator.tune(wanted)
@@ -99,21 +107,30 @@ class _Estimator:
         report: Callable[[str], None],
     ) -> None:
         self._model, self._speech, self._held, self._report = model, speech, held, report
-        self.tables = Tables()
+        present = Scorers(model).tables
+        tunings = {RAW: present.tunings.get(RAW, {})}
+        self.tables = Tables(tunings=tunings, ml_offsets=present.ml_offsets)
 
-    def fit_regressions(self, workers: Workers | None) -> None:
+    def estimate_offsets(self) -> None:
+        offsets = estimate_offsets(self._model.acoustic, self._speech)
+        self.tables = replace(self.tables, ml_offsets=offsets)
+
+    def fit_regressions(self, recipe: Recipe, workers: Workers | None) -> None:
         self._report("Fitting the regressions")
         acoustic = self._model.acoustic
         predictors = min(self._model.front_end.static_dimension, int(acoustic.stream_bounds[1]))
-        regressions = fit_regressions(acoustic, self._speech, predictors, Recipe(), workers)
+        regressions = fit_regressions(acoustic, self._speech, predictors, recipe, workers)
         self.tables = replace(self.tables, regressions=regressions)
 
-    def choose_cohorts(self) -> None:
-        """The smallest that tell states apart about as well as the likelihoods do."""
+    def choose_cohorts(self, size: int | None) -> None:
+        """Of `size` phone states, or the smallest that tell states apart as likelihoods do."""
         self._report("Choosing the cohorts")
         acoustic = self._model.acoustic
         blocks = labelled_scores(self._scorer(RAW), self._speech, _RANKED_FRAMES)
-        close = rank_estimation.closeness(acoustic, blocks)
+        close = rank_estimation.closeness(acoustic, blocks, self.tables.score_scale)
+        if size is not None:
+            self.tables = replace(self.tables, cohorts=rank_estimation.small_cohorts(close, size))
+            return
         tolerated = self._sharpness(RAW).surprise + _COHORT_TOLERANCE
         for share in _COHORT_SHARES:
             cohorts = rank_estimation.cohorts_of(acoustic, close, share)
@@ -143,7 +160,7 @@ class _Estimator:
         error_rates: dict[str, float] = {}
         for name in self._names(wanted):
             source, transformation = split_name(name)
-            start = tunings.get(source) or tunings.get(RAW) or Scorers(self._model).get(RAW).tuning
+            start = tunings.get(source) or tunings.get(RAW) or self._scorer(RAW).tuning
             if transformation:
                 ratio = self._sharpness(name).scale / self._sharpness(source).scale
                 start = starts[name] = replace(start, acoustic_weight=start.acoustic_weight * ratio)
@@ -152,10 +169,15 @@ class _Estimator:
                         start, starts[transformation], tunings[transformation]
                     )
                     continue
+            elif name == REFITTED and self._is_refit_unchanged():
+                tunings[name] = start
+                continue
             speech = self._held[:: 3 if transformation else 1]
             scorer = replace(self._scorer(name), tuning=start)
             tunings[name], rate = tune(self._network, self._model.acoustic, scorer, speech)
             self._report(f"Tuned {name}: {rate:.1%} word errors in {len(speech)} recordings")
+            if name == RAW:  # whose weight sets the scale of the ratios
+                self.tables = replace(self.tables, tunings={RAW: asdict(tunings[RAW])})
             if not transformation:
                 error_rates[name] = rate
         words = max(sum(len(each.words) for each in self._held), 1)
@@ -164,6 +186,10 @@ class _Estimator:
             tunings={name: _fitted_fields(tuning) for name, tuning in tunings.items()},
             defaults={"dictation": best_for_its_cost(error_rates, words)},
         )
+
+    def _is_refit_unchanged(self) -> bool:
+        regressions = self.tables.regressions
+        return regressions is not None and regressions.means is self._model.acoustic.means
 
     def _names(self, wanted: set[str]) -> list[str]:
         names = Scorers(self._model, self.tables).names

@@ -16,7 +16,7 @@ from voxfit.search.network import Network
 from voxfit.training.scorers.aligned_speech import Aligned
 from voxfit.training.scorers.ranks import LabelledScores
 
-_SCALES = np.geomspace(0.1, 2.5, 11, dtype=np.float32)
+_SCALES = np.geomspace(0.02, 2.5, 16, dtype=np.float32)
 _OCTAVES = np.linspace(-0.45, 0.45, 7)  # changes to the acoustic weight
 _PENALTIES = np.linspace(-1.5, 1.5, 5)  # changes to the word penalty
 _MOST_DECODINGS = 3

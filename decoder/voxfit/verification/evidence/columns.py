@@ -35,7 +35,7 @@ _WORD = doubles("""
     slowness unevenness longest_phone squeezed_share speechiness loudness cut_off rival rival_mean
     rival_share rival_count most_rivals dropped_phone rival_word likely_rival common_rival
     next_deficit next_omission_gain gap_insertion_gain gap_excess usual_deficit usual_rival_mean
-    usual_loudness terms alone gap_likely_addition
+    usual_loudness terms alone gap_likely_addition all_others wmr
 """)
 _GAP = doubles("""
     insertion_gain frames inserted_frames excess speech worst_150_ms speech_100_ms loudness joint
@@ -98,7 +98,8 @@ def _describe_frames(frames: np.ndarray, word: Record) -> None:
     word.total_deficit = _squash(total(frames["deficit"]) - TYPICAL_DEFICIT * len(frames), 40)
     word.context_free_deficit = _squash(_mean(frames["context_free_deficit"]), 3)
     word.below_best = _squash(_mean(frames["below_best"]), 4)
-    word.rank = _mean(frames["rank"])
+    word.rank, word.wmr = _mean(frames["rank"]), _mean(frames["wmr"])
+    word.all_others = _squash(_mean(frames["all_others"]), 4)
     word.bad_share, word.good_share = _mean(frames["is_bad"]), _mean(frames["is_good"])
     word.speechiness = _squash(_mean(frames["speechiness"]), 4)
     word.loudness = _squash(_mean(frames["loudness"]), 8)

@@ -21,6 +21,8 @@ LOWEST_GAIN, LOWEST_ODDS = -60.0, -25.0
 
 WORD_WEIGHT = 0.2  # of acoustic gains against the unigrams of competing words
 _PACE_PRIOR = 50  # frames at the model's own pace
+# For the transformations of `scoring`, with phones as their classes.
+_FAINTEST, _WMR_DECAY = 1e-12, 0.3
 
 
 def doubles(names: str) -> np.dtype:
@@ -30,7 +32,7 @@ def doubles(names: str) -> np.dtype:
 
 FRAME = doubles("""
     deficit context_free_deficit below_best rank is_bad is_good speechiness loudness is_inserted
-    excess speech
+    excess speech all_others wmr
 """)
 PHONE = doubles("""
     term deficit total_deficit stretch unevenness is_squeezed rival is_beaten rival_count dropped
@@ -90,9 +92,12 @@ def _measure_frames(
     for t, state in enumerate(states):
         frame, quiet = frames[t], _best_state(phone_maxima, t, silence)
         score = quiet if state == ANYTHING else -COST_UNIT * costs[t, state]
-        ahead = 0
+        ahead, others = 0, _FAINTEST
         for phone in range(phone_maxima.shape[1]):
-            ahead += _best_state(phone_maxima, t, phone) > score
+            best = _best_state(phone_maxima, t, phone)
+            ahead += best > score
+            others += math.exp(best) * (phone != state_phone[state])
+        frame.all_others, frame.wmr = score - math.log(others), math.exp(-_WMR_DECAY * ahead)
         frame.deficit = free[t] - score
         frame.context_free_deficit = free[t] - _best_state(phone_maxima, t, state_phone[state])
         frame.below_best, frame.rank = -score, math.log1p(ahead)
