@@ -21,7 +21,8 @@ def say(words, rng, voice=1.0):
         for phone in LEXICON[word].split():
             times = np.arange(int(RATE * rng.uniform(0.07, 0.13))) / RATE
             pitches = np.array(FORMANTS[phone]) * voice * rng.uniform(0.97, 1.03, 2)
-            tones = np.sin(2 * np.pi * np.outer(times, pitches)).sum(axis=1)
+            gliding = times * (0.95 + 0.05 * times / times[-1])  # or it would be muted as a beep
+            tones = np.sin(2 * np.pi * np.outer(gliding, pitches)).sum(axis=1)
             parts.append(0.2 * tones * np.hanning(len(times)) ** 0.3)
         parts.append(np.zeros(rng.choice([0, RATE // 10])))
     samples = np.concatenate([*parts, parts[0]])

@@ -25,7 +25,6 @@ def fmllr(
     The identity counts as `prior_frames` frames, which keeps a full matrix safe on little speech.
     """
     acoustic, transforms = generative(start.apply(data.acoustic), data.ml_offsets), start
-    identity = identity_transform(acoustic.means.shape[2])
     for _ in range(alignments):
         features, occupancy = data.aligned(transforms, viterbi=True)
         if (count := float(occupancy.weights.sum())) == 0:
@@ -34,11 +33,8 @@ def fmllr(
             data.pulse()
             precisions, pulls = frame_statistics(acoustic, transforms.frames(features), occupancy)
             squares, sums = row_statistics(features, precisions, pulls)
-            prior = prior_frames / count * squares.diagonal(axis1=1, axis2=2) + 1e-6
-            squares += prior[:, :, None] * np.eye(len(identity) + 1)
-            matrix = solve_rows(
-                squares, sums + prior * identity, count, transforms.feature_transform
-            )
+            squares, sums = with_identity_prior(squares, sums, prior_frames / count)
+            matrix = solve_rows(squares, sums, count, transforms.feature_transform)
             transforms = replace(transforms, feature_transform=matrix)
     return transforms
 
@@ -63,18 +59,35 @@ def row_statistics(features: Floats, precisions: Floats, pulls: Floats) -> tuple
     return squares, (pulls.T @ inputs).astype(np.float64)
 
 
+def with_identity_prior(squares: Doubles, sums: Doubles, share: float) -> tuple[Doubles, Doubles]:
+    """The result of `row_statistics`, with `share` as much evidence again for the identity."""
+    prior = share * squares.diagonal(axis1=1, axis2=2) + 1e-6
+    return (
+        squares + prior[:, :, None] * np.eye(squares.shape[1]),
+        sums + prior * identity_transform(len(sums)),
+    )
+
+
 def solve_rows(
-    squares: Doubles, sums: Doubles, count: float, start: Floats | None = None
+    squares: Doubles,
+    sums: Doubles,
+    count: float,
+    start: Floats | None = None,
+    sweeps: int = _SWEEPS,
 ) -> Floats:
     """Maximise `count * log|A| + sum_i (w_i k_i - w_i G_i w_i / 2)`, a row at a time."""
     matrix = (identity_transform(len(sums)) if start is None else start).astype(np.float64)
     inverses = np.linalg.inv(squares)
-    for _ in range(_SWEEPS):
+    for _ in range(sweeps):
+        undo = np.linalg.inv(matrix[:, :-1])
         for row, (inverse, k) in enumerate(zip(inverses, sums, strict=True)):
-            cofactors = np.append(np.linalg.inv(matrix[:, :-1])[:, row], 0.0)
+            cofactors = np.append(undo[:, row], 0.0)
             direction = inverse @ cofactors
             a, b = direction @ cofactors, direction @ k
             # Of the quadratic's two roots, this one keeps the sign of the determinant.
             step = (np.sqrt(b * b + 4 * a * count) - b) / (2 * a)
-            matrix[row] = step * direction + inverse @ k
+            change = step * direction + inverse @ k - matrix[row]
+            matrix[row] += change
+            through = change[:-1] @ undo  # Sherman and Morrison's update
+            undo -= np.outer(undo[:, row], through / (1 + through[row]))
     return matrix.astype(np.float32)

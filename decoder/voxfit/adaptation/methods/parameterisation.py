@@ -12,7 +12,12 @@ import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.adaptation.data import AdaptationData, Aligned
-from voxfit.adaptation.methods.fmllr import extended, identity_transform, row_statistics
+from voxfit.adaptation.methods.fmllr import (
+    extended,
+    identity_transform,
+    row_statistics,
+    with_identity_prior,
+)
 from voxfit.adaptation.methods.mllr import curvature
 from voxfit.adaptation.regression_tree import (
     LEAST_FRAMES,
@@ -55,9 +60,8 @@ class FeatureParameterisation:
     def __init__(self, data: AdaptationData, start: SpeakerTransforms, aligned: Aligned) -> None:
         features, occupancy = aligned
         terms = frame_statistics(start.apply(data.acoustic), start.frames(features), occupancy)
-        squares, _ = row_statistics(features, *terms)
-        prior = _PRIOR_FRAMES / len(features) * squares.diagonal(axis1=1, axis2=2) + 1e-6
-        squares += prior[:, :, None] * np.eye(squares.shape[1])
+        statistics = row_statistics(features, *terms)
+        squares, _ = with_identity_prior(*statistics, _PRIOR_FRAMES / len(features))
         self._whitener = _whitener(data.scale * squares / len(features))
         self._start, matrix = start, start.feature_transform
         self._origin = identity_transform(features.shape[1]) if matrix is None else matrix

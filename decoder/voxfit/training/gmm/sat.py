@@ -5,7 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.adaptation.methods.fmllr import identity_transform, row_statistics, solve_rows
+from voxfit.adaptation.methods.fmllr import (
+    identity_transform,
+    row_statistics,
+    solve_rows,
+    with_identity_prior,
+)
 from voxfit.hmm.statistics import Occupancy, frame_statistics
 from voxfit.numeric.arrays import Floats
 from voxfit.training.data import Batch, Data
@@ -31,12 +36,9 @@ def normalise_voices(acoustic: AcousticModel, data: Data) -> Data:
 
 
 def _transform(acoustic: AcousticModel, batch: Batch, entries: Occupancy) -> Floats:
-    count, identity = len(entries.frames), identity_transform(acoustic.means.shape[2])
-    if count < _LEAST_FRAMES:
-        return identity
+    if (count := len(entries.frames)) < _LEAST_FRAMES:
+        return identity_transform(acoustic.means.shape[2])
     path = Occupancy.of_path(entries.states)
     wanted = frame_statistics(acoustic, batch.features[entries.frames], path)
     squares, sums = row_statistics(batch.plain_features[entries.frames], *wanted)
-    prior = _PRIOR_FRAMES / count * squares.diagonal(axis1=1, axis2=2) + 1e-6
-    squares += prior[:, :, None] * np.eye(len(identity) + 1)
-    return solve_rows(squares, sums + prior * identity, count)
+    return solve_rows(*with_identity_prior(squares, sums, _PRIOR_FRAMES / count), count)
