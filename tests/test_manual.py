@@ -18,6 +18,8 @@ PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs"
 PRINTED = {
     "README.md": f"{SAMPLES['lights'].text}\nFalse ['bathroom']",
     "adaptation.md": "held-back words",
+    "commands.md": "turn on / the kitchen light",
+    "grammars.md": "Switch {'state': 'on', 'room': 'kitchen'}",
     "language.md": SAMPLES["meeting"].text,
     "verification.md": "True [('Turn', 'ok')",
 }

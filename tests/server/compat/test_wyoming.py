@@ -1,9 +1,12 @@
 """Through the `wyoming` package's own reader and writer."""
 
+import runpy
 import socket
 from contextlib import contextmanager
 
+import hassil
 import pytest
+import yaml
 from wyoming.asr import Transcribe, Transcript
 from wyoming.audio import AudioChunk, AudioStart, AudioStop
 from wyoming.error import Error
@@ -11,9 +14,13 @@ from wyoming.event import read_event, write_event
 from wyoming.info import Describe, Info, SelectProgram
 from wyoming.ping import Ping, Pong
 
+from benchmarks.support.speech import to_pcm
 from benchmarks.support.waiting import TIMEOUT
+from tests.support.needs import ROOT
 from tests.support.samples import SAMPLES, chunks
 from tests.support.server import running_server, wait_until
+from tests.support.sounds import spoken
+from voxfit.audio.files import read_audio
 
 START = AudioStart(16000, 2, 1)
 YES = [AudioChunk(16000, 2, 1, chunk) for chunk in chunks(SAMPLES["yes"].pcm, 2048)]
@@ -96,3 +103,26 @@ def test_the_settings_choose_the_options(recognizer):
         sending(server, START, AudioStop()) as replies,
     ):
         assert "nobody" in Error.from_event(next(replies)).text
+
+
+def test_home_assistant_understands_what_its_own_sentences_let_us_hear(recognizer):
+    example = runpy.run_path(str(ROOT / "examples" / "home_assistant" / "store_sentences.py"))
+    house = ROOT / "examples" / "home_assistant" / "house.yaml"
+    said = "turn on the desk lamp", "set a timer for 25 minutes", "purple monkeys dance slowly"
+    events = []
+    for text in said:
+        pcm = to_pcm(read_audio(spoken(text)))
+        events += [START, *(AudioChunk(16000, 2, 1, c) for c in chunks(pcm, 2048)), AudioStop()]
+    with running_server(recognizer, wyoming_port=0, compat_language_model="home") as server:
+        example["main"](house, server.url)
+        with sending(server, *events) as replies:
+            lamp, timer, stray = (Transcript.from_event(next(replies)).text for _ in said)
+    intents = hassil.Intents.from_dict(example["with_names"](yaml.safe_load(house.read_text())))
+    for text, intent, slots in (
+        (lamp, "HassTurnOn", {"name": "desk lamp"}),
+        (timer, "HassStartTimer", {"minutes": 25}),
+    ):
+        found = hassil.recognize(text, intents, language="en")
+        assert found.intent.name == intent
+        assert {name: each.value for name, each in found.entities.items()}.items() >= slots.items()
+    assert stray == ""
