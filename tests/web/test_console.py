@@ -69,6 +69,23 @@ def test_listening_to_the_microphone_the_sample_and_files(page, server):
     expect(page.get_by_role("alert")).to_contain_text(re.compile("audio", re.IGNORECASE))
 
 
+def test_keywords_and_the_intent_and_slots_of_a_grammar(page, server):
+    page.goto(server.url)
+    last, task = page.locator(".segment").last, page.get_by_label("Listen for")
+    task.select_option("keywords")
+    page.get_by_label("Keyword list").fill("kitchen\nbanana")
+    choose_files(page, "Open a file", [LIGHTS.path])
+    expect(last.locator("span")).to_have_text(["kitchen"])
+
+    for kind in "grammar", "sentences":  # with the examples that they start from
+        task.select_option(kind)
+        press(page, "Clear")
+        choose_files(page, "Open a file", [LIGHTS.path])
+        expect(last.locator(".meaning > *")).to_have_text(["Switch", "state: on", "room: kitchen"])
+    task.select_option("keywords")
+    expect(page.get_by_label("Keyword list")).to_have_value("kitchen\nbanana")
+
+
 def test_verifying_on_a_phone_by_keyboard(page, server):
     page.set_viewport_size({"width": 360, "height": 740})
     page.goto(server.url)

@@ -1,16 +1,18 @@
 // Listen: the microphone, the sample or a file, as a transcript.
 
 import { $, attempt, clock, make, onFiles, onPress, percent, sentence } from "./dom.js";
-import { chosenOptions, chosenTask } from "./options.js";
+import { chosenOptions } from "./options.js";
 import { recordButton } from "./record-button.js";
 import { client } from "./server.js";
 import { decode, play, sample, SAMPLE_RATE } from "./sound.js";
+import { chosenTask, setUpTask } from "./task.js";
 
 const SURE = 0.8;
 const DOUBTFUL = 0.5;
 const CHUNK_SECONDS = 0.1;
 
 const options = () => ({ ...chosenOptions(), ...chosenTask() });
+const nothing = () => ($("task").value === "keywords" ? "No keyword was heard." : "No speech was heard.");
 let texts = [];
 
 function wordView({ word, confidence }) {
@@ -18,9 +20,16 @@ function wordView({ word, confidence }) {
   return make("span", { className, title: `Confidence ${percent(confidence)}` }, word);
 }
 
+function meaningView({ intent, slots }) {
+  const slotViews = Object.entries(slots).map(([name, value]) =>
+    make("span", {}, `${name}: `, make("b", {}, typeof value === "string" ? value : JSON.stringify(value))),
+  );
+  return intent && make("small", { className: "meaning" }, make("strong", {}, intent), ...slotViews);
+}
+
 function segmentView(segment) {
   const content = segment.accepted
-    ? segment.words.flatMap((word) => [wordView(word), " "])
+    ? [...segment.words.flatMap((word) => [wordView(word), " "]), meaningView(segment)]
     : [
         make("s", {}, segment.hypothesis),
         make("small", {}, sentence(`rejected: ${segment.reason}`)),
@@ -62,11 +71,12 @@ async function showLive(source, open) {
     addFinal(segment);
     showPartial("");
   };
-  const stream = await open({ onPartial: showPartial, onFinal });
+  const onWarning = (text) => addNote(sentence(text));
+  const stream = await open({ onPartial: showPartial, onFinal, onWarning });
   addNote(source);
   showPartial("");
   stream.done
-    .then(() => heard || addNote("No speech was heard."))
+    .then(() => heard || addNote(nothing()))
     .catch(() => {}) // Whoever opened the stream shows its error.
     .finally(() => showPartial(null));
   return stream;
@@ -93,7 +103,7 @@ async function listenToFiles(files) {
     addNote(file.name);
     segments.forEach(addFinal);
     warnings.map(sentence).forEach(addNote);
-    if (!segments.length) addNote("No speech was heard.");
+    if (!segments.length) addNote(nothing());
   }
 }
 
@@ -112,6 +122,7 @@ function acceptDrops(box) {
 }
 
 export function setUpListen() {
+  setUpTask();
   recordButton($("listen-record"), {
     start: (onAudio) =>
       showLive("Microphone", (on) => client.listen(options(), { ...on, onAudio })),

@@ -46,10 +46,3 @@ export function chosenOptions() {
   const chosen = ["model", "speaker", "scorer"].map((name) => [name, $(name).value]);
   return Object.fromEntries(chosen.filter(([, value]) => value));
 }
-
-export function chosenTask() {
-  const phrases = $("phrases")
-    .value.split("\n")
-    .filter((line) => line.trim());
-  return phrases.length ? { phrases } : {};
-}
