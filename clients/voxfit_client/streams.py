@@ -29,6 +29,8 @@ class _Protocol(Generic[E]):
     def __init__(self, url: str) -> None:
         self.duration: float | None = None
         """Seconds of audio that the server received; None until the stream is done."""
+        self.warnings: list[str] = []
+        """Those that the server has sent so far."""
         self._url = url
         self._events: deque[E] = deque()
         self._error: ServerError | None = None
@@ -37,6 +39,8 @@ class _Protocol(Generic[E]):
         message = json.loads(text)
         if message["type"] == "error":
             self._error = ServerError(message["error"]["code"], message["error"]["message"])
+        elif message["type"] == "warning":
+            self.warnings.append(message["message"])
         else:
             self._interpret(message)
 

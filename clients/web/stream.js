@@ -9,7 +9,7 @@ export class Stream {
   /** Resolves with `{duration}` after the last final, and rejects on any error. */
   done;
 
-  constructor(url, options, { onPartial, onFinal, onDtmf }) {
+  constructor(url, options, { onPartial, onFinal, onDtmf, onWarning }) {
     const socket = (this.#socket = new WebSocket(url));
     let accepted;
     const acceptance = new Promise((resolve) => (accepted = resolve));
@@ -21,6 +21,7 @@ export class Stream {
         if (type === "ready") accepted();
         else if (type === "partial") onPartial?.(message.text);
         else if (type === "final") onFinal?.(message);
+        else if (type === "warning") onWarning?.(message.message);
         else if (type === "dtmf") onDtmf?.(message);
         else if (type === "done") resolve(message);
         else if (type === "error") reject(new VoxfitError(message.error));

@@ -76,6 +76,7 @@ def command(
         for event in stream.transcribe(
             takewhile(lambda _: not interrupted.is_set(), source.chunks)
         ):
+            _show_warnings(stream.warnings)
             if form == "json":
                 print(event.model_dump_json(), flush=True)
             else:
@@ -84,6 +85,12 @@ def command(
                 with suppress(TransportError):  # The audio has ended, and the stream with it.
                     stream.configure(**next(tasks))
     _show_partial("")
+    _show_warnings(stream.warnings)
+
+
+def _show_warnings(waiting: list[str]) -> None:
+    while waiting:
+        note(f"warning: {waiting.pop(0)}")
 
 
 @contextmanager

@@ -55,6 +55,13 @@ class ConfiguredMessage(BaseModel):
     type: Literal["configured"] = "configured"
 
 
+class WarningMessage(BaseModel):
+    """Something was given in a way that may not do what was meant. The stream goes on."""
+
+    type: Literal["warning"] = "warning"
+    message: str
+
+
 class DtmfMessage(KeyPress):
     type: Literal["dtmf"] = "dtmf"
 
@@ -83,6 +90,7 @@ Command = StartMessage | ConfigureMessage | FlushMessage | EndMessage
 Reply = (
     ReadyMessage
     | ConfiguredMessage
+    | WarningMessage
     | DtmfMessage
     | PartialMessage
     | FinalMessage

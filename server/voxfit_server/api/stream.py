@@ -25,6 +25,7 @@ from voxfit_server.api.messages import (
     PartialMessage,
     ReadyMessage,
     StartMessage,
+    WarningMessage,
     parse_command,
 )
 from voxfit_server.errors import IdleError, ProtocolError, StoppingError
@@ -84,6 +85,7 @@ class Conversation(BaseConversation):
         self._wants_partials, self._wants_keys = start.partials, start.dtmf
         self._state = State.LISTENING
         await self._send(ReadyMessage())
+        await self._send_warnings()
 
     async def _configure(self, change: ConfigureMessage) -> None:
         try:
@@ -93,7 +95,12 @@ class Conversation(BaseConversation):
             raise
         self._partial = ""
         await self._send(ConfiguredMessage())
+        await self._send_warnings()
         await self._send_update(update)
+
+    async def _send_warnings(self) -> None:
+        for warning in self._stream.task_warnings:
+            await self._send(WarningMessage(message=warning))
 
     async def _feed(self, audio: bytes) -> None:
         await self._send_update(await self._stream.feed(audio))

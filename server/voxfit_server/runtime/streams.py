@@ -200,6 +200,10 @@ class Stream(BaseStream[Pipeline, Segment]):
     def options(self) -> Options:
         return self._pipeline.options
 
+    @property
+    def task_warnings(self) -> list[str]:
+        return self._pipeline.session.warnings
+
     def take_keys(self) -> tuple[KeyPress, ...]:
         """The key presses that have been heard since the last call."""
         keys, self._keys = self._keys, ()

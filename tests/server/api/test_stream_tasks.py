@@ -98,3 +98,13 @@ def test_the_command_line(server, voxfit, tmp_path):  # noqa: F811
     assert (
         voxfit("stream", call, "--url", server.url, *flags).out == f"new project\n{LIGHTS.text}\n"
     )
+
+
+def test_a_stream_is_warned_of_a_template_in_a_plain_phrase(server):
+    with Client(server.url) as client, client.stream(phrases=["turn (on|off)"]) as stream:
+        stream.configure(phrases=["[please] stop"])
+        assert list(stream.transcribe([])) == []
+    assert [("literally" in each, "stop" in each) for each in stream.warnings] == [
+        (True, False),
+        (True, True),
+    ]
