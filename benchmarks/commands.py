@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.support import near_misses
 from benchmarks.support.detection import calibration_error
+from benchmarks.support.house import house
 from benchmarks.support.speech import SAMPLE_RATE, with_progress
 from benchmarks.support.table import Table
 from benchmarks.support.tones import CALL_TONES, dialled, played
@@ -27,7 +28,7 @@ from voxfit import Audio, Recognizer, Segment
 from voxfit.audio.files import read_audio
 from voxfit.corpus.reader import Utterance, read_corpus
 
-MEASURES = "orders", "keywords", "alarms", "cost", "digits", "near", "tones", "spelling"
+MEASURES = "orders", "keywords", "alarms", "cost", "digits", "near", "tones", "spelling", "house"
 WAKE_WORDS = ["alexa", "computer", "jarvis", "smart mirror", "snowboy", "view glass"]
 DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
 OTHER_SPEECH = {
@@ -142,6 +143,14 @@ class Benchmark:
         yield _share("Spelt words right", [True] * len(right) + [False] * len(wrong))
         error = calibration_error(right, wrong, balanced=False)
         yield "    calibration error of the string's confidence", f"{error:.3f}", len(right + wrong)
+
+    def house(self) -> Iterator[Row]:
+        sentences = house()
+        self.recognizer.warm_up()
+        started = time.process_time()
+        self.recognizer.session({"sentences": sentences})
+        spent = time.process_time() - started
+        yield "CPU to compile Home Assistant's English, 100 devices", f"{spent:.1f} s", 1
 
     def _accepted(self, audio: Audio, options: dict[str, object]) -> list[Segment]:
         session = self.recognizer.session(options, audio.sample_rate)

@@ -9,7 +9,7 @@ import pytest
 import yaml
 from hassil.sample import sample_sentence
 
-from tests.support.house import house
+from benchmarks.support.house import house
 from voxfit.errors import GrammarError, LimitError, OptionsError
 from voxfit.language.grammar.automaton import GrammarLimits
 from voxfit.language.grammar.expansions import WILDCARD
@@ -229,3 +229,16 @@ def test_limits(name):
 def test_every_order_of_a_permutation():
     graph = compile_sentences(templates("(a;b;c;d)"), ()).graph
     assert all(graph.score(order) > -math.inf for order in itertools.permutations("abcd"))
+
+
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [
+        ("```yaml\nintents: {}\n```\n", "remove the ``` lines"),
+        ("intents:\n  A:\xa0x\n  B: y\n", "no-break space"),
+        ('// mine\n{\n "intents": {}\n}\n', "comment with #"),
+    ],
+)
+def test_what_a_paste_leaves_behind_is_named(text, remedy):
+    with pytest.raises(GrammarError, match=remedy):
+        compile_sentences(text, ())

@@ -18,6 +18,12 @@ from voxfit.language.grammar.automaton import GrammarLimits
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,17})(\.[0-9]{1,18})?")
 _QUOTE = "put a template that begins with [ or {, or that has ': ' in it, in quotes"
+_REMEDIES = {
+    r"\t": "indent with spaces, not tabs",
+    r"\xa0": "replace the no-break space, there or just above, with a plain one",
+    r"^\s*```": "remove the ``` lines around it",
+    r"^\s*//": "begin a comment with #, not //",
+}
 
 
 class Scalar(str):
@@ -164,10 +170,9 @@ def _describe(error: Exception, text: str) -> str:
         if error.context_mark and re.search("quoted scalar|flow", error.context or ""):
             mark = error.context_mark  # where the unclosed thing began
         lines = text.split("\n")
-        has_tab = "\t" in lines[min(mark.line, len(lines) - 1)]
-        remedy = (
-            "indent with spaces, not tabs" if has_tab else f"check the indentation, and {_QUOTE}"
-        )
+        nearby = "\n".join(lines[max(mark.line - 2, 0) : mark.line + 1])
+        remedies = (remedy for sign, remedy in _REMEDIES.items() if re.search(sign, nearby, re.M))
+        remedy = next(remedies, f"check the indentation, and {_QUOTE}")
         return f"line {mark.line + 1}: this is not YAML ({problem}): {remedy}"
     odd = re.search("[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ud800-\udfff\ufffe\uffff]", text)
     line = text.count("\n", 0, odd.start() if odd else 0) + 1

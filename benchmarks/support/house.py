@@ -28,7 +28,7 @@ KINDS = {
 }
 
 
-def house():
+def house() -> dict:
     sentences = get_intents("en")
     devices = [
         {"in": f"{area} {kind}", "out": f"{area} {kind}", "context": {"domain": domain}}
