@@ -63,6 +63,16 @@ class CheckedWord(Word):
     phones: list[Phone]
 
 
+class LeftOut(Answer):
+    """`kind` is "audio" that the text lacks, or "text" that the audio lacks."""
+
+    kind: str
+    start: float
+    end: float
+    index: int
+    text: str = ""
+
+
 class Verification(Answer):
     accepted: bool
     reason: str | None = None
@@ -74,6 +84,7 @@ class Verification(Answer):
     profile: int | None = None
     duration: float
     warnings: list[str] = []
+    left_out: list[LeftOut] = []
 
 
 class Partial(Answer):

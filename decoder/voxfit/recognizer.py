@@ -12,6 +12,7 @@ from voxfit.adaptation.profile import Profile
 from voxfit.adaptation.speaker_scorers import scorers_for, warm_up_profiles
 from voxfit.audio.files import Audio, read_audio
 from voxfit.errors import OptionsError, TextError
+from voxfit.features.spool import spooled_features
 from voxfit.language.custom import Kind, LanguageModel, compile_language_model
 from voxfit.language.grammar.automaton import DEFAULT_LIMITS, GrammarLimits
 from voxfit.language.limits import LanguageModelLimits
@@ -193,9 +194,9 @@ class Recognizer:
         task = self._tasks.get(options, language_model) if has_task else None
         speaker = self._speaker_scorers(options, "verification", profile)()
         audio = audio if isinstance(audio, Audio) else read_audio(audio)
-        features = self.model.front_end.features(audio, speaker.mean)
-        recording = RecordingVerifier(self._verifier, speaker, features)
-        findings = recording.check_grammar(task, vocabulary) if task else recording.check(terms)
+        with spooled_features(self.model.front_end, audio, speaker.mean) as features:
+            recording = RecordingVerifier(self._verifier, speaker, features)
+            findings = recording.check_grammar(task, vocabulary) if task else recording.check(terms)
         return recording.conclude(findings, audio, options.threshold)
 
     def align(
@@ -206,7 +207,7 @@ class Recognizer:
         doubted = sum(word.status != "ok" for word in found.words)
         faults = (
             [f"the text does not fit: {found.reason}"]
-            if 2 * doubted > len(found.words) and found.reason
+            if 2 * doubted > len(found.words) and found.reason not in (None, *found.warnings)
             else []
         )
         return Alignment(
@@ -214,6 +215,7 @@ class Recognizer:
             duration=found.duration,
             profile=found.profile,
             warnings=found.warnings + faults,
+            left_out=found.left_out,
         )
 
     def adapt(

@@ -81,6 +81,17 @@ class CheckedWord(Word):
     phones: list[Phone]
 
 
+class LeftOut(Result):
+    """Audio that the text lacks, or text that the audio lacks, which lasts no time."""
+
+    kind: Literal["audio", "text"]
+    start: float
+    end: float
+    index: int
+    """Where in `words` it begins."""
+    text: str = ""
+
+
 class Verification(Result):
     accepted: bool
     confidence: float
@@ -95,6 +106,7 @@ class Verification(Result):
     profile: int | None = None
     reason: str | None = None
     warnings: list[str] = []
+    left_out: list[LeftOut] = []
 
 
 class Alignment(Result):
@@ -104,3 +116,4 @@ class Alignment(Result):
     duration: float
     profile: int | None = None
     warnings: list[str] = []
+    left_out: list[LeftOut] = []

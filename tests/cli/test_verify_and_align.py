@@ -36,3 +36,10 @@ def test_align_gives_the_same_times_in_every_format(voxfit, tmp_path):
     for tier in tiers:
         assert all(one[1] == other[0] for one, other in pairwise(tier))
         assert (float(tier[0][0]), float(tier[-1][1])) == (0, LIGHTS.duration)
+
+
+def test_align_warns_of_what_it_left_out_and_goes_on(voxfit):
+    status, out, err = voxfit("align", LIGHTS.path, "turn on the 東京 kitchen light")
+    assert (status, "cannot pronounce '東京'" in err) == (0, True)
+    (stretch,) = json.loads(out)["left_out"]
+    assert (stretch["kind"], stretch["index"], stretch["text"]) == ("text", 3, "東京")

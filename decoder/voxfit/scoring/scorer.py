@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from voxfit.numeric.arrays import Floats
+from voxfit.numeric.arrays import Floats, Rows
 from voxfit.numeric.lanes import WIDTH
 
 BLOCK = WIDTH
@@ -64,17 +64,19 @@ class Scorer:
     transformation: Transformation | None = None
     tuning: Tuning = Tuning()
 
-    def score(self, frames: Floats, start: int = 0, end: int | None = None) -> Floats:
+    def score(self, frames: Rows, start: int = 0, end: int | None = None) -> Floats:
         """Scores (end - start, states) of `frames[start:end]`, with the rest as their context."""
         scores = self.likelihoods(frames, start, end)
         return scores if self.transformation is None else self.transformation(scores)
 
-    def likelihoods(self, frames: Floats, start: int = 0, end: int | None = None) -> Floats:
+    def likelihoods(self, frames: Rows, start: int = 0, end: int | None = None) -> Floats:
         """The same, before any transformation."""
         end = len(frames) if end is None else min(end, len(frames))
         context = self.source.context
         if context and end > start:
-            window = frames.take(np.arange(start - context, end + context), axis=0, mode="clip")
+            first = max(start - context, 0)
+            rows = np.arange(start - context, end + context) - first
+            window = frames[first : end + context].take(rows, axis=0, mode="clip")
         else:
             window = frames[start:end]
         return self.source.score(window)

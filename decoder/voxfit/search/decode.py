@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.numeric.arrays import Floats
+from voxfit.numeric.arrays import Floats, Rows
 from voxfit.scoring.scorer import BATCH, Scorer, Tuning
 from voxfit.search.lattice.lattice import Lattice
 from voxfit.search.network import Network
@@ -14,7 +14,7 @@ from voxfit.search.search import Search
 _WIDENINGS = (1, 3, 12)
 
 
-def decode(network: Network, acoustic: AcousticModel, scorer: Scorer, features: Floats) -> Lattice:
+def decode(network: Network, acoustic: AcousticModel, scorer: Scorer, features: Rows) -> Lattice:
     blocks = (scorer.score(features, at, at + BATCH) for at in range(0, len(features), BATCH))
     return search_blocks(network, acoustic, scorer.tuning, blocks)
 

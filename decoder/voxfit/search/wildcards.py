@@ -12,7 +12,7 @@ from voxfit.acoustic.model import AcousticModel
 from voxfit.language.grammar.automaton import Budget
 from voxfit.language.grammar.expansions import WILDCARD
 from voxfit.language.graph import WordGraph
-from voxfit.numeric.arrays import Floats
+from voxfit.numeric.arrays import Rows
 from voxfit.scoring.scorer import Scorer
 from voxfit.search.decode import decode
 from voxfit.search.lattice.lattice import WordSpan
@@ -77,7 +77,7 @@ def fill_wildcards(
     dictation: Network,
     acoustic: AcousticModel,
     scorer: Scorer,
-    features: Floats,
+    features: Rows,
 ) -> list[WordSpan]:
     """The whole utterance is dictated, as the words around a wildcard help the n-gram."""
     lattice = decode(dictation, acoustic, scorer, features)

@@ -27,16 +27,17 @@ _FURTHER_OMISSION_LOGP = -4.0
 
 
 class Term(NamedTuple):
-    """One token of a claim as it was written, and the ways to say it."""
+    """One token of a claim as it was written, and the ways to say it, if any are known."""
 
     text: str
     readings: tuple[Reading, ...]
     guessed: bool = False
     continues: bool = False  # a further spoken word of the token before
+    unheard: bool = False  # in a passage that recognition did not find
 
     @property
     def fewest_phones(self) -> int:
-        return min(sum(min(map(len, word)) for word in reading) for reading in self.readings)
+        return min((sum(min(map(len, word)) for word in r) for r in self.readings), default=0)
 
     @property
     def all_phones(self) -> int:

@@ -15,6 +15,7 @@ _INSERTED_FRAME_LOGP = -5.0  # below the free loop; right words lose less, and w
 _LONGEST_PHONE = 20  # frames, on average over a word
 _UNSETTLED_FRAMES = 300  # at the end of a window, where the path may yet change
 _LONG_PAUSE = 12
+_MOST_MISREAD = 3  # terms in a row, in a passage that recognition did not find either
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +122,10 @@ def _departures(placement: Placement, quantised: QuantisedScores) -> tuple[Flags
     room = np.bincount(placement.gap, np.diff(placement.path.bounds) * sounds, len(insertions))
     said = np.flatnonzero(placement.is_said).tolist()
     for before, after in pairwise([-1, *said, len(terms)]):
-        phones = sum(term.fewest_phones for term in terms[before + 1 : after])
+        skipped = terms[before + 1 : after]
+        if sum(term.unheard for term in skipped) > _MOST_MISREAD:
+            continue
+        phones = sum(term.fewest_phones for term in skipped)
         if phones and room[before + 1] >= phones * acoustic.hmm_states.shape[1] / 2:
             omissions[before + 1 : after] = False
             insertions[before + 1 : after + 1] = room[before + 1] > (phones + 2) * _LONGEST_PHONE

@@ -1,12 +1,12 @@
 """Whether a whole recording says a text, or any sentence of a grammar."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from voxfit.audio.files import Audio
-from voxfit.numeric.arrays import Floats
+from voxfit.numeric.arrays import Rows
 from voxfit.results import CheckedWord, Verification
 from voxfit.search.decode import search_blocks, widenings
 from voxfit.search.speaker_scorer import SpeakerScorer
@@ -16,9 +16,10 @@ from voxfit.search.wildcards import fill_wildcards
 from voxfit.verification.alignment import WINDOW
 from voxfit.verification.calibration import claim_columns
 from voxfit.verification.claim import Term
+from voxfit.verification.left_out import left_out, some_of, warnings_of
 from voxfit.verification.score_cache import LARGEST_COST, ScoreCache
 from voxfit.verification.terms import terms_of_sentence
-from voxfit.verification.verdicts import Verdicts, probability
+from voxfit.verification.verdicts import Verdicts, omitted, probability
 from voxfit.verification.verifier import Verifier
 
 THRESHOLD = 0.5
@@ -35,12 +36,13 @@ class Findings(NamedTuple):
     odds: float  # of the whole claim
     llr: float
     impossible: str | None = None  # why the claim cannot be true, whatever was heard
+    warnings: Sequence[str] = ()
 
 
 class RecordingVerifier:
     """One recording, against which any number of claims may be held."""
 
-    def __init__(self, verifier: Verifier, speaker: SpeakerScorer, features: Floats) -> None:
+    def __init__(self, verifier: Verifier, speaker: SpeakerScorer, features: Rows) -> None:
         self._verifier, self._speaker, self._features = verifier, speaker, features
         self._score_cache = ScoreCache(verifier.quantiser, speaker.scorer, WINDOW, transformed=True)
 
@@ -50,13 +52,21 @@ class RecordingVerifier:
         size = verifier.model.acoustic.hmm_states.shape[1]
         words: list[CheckedWord] = []
         odds, ratio = [], 0.0
-        for window in verifier.windows(terms, self._score_cache, self._features, frames):
+        sought: list[int] = []
+        for own, window in verifier.windows_of_any_text(terms, self._score_cache, self._features):
+            sought += own
             ratio += window.likelihood_ratio
             odds.append(verifier.calibration.of_places(window.evidence))
             words += Verdicts(window, rate).words(*odds[-1])
         columns = claim_columns(*map(np.concatenate, zip(*odds, strict=True)))
         llr = (ratio / frames if frames >= size else -LARGEST_COST) / self._score_cache.scale
         findings = Findings(words, float(verifier.calibration.claim(columns)), llr)
+
+        if len(sought) < len(terms):
+            findings = Findings(list(_with_the_rest(words, sought, terms)), -np.inf, llr)
+        if unknown := list(dict.fromkeys(repr(term.text) for term in terms if not term.readings)):
+            reason = f"cannot pronounce {some_of(unknown)}: give the phones in `pronunciations`"
+            findings = findings._replace(impossible=reason, warnings=[reason])
         needed = size * sum(term.fewest_phones for term in terms)
         if needed <= frames:
             return findings
@@ -88,6 +98,8 @@ class RecordingVerifier:
         if reason is None and confidence < threshold:
             weakest = min(findings.words, key=lambda word: word.confidence)
             reason = _FAULTS[weakest.status].format(word=weakest.word, start=weakest.start)
+        stretches = left_out(findings.words, audio)
+        warnings = [*audio.warnings, *self._verifier.warnings, *findings.warnings]
         return Verification(
             accepted=reason is None,
             confidence=confidence,
@@ -98,5 +110,20 @@ class RecordingVerifier:
             duration=audio.duration,
             profile=self._speaker.version,
             reason=reason,
-            warnings=[*audio.warnings, *self._verifier.warnings],
+            left_out=stretches,
+            warnings=warnings + warnings_of(stretches),
         )
+
+
+def _with_the_rest(
+    words: Sequence[CheckedWord], sought: Sequence[int], terms: Sequence[Term]
+) -> Iterator[CheckedWord]:
+    """`words` tell of the terms that were `sought`. The others are omitted, in their places."""
+    places, done = iter(sought), 0
+    for word in words:
+        if word.status != "inserted":
+            place = next(places)
+            yield from (omitted(term, word.start) for term in terms[done:place])
+            done = place + 1
+        yield word
+    yield from (omitted(term, words[-1].end) for term in terms[done:])

@@ -10,7 +10,7 @@ import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.hmm.forced_alignment import COST_UNIT, Costs, Graph, Path, Trellis, moves_of
-from voxfit.numeric.arrays import Flags, Floats
+from voxfit.numeric.arrays import Flags, Floats, Rows
 from voxfit.numeric.kernels import brief_kernel, f32, i32
 from voxfit.scoring.scorer import BATCH, BLOCK, Scorer
 from voxfit.search.phone_maxima import Scored, with_phone_maxima
@@ -145,7 +145,7 @@ class ScoreCache:
         """(T,), of the frames played so far."""
         return np.concatenate([np.zeros(0, np.float32), *self._speechiness.values()])
 
-    def score_block(self, features: Floats, start: int, ready: int | None = None) -> Scored:
+    def score_block(self, features: Rows, start: int, ready: int | None = None) -> Scored:
         """The scorer's output for the block that begins at `start`, a multiple of BLOCK.
 
         Scoring several blocks at once is faster, so it may run on as far as frame `ready`.
@@ -160,11 +160,11 @@ class ScoreCache:
             self.latest_speech = start
         return scored
 
-    def blocks(self, features: Floats) -> Iterator[Scored]:
+    def blocks(self, features: Rows) -> Iterator[Scored]:
         return (self.score_block(features, start) for start in range(0, len(features), BLOCK))
 
     def views(
-        self, features: Floats, start: int, end: int
+        self, features: Rows, start: int, end: int
     ) -> tuple[QuantisedScores, QuantisedScores]:
         """The source's and the scorer's, which may be one. Earlier frames are forgotten."""
         quantiser = self._quantiser
@@ -182,7 +182,7 @@ class ScoreCache:
         views = [QuantisedScores(quantiser, np.concatenate(layer)[wanted]) for layer in layers]
         return views[0], views[-1]
 
-    def _score(self, features: Floats, start: int, end: int, keep: bool) -> dict[int, _Played]:
+    def _score(self, features: Rows, start: int, end: int, keep: bool) -> dict[int, _Played]:
         quantiser, transformation = self._quantiser, self.scorer.transformation
         likelihoods, played = self.scorer.likelihoods(features, start, end), {}
         for at in range(start, end, BLOCK):

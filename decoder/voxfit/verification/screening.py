@@ -31,12 +31,12 @@ def screen(
     scorer: Scorer | None = None,
     pronunciations: Mapping[str, Sequence[str]] | None = None,
 ) -> Screening:
-    """Raises `TextError` if `text` has nothing to pronounce."""
+    """Raises `TextError` if `text` has a word that cannot be pronounced, or no word."""
     verifier = verifier_of(model)
     vocabulary = Vocabulary(model, parse_overrides(pronunciations or {}, model.acoustic.phones))
-    terms = terms_of_text(model, text, vocabulary)
+    terms = terms_of_text(model, text, vocabulary, strict=True)
     speaker = SpeakerScorer(scorer or Scorers(model).get("raw"))
-    words, _, _, impossible = RecordingVerifier(verifier, speaker, features).check(terms)
+    words, _, _, impossible, _ = RecordingVerifier(verifier, speaker, features).check(terms)
     if impossible:
         return Screening(False, impossible)
     least = _LEAST_MEAN_CONFIDENCE if len(terms) > 1 else _LEAST_LONE_CONFIDENCE

@@ -14,19 +14,19 @@ _MOST_GUESSES = 2000
 
 
 def term_of(model: Model, token: Token, vocabulary: Vocabulary) -> Term:
+    """Raises `TextError` if the token cannot be pronounced."""
     index = model.acoustic.phones.index
     spoken = [[vocabulary.pronounce(word) for word in reading] for reading in token.readings]
     readings = tuple(
-        tuple(tuple(tuple(map(index, way)) for way in ways) for ways in words)
-        for words in spoken
-        if all(words)
+        tuple(tuple(tuple(map(index, way)) for way in ways) for ways in words) for words in spoken
     )
-    if not readings:
-        raise TextError(f"cannot pronounce {token.text!r}: give its phones in `pronunciations`")
     return Term(token.text, readings, any(word not in vocabulary for word in token.readings[0]))
 
 
-def terms_of_text(model: Model, text: str, vocabulary: Vocabulary) -> list[Term]:
+def terms_of_text(
+    model: Model, text: str, vocabulary: Vocabulary, *, strict: bool = False
+) -> list[Term]:
+    """A token that cannot be pronounced has no readings. It is an error if `strict`, or if all."""
     if len(text) > _LONGEST_TEXT:
         raise LimitError(f"the text has over {_LONGEST_TEXT} characters: give it in parts")
     tokens = tokenise(text, vocabulary, model.language)
@@ -37,7 +37,15 @@ def terms_of_text(model: Model, text: str, vocabulary: Vocabulary) -> list[Term]
             f"over {_MOST_GUESSES} of the text's words are not in the dictionary: "
             "give it in parts, or use a model of its language"
         )
-    terms = {token: term_of(model, token, vocabulary) for token in distinct}
+    terms, faults = {}, []
+    for token in distinct:
+        try:
+            terms[token] = term_of(model, token, vocabulary)
+        except TextError as error:
+            terms[token] = Term(token.text, ())
+            faults.append(error)
+    if faults and (strict or len(faults) == len(terms)):
+        raise faults[0]
     return [terms[token] for token in tokens]
 
 

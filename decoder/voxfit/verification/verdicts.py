@@ -8,7 +8,7 @@ from scipy.special import expit, softmax
 
 from voxfit.numeric.arrays import Doubles
 from voxfit.results import CheckedWord, Phone, Status
-from voxfit.verification.claim import NONE
+from voxfit.verification.claim import NONE, Term
 from voxfit.verification.evidence.window import Window
 
 _GAIN_WEIGHT = 0.2  # frames overlap, so acoustic gains overstate the evidence
@@ -94,6 +94,19 @@ class Verdicts:
 
     def _time(self, frame: int) -> float:
         return round((self._window.first_frame + int(frame)) / self._frame_rate, 3)
+
+
+def omitted(term: Term, time: float) -> CheckedWord:
+    """A term that was not even sought."""
+    return CheckedWord(
+        word=term.text,
+        start=time,
+        end=time,
+        confidence=0.0,
+        guessed=term.guessed,
+        status="omitted",
+        phones=[],
+    )
 
 
 def probability(odds: float | Doubles) -> float:

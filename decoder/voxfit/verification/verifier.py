@@ -5,11 +5,18 @@ likelihood transformations for ASR and utterance verification".
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 from voxfit.models.model import Model
-from voxfit.numeric.arrays import Floats
-from voxfit.verification.alignment import WINDOW, AlignedWindow, Aligner
+from voxfit.numeric.arrays import Rows
+from voxfit.verification.alignment import (
+    WINDOW,
+    AlignedWindow,
+    Aligner,
+    AnchoredText,
+    needs_anchors,
+)
+from voxfit.verification.anchors import find_anchors
 from voxfit.verification.calibration import PART, Calibration
 from voxfit.verification.claim import Term
 from voxfit.verification.evidence.window import EvidenceGatherer, Window
@@ -60,16 +67,37 @@ class Verifier:
         self,
         terms: Sequence[Term],
         score_cache: ScoreCache,
-        features: Floats,
+        features: Rows,
         end: int,
         window: int = WINDOW,
     ) -> Iterator[Window]:
         """Cover `features[:end]` and all of `terms`, in order, in bounded memory."""
-
-        def scores(first: int, last: int) -> ScoreViews:
-            return self.review(*score_cache.views(features, first, last))
-
+        scores = partial(self._views, score_cache, features)
         return map(self._gatherer.gather, self._aligner.windows(terms, scores, end, window))
+
+    def windows_of_any_text(
+        self, terms: Sequence[Term], score_cache: ScoreCache, features: Rows
+    ) -> Iterator[tuple[list[int], Window]]:
+        """For a text that may be far from what is said. Each window has the indices of its terms.
+
+        A term that is in no window cannot be pronounced, or cannot have been said.
+        """
+        frames = len(features)
+        if not needs_anchors(terms, frames):
+            sayable = {index: term for index, term in enumerate(terms) if term.readings}
+            (only,) = self.windows([*sayable.values()], score_cache, features, frames)
+            yield list(sayable), only
+            return
+        runs = find_anchors(terms, self.model.acoustic, score_cache.scorer, features)
+        text, scores = (
+            AnchoredText(terms, runs, frames),
+            partial(self._views, score_cache, features),
+        )
+        for indices, aligned in self._aligner.anchored_windows(text, scores):
+            yield indices, self._gatherer.gather(aligned)
+
+    def _views(self, score_cache: ScoreCache, features: Rows, start: int, end: int) -> ScoreViews:
+        return self.review(*score_cache.views(features, start, end))
 
     def review(self, source: QuantisedScores, chosen: QuantisedScores) -> ScoreViews:
         """Take the scores of a scorer's source and of the scorer itself, which may be one."""

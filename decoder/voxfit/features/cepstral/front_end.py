@@ -20,6 +20,7 @@ from voxfit.features.front_end import STORED_KIND, Frames, FrontEnd, Normalisati
 from voxfit.numeric.arrays import Doubles, Floats
 
 _VERSION = 1
+_STRIDE = 1 << 20  # samples; a stream copies what it is given
 
 
 class CepstralFrontEnd(FrontEnd):
@@ -106,7 +107,8 @@ class CepstralFrontEnd(FrontEnd):
     def cepstra(self, samples: Floats, sample_rate: float) -> Floats:
         """(T, C), before normalisation."""
         stream = CepstrumStream(self.config, self.analysis, sample_rate)
-        return np.concatenate((stream.accept(samples), stream.flush()))
+        parts = np.split(samples, range(_STRIDE, len(samples), _STRIDE))
+        return np.concatenate((*map(stream.accept, parts), stream.flush()))
 
     def measure(self, recordings: Sequence[Frames]) -> CepstralMean:
         """At the bandwidth that most of the recordings have."""

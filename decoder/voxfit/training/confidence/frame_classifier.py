@@ -50,7 +50,7 @@ def aligned_costs(
         if not BLOCK <= len(features) <= WINDOW:
             continue
         try:
-            terms = terms_of_text(model, utterance.text, vocabulary)
+            terms = terms_of_text(model, utterance.text, vocabulary, strict=True)
         except TextError:
             continue
         claim = build_claim(terms, quantiser)
