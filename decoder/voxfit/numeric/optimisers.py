@@ -9,6 +9,7 @@ from voxfit.numeric.arrays import Doubles, Floats
 _PATIENCE = 2
 _FIRST_STEP = 0.3  # L-BFGS begins with a step of length one, in these units
 _MOST_GROWTH = 1.75
+_LEAST_SQUARE = 1e-14  # keeps an idle element from dividing by zero, and from denormal numbers
 
 
 class Keeper:
@@ -39,22 +40,19 @@ class EarlyStopping(Keeper):
         return self._misses < _PATIENCE
 
 
-class AdamMoments:
-    """Adam's running means of a gradient and of its square (Kingma and Ba, 2015).
+class Adam:
+    """Descends from `point`, which it changes in place (Kingma and Ba, 2015)."""
 
-    The caller takes the step, with its own schedule and its own correction of their bias.
-    """
+    def __init__(self, point: Floats, mean_decay: float, square_decay: float) -> None:
+        self._point, self._mean_decay, self._square_decay = point, mean_decay, square_decay
+        self._mean, self._square, self._steps = np.zeros_like(point), np.zeros_like(point), 0
 
-    def __init__(
-        self, like: Floats, mean_rate: float, square_rate: float, floor: float = 0.0
-    ) -> None:
-        self._mean_rate, self._square_rate, self._floor = mean_rate, square_rate, floor
-        self._mean, self._square = np.zeros_like(like), np.zeros_like(like)
-
-    def update(self, gradient: Floats) -> tuple[Floats, Floats]:
-        self._mean += self._mean_rate * (gradient - self._mean)
-        self._square += self._square_rate * (gradient * gradient + self._floor - self._square)
-        return self._mean, self._square
+    def step(self, gradient: Floats, rate: float) -> None:
+        self._steps += 1
+        self._mean += (1 - self._mean_decay) * (gradient - self._mean)
+        self._square += (1 - self._square_decay) * (gradient**2 + _LEAST_SQUARE - self._square)
+        rate *= (1 - self._square_decay**self._steps) ** 0.5 / (1 - self._mean_decay**self._steps)
+        self._point -= rate * self._mean / np.sqrt(self._square)
 
 
 def lbfgs(cost: Callable[[Doubles], tuple[float, Doubles]], best: Keeper, steps: int) -> None:

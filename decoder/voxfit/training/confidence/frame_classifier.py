@@ -10,7 +10,7 @@ from voxfit.errors import TextError
 from voxfit.hmm.forced_alignment import Costs, Trellis
 from voxfit.models.model import Model
 from voxfit.numeric.arrays import Floats, Ints
-from voxfit.numeric.optimisers import AdamMoments
+from voxfit.numeric.optimisers import Adam
 from voxfit.scoring.registry import Scorers
 from voxfit.scoring.scorer import BLOCK
 from voxfit.search.vocabulary import Vocabulary
@@ -74,16 +74,14 @@ def fit_classifier(phone_costs: Costs, labels: Ints) -> FrameClassifier:
     classifier = FrameClassifier(
         *(random.normal(0, 0.06, shape).astype(np.float32) for shape in shapes)
     )
-    moments = [AdamMoments(layer, 0.1, 0.01, floor=1e-14) for layer in classifier]
+    optimisers = [Adam(layer, 0.9, 0.99) for layer in classifier]
 
     order = np.concatenate([random.permutation(frames) for _ in range(_EPOCHS)])
     batches = np.array_split(order, len(order) // _BATCH + 1)
     for done, batch in enumerate(batches):
         slopes = gradient(classifier, inputs_at(phone_costs, batch) - centre, labels[batch])
-        rate = _RATE * (1 - done / len(batches)) * (1 - 0.99 ** (done + 1)) ** 0.5
-        for layer, slope, running in zip(classifier, slopes, moments, strict=True):
-            mean, square = running.update(slope)
-            layer -= rate * mean / np.sqrt(square)
+        for adam, slope in zip(optimisers, slopes, strict=True):
+            adam.step(slope, _RATE * (1 - done / len(batches)))
 
     log_prior = np.log(np.bincount(labels, minlength=groups) + 100).astype(np.float32)
     return classifier._replace(

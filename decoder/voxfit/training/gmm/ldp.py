@@ -12,7 +12,7 @@ import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
 from voxfit.numeric.arrays import Floats, Ints
-from voxfit.numeric.optimisers import AdamMoments
+from voxfit.numeric.optimisers import Adam
 from voxfit.training.data import Batch, Data, sums_by_key
 from voxfit.training.gmm.projection import estimate_lda, mostly_speech
 
@@ -68,15 +68,13 @@ def estimate_ldp(
     sample = _draw(acoustic, data, basis)
     projection = np.eye(len(basis), dimension, dtype=np.float32)
     before = ranking(sample, projection)
-    moments = AdamMoments(projection, 0.2, 0.02)
+    adam = Adam(projection, 0.8, 0.98)
     for step in range(1, _STEPS + 1):
         rows = random.integers(len(sample.states), size=_BATCH_FRAMES)
         _, slope = objective(
             sample, projection, rows, _PUBLISHED_STEEPNESS if published else _STEEPNESS
         )
-        momentum, energy = moments.update(slope)
-        direction = momentum / (1 - 0.8**step) / (np.sqrt(energy / (1 - 0.98**step)) + 1e-9)
-        projection += _RATE * (1 - step / (_STEPS + 1)) * direction
+        adam.step(-slope, _RATE * (1 - step / (_STEPS + 1)))
         data.workers.progress("LDP", step / _STEPS)
     return basis @ projection, before, ranking(sample, projection)
 
