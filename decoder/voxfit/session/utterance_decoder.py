@@ -31,6 +31,8 @@ class UtteranceDecoder:
     So how the audio is cut into chunks changes neither the words nor their times.
     """
 
+    _partial: str | None  # None until it is asked for
+
     def __init__(
         self,
         verifier: Verifier,
@@ -136,7 +138,7 @@ class UtteranceDecoder:
         self._search.restart()
         self._score_cache, self._speaker_is_settled = self._new_score_cache(), False
         self._status = self._search.status()
-        self._partial: str | None = ""
+        self._partial = ""
         # Dictation is also for meetings and calls, where a faint voice is no less wanted.
         acoustic = self._verifier.model.acoustic
         self._main_talker = MainTalker(self._buffer, acoustic) if self._task.grammar else None

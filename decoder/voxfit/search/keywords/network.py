@@ -122,7 +122,9 @@ class _ChainBuilder:
         # Anything may come before and after a keyword, and a pause between its words.
         lefts = [anything, *([word[-1], acoustic.silence] for word in spoken[:-1])]
         rights = [*([word[0], acoustic.silence] for word in spoken[1:]), anything]
-        units, phone, token = [], [], []
+        units: list[int] = []
+        phone: list[int] = []
+        token: list[int] = []
         for (owner, _), word, left, right in zip(words, spoken, lefts, rights, strict=True):
             if units:
                 units.append(self._unit(acoustic.hmm_states[acoustic.silence]))

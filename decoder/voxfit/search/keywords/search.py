@@ -89,7 +89,7 @@ class KeywordSearch:
         waiting = np.flatnonzero(paths.best)
         if not len(waiting) or paths.best_end[waiting].min() > until:
             return []
-        found = {int(chain): self._hit(chain) for chain in waiting}
+        found = {chain: self._hit(chain) for chain in waiting.tolist()}
         hits: list[Hit] = []
         for chain, hit in sorted(found.items(), key=lambda item: -item[1].confidence):
             if hit.end > until:

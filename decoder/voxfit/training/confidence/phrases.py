@@ -67,8 +67,8 @@ class PhraseTrials:
         yield "listed", _phrases([truth, *others, *near[: draw.randrange(2)]])
         if others:
             yield "unlisted", _phrases(others)
-        for words in near:
-            yield "near", _phrases([words])
+        for miss in near:
+            yield "near", _phrases([miss])
         if len(truth) <= _STRING_WORDS:
             # Like digits or letters: any word anywhere. A word too many goes where it hurts least.
             words = list(dict.fromkeys([*truth, *maker.similar(draw.choice(truth), 2)]))

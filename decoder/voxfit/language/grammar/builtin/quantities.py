@@ -76,7 +76,7 @@ def date_grammar() -> Expansion:
     leap_year = say(*(name for y in range(1904, 2100, 4) for name in _year_names(y)))
     options = []
     for days in (28, 30, 31):
-        names = [name for n, name in enumerate(MONTHS, 1) if calendar.mdays[n] == days]
+        names = [m for n, m in enumerate(MONTHS, 1) if calendar.monthrange(2001, n)[1] == days]
         options.append((series(_day(names, range(1, days + 1)), optional(year)), len(names)))
     leap_day = series(_day(["february"], range(29, 30)), optional(leap_year))
     return weighted([*options, (leap_day, 0.03)])

@@ -30,7 +30,7 @@ from voxfit.language.grammar.srgs.tags import read_tag
 from voxfit.language.text.normalise import Token
 
 KEYS = DIGIT_KEYS | {"*": "star", "#": "pound"} | {key: key.lower() for key in "ABCD"}
-SPECIAL_RULES = {"NULL": NULL, "VOID": VOID, "GARBAGE": optional(Wildcard())}
+SPECIAL_RULES: dict[str, Expansion] = {"NULL": NULL, "VOID": VOID, "GARBAGE": optional(Wildcard())}
 
 _MOST_REPEATS = 1000
 _REPEAT = re.compile(r"\s*([0-9]{1,9})\s*(?:(-)\s*([0-9]{1,9})?)?\s*")

@@ -104,8 +104,9 @@ def _too_deep(limits: GrammarLimits, line: int = 0) -> LimitError:
 def _read_yaml(text: str, limits: GrammarLimits) -> Any:
     stack, size = [_Open(None, 1, False, 0)], 0
     anchors: dict[str, tuple[Any, int]] = {}
+    node: Any
     for event in yaml.parse(text, _LOADER):
-        line = event.start_mark.line + 1
+        line = event.start_mark.line + 1 if event.start_mark else 0
         if isinstance(event, yaml.CollectionStartEvent):
             if len(stack) > limits.nesting:
                 raise _too_deep(limits, line)
