@@ -14,6 +14,7 @@ COMMANDS = {
     "stream": "Send a recording or the microphone to a server, and show the words as they come.",
     "verify": "Check that a recording says a text, word by word. Exits with 3 if it does not.",
     "align": "Find the times of a text's words and phones in a recording.",
+    "assess": "Grade how well a text was read aloud: each sound, each word and the whole.",
     "adapt": "Fit a profile to one speaker's recordings, with no server.",
     "evaluate": "Measure the word error rate and the cost on a transcribed corpus.",
     "train": "Train a whole model from a corpus and a lexicon.",

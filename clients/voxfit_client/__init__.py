@@ -2,6 +2,7 @@
 
 from voxfit_client.client import DEFAULT_URL, AsyncClient, Client
 from voxfit_client.errors import ClientError, ServerError, TransportError
+from voxfit_client.readings import AsyncReading, Reading
 from voxfit_client.records import (
     ArchiveReceipt,
     Job,
@@ -19,6 +20,9 @@ from voxfit_client.records import (
 )
 from voxfit_client.results import (
     Alternative,
+    AssessedPhone,
+    AssessedWord,
+    Assessment,
     CheckedWord,
     Dtmf,
     Final,
@@ -27,10 +31,12 @@ from voxfit_client.results import (
     Partial,
     Phone,
     ScorerInfo,
+    Scores,
     Segment,
     Transcript,
     Verification,
     Word,
+    WordMark,
 )
 from voxfit_client.streams import AsyncStream, Stream
 
@@ -38,7 +44,11 @@ __all__ = [
     "DEFAULT_URL",
     "Alternative",
     "ArchiveReceipt",
+    "AssessedPhone",
+    "AssessedWord",
+    "Assessment",
     "AsyncClient",
+    "AsyncReading",
     "AsyncStream",
     "CheckedWord",
     "Client",
@@ -56,8 +66,10 @@ __all__ = [
     "Problem",
     "ProfileInfo",
     "Prompt",
+    "Reading",
     "Receipt",
     "ScorerInfo",
+    "Scores",
     "Segment",
     "ServerError",
     "SetAside",
@@ -69,4 +81,5 @@ __all__ = [
     "Utterance",
     "Verification",
     "Word",
+    "WordMark",
 ]

@@ -12,6 +12,7 @@ from websockets.sync.client import connect
 
 from voxfit_client.calls import Call
 from voxfit_client.errors import ClientError, reaching
+from voxfit_client.readings import AsyncReading, Reading
 from voxfit_client.records import Job, Page
 from voxfit_client.routes import Routes
 from voxfit_client.streams import AsyncStream, Stream
@@ -50,9 +51,9 @@ class _Base(Routes, Generic[Http]):
             headers=self._headers, timeout=httpx.Timeout(timeout, connect=CONNECT_SECONDS)
         )
 
-    def _socket_settings(self) -> dict[str, Any]:
+    def _socket_settings(self, path: str = "/v1/stream") -> dict[str, Any]:
         return {
-            "uri": self.url.replace("http", "ws", 1) + "/v1/stream",
+            "uri": self.url.replace("http", "ws", 1) + path,
             "additional_headers": self._headers,
             "open_timeout": CONNECT_SECONDS,
             "compression": None,
@@ -77,6 +78,16 @@ class Client(_Base[httpx.Client]):
                 stream = Stream(held.enter_context(connect(**self._socket_settings())), self.url)
             stream._start(start)
             yield stream
+
+    @contextmanager
+    def reading(self, text: str, **start: Any) -> Iterator[Reading]:
+        """Open a live assessment of a reading of `text`. Takes what `stream` takes."""
+        with ExitStack() as held:
+            with reaching(self.url):
+                socket = held.enter_context(connect(**self._socket_settings("/v1/assess")))
+            reading = Reading(socket, self.url)
+            reading._start({**start, "text": text})
+            yield reading
 
     def wait(self, job: Job | str, progress: Callable[[Job], None] | None = None) -> Job:
         """Follow a job until it has succeeded, failed or been cancelled."""
@@ -124,6 +135,16 @@ class AsyncClient(_Base[httpx.AsyncClient]):
             stream = AsyncStream(socket, self.url)
             await stream._start(start)
             yield stream
+
+    @asynccontextmanager
+    async def reading(self, text: str, **start: Any) -> AsyncIterator[AsyncReading]:
+        """Open a live assessment, as `Client.reading` does."""
+        with reaching(self.url):
+            socket = await connect_async(**self._socket_settings("/v1/assess"))
+        async with socket:
+            reading = AsyncReading(socket, self.url)
+            await reading._start({**start, "text": text})
+            yield reading
 
     async def wait(self, job: Job | str, progress: Callable[[Job], None] | None = None) -> Job:
         while not (job := await self.job(_id(job))).done:

@@ -87,6 +87,55 @@ class Verification(Answer):
     left_out: list[LeftOut] = []
 
 
+class AssessedPhone(Answer):
+    phone: str
+    ipa: str
+    accuracy: float
+    heard: str | None
+    heard_ipa: str | None
+    start: float
+    end: float
+
+
+class AssessedWord(Answer):
+    """`status` is "ok", "mispronounced", "omitted", "inserted" or "repeated"."""
+
+    word: str
+    index: int | None
+    status: str
+    miscue: str | None = None
+    accuracy: float
+    start: float
+    end: float
+    phones: list[AssessedPhone]
+    guessed: bool = False
+
+
+class Scores(Answer):
+    accuracy: float
+    fluency: float
+    completeness: float
+    prosody: float
+    total: float
+
+
+class Assessment(Answer):
+    scores: Scores
+    words_correct_per_minute: float
+    words: list[AssessedWord]
+    duration: float
+    warnings: list[str] = []
+
+
+class WordMark(Answer):
+    """A first verdict on a word of the text. A later one for the same `index` replaces it."""
+
+    index: int
+    word: str
+    status: str
+    accuracy: float
+
+
 class Partial(Answer):
     """The utterance so far. The next partial or final replaces it."""
 

@@ -5,7 +5,14 @@ from typing import Any, TypeVar
 
 from voxfit_client.calls import Call, Route
 from voxfit_client.content import File, form, query
-from voxfit_client.results import Answer, ModelInfo, ScorerInfo, Transcript, Verification
+from voxfit_client.results import (
+    Answer,
+    Assessment,
+    ModelInfo,
+    ScorerInfo,
+    Transcript,
+    Verification,
+)
 from voxfit_client.stored import LanguageModelRoutes, SpeakerRoutes
 
 A = TypeVar("A", bound=Answer)
@@ -30,6 +37,13 @@ class Routes(SpeakerRoutes, LanguageModelRoutes):
         """Judge whether a recording says a text or, given none, one of the options' phrases."""
         content = form("audio", audio, options, text=text)
         return Call("POST", "/v1/verify", Verification.model_validate, content)
+
+    @Route
+    @staticmethod
+    def assess(audio: File, text: str, **options: Any) -> Call[Assessment]:
+        """Grade how well a text was read aloud."""
+        content = form("audio", audio, options, text=text)
+        return Call("POST", "/v1/assess", Assessment.model_validate, content)
 
     @Route
     @staticmethod

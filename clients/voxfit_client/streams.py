@@ -23,7 +23,7 @@ _FLUSH = json.dumps({"type": "flush"})
 _END = json.dumps({"type": "end"})
 
 
-class _Protocol(Generic[E]):
+class Replies(Generic[E]):
     """What the server has said so far, apart from how it is received."""
 
     def __init__(self, url: str) -> None:
@@ -58,7 +58,7 @@ class _Protocol(Generic[E]):
         return self._error or TransportError(f"the stream to {self._url} is closed ({cause})")
 
 
-class BaseStream(_Protocol[E]):
+class BaseStream(Replies[E]):
     """Send audio, and iterate for results until the stream has ended.
 
     One thread may send while another iterates.
@@ -126,7 +126,7 @@ class BaseStream(_Protocol[E]):
             raise self._closed(closed) from None
 
 
-class BaseAsyncStream(_Protocol[E]):
+class BaseAsyncStream(Replies[E]):
     """`BaseStream` for asyncio. One task may send while another iterates."""
 
     def __init__(self, socket: AsyncConnection, url: str) -> None:
@@ -198,7 +198,7 @@ class BaseAsyncStream(_Protocol[E]):
             raise self._closed(closed) from None
 
 
-class _Recognition(_Protocol[Event]):
+class _Recognition(Replies[Event]):
     def _interpret(self, message: dict[str, Any]) -> None:
         match message["type"]:
             case "partial":

@@ -1,15 +1,15 @@
 import { connectionError, VoxfitError } from "./errors.js";
 
-/** A live recognition over /v1/stream. `Client.stream` makes one. */
+/** A live recognition or assessment. `Client.stream` and `Client.reading` make one. */
 export class Stream {
   #socket;
 
   /** Resolves once the server has accepted the options. */
   ready;
-  /** Resolves with `{duration}` after the last final, and rejects on any error. */
+  /** Resolves with `{duration}` after the last final, or with the assessment, and rejects on any error. */
   done;
 
-  constructor(url, options, { onPartial, onFinal, onDtmf, onWarning }) {
+  constructor(url, options, { onReady, onWord, onResult, onPartial, onFinal, onDtmf, onWarning }) {
     const socket = (this.#socket = new WebSocket(url));
     let accepted;
     const acceptance = new Promise((resolve) => (accepted = resolve));
@@ -18,13 +18,16 @@ export class Stream {
       socket.onclose = ({ code }) => reject(connectionError(`the stream closed with code ${code}`));
       socket.onmessage = ({ data }) => {
         const { type, ...message } = JSON.parse(data);
-        if (type === "ready") accepted();
+        if (type === "ready") accepted(onReady?.(message));
+        else if (type === "word") onWord?.(message);
+        else if (type === "result") onResult?.(message);
         else if (type === "partial") onPartial?.(message.text);
         else if (type === "final") onFinal?.(message);
         else if (type === "warning") onWarning?.(message.message);
         else if (type === "dtmf") onDtmf?.(message);
         else if (type === "done") resolve(message);
         else if (type === "error") reject(new VoxfitError(message.error));
+        if (type === "result" && message.complete) resolve(message);
       };
     });
     this.ready = Promise.race([acceptance, this.done]);

@@ -37,6 +37,11 @@ export class Client {
     return this.request("POST", "/v1/verify", { body: form({ audio, text, options }) });
   }
 
+  /** Grade how well `text` was read aloud. */
+  assess(audio, text, options = {}) {
+    return this.request("POST", "/v1/assess", { body: form({ audio, text, options }) });
+  }
+
   /** Store a speaker's recording. The server adapts to the voice once uploads pause. */
   enrol(speaker, audio, text = null) {
     const path = `/v1/speakers/${encodeURIComponent(speaker)}/utterances`;
@@ -44,8 +49,27 @@ export class Client {
   }
 
   /** Open a stream for audio of your own. `options` may also hold `sample_rate` and `encoding`. */
-  async stream(options = {}, handlers = {}) {
-    const url = new URL("v1/stream", this.#base);
+  stream(options = {}, handlers = {}) {
+    return this.#open("v1/stream", options, handlers);
+  }
+
+  /** Recognise the microphone until `stop()` or an error. Both settle `done`. */
+  listen(options = {}, handlers = {}) {
+    return this.#openMicrophone("v1/stream", options, handlers);
+  }
+
+  /** Like `stream`, to assess a reading of `text`: `onReady`, `onWord`, and lastly `onResult`. */
+  reading(text, options = {}, handlers = {}) {
+    return this.#open("v1/assess", { ...options, text }, handlers);
+  }
+
+  /** Like `listen`, to assess a reading of `text`. `stop()` gives the assessment. */
+  follow(text, options = {}, handlers = {}) {
+    return this.#openMicrophone("v1/assess", { ...options, text }, handlers);
+  }
+
+  async #open(path, options, handlers) {
+    const url = new URL(path, this.#base);
     url.protocol = url.protocol.replace("http", "ws");
     // A browser's WebSocket cannot send headers, and a key must not stand in a URL.
     if (this.#token) url.searchParams.set("token", await this.#token());
@@ -56,21 +80,19 @@ export class Client {
     return stream;
   }
 
-  /** Recognise the microphone until `stop()` or an error. Both settle `done`. */
-  async listen(options = {}, { onAudio, ...handlers } = {}) {
+  async #openMicrophone(path, options, { onAudio, ...handlers }) {
     const microphone = await Microphone.open();
     const release = () => microphone.close();
     try {
-      const stream = await this.stream(
-        { ...options, sample_rate: microphone.sampleRate },
-        handlers,
-      );
+      const { sampleRate } = microphone;
+      const stream = await this.#open(path, { ...options, sample_rate: sampleRate }, handlers);
       stream.done.then(release, release);
       microphone.start((samples) => {
         stream.send(samples);
         onAudio?.(samples);
       });
       return {
+        sampleRate,
         done: stream.done,
         configure: (next) => stream.configure(next),
         stop: () => release().then(() => stream.end()),

@@ -20,19 +20,25 @@ from voxfit.options import Endpointing, Options
 from voxfit.results import (
     Alignment,
     Alternative,
+    AssessedPhone,
+    AssessedWord,
+    Assessment,
     CheckedWord,
     KeyPress,
     LeftOut,
     Phone,
+    Scores,
     Segment,
     Transcript,
     Verification,
     Word,
+    WordMark,
 )
 
 if TYPE_CHECKING:
     from voxfit.adaptation.adapt import Adaptation, Recording
     from voxfit.adaptation.profile import Profile
+    from voxfit.assessment.session import AssessmentSession
     from voxfit.audio.files import Audio, read_audio
     from voxfit.language.custom import LanguageModel
     from voxfit.recognizer import Recognizer
@@ -42,6 +48,10 @@ __all__ = [
     "Adaptation",
     "Alignment",
     "Alternative",
+    "AssessedPhone",
+    "AssessedWord",
+    "Assessment",
+    "AssessmentSession",
     "Audio",
     "AudioError",
     "CheckedWord",
@@ -59,6 +69,7 @@ __all__ = [
     "Profile",
     "Recognizer",
     "Recording",
+    "Scores",
     "Segment",
     "Session",
     "TextError",
@@ -66,6 +77,7 @@ __all__ = [
     "Verification",
     "VoxfitError",
     "Word",
+    "WordMark",
     "read_audio",
 ]
 
@@ -73,6 +85,7 @@ __all__ = [
 _ON_DEMAND = {
     "Adaptation": "voxfit.adaptation.adapt",
     "Recording": "voxfit.adaptation.adapt",
+    "AssessmentSession": "voxfit.assessment.session",
     "Audio": "voxfit.audio.files",
     "read_audio": "voxfit.audio.files",
     "LanguageModel": "voxfit.language.custom",

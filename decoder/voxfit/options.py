@@ -80,11 +80,15 @@ class Options(BaseModel):
         description="Settings, true for the defaults, or false to cut only at the limit.",
     )
 
+    @property
+    def tasks(self) -> list[str]:
+        """The names of those that are given."""
+        names = ("phrases", "grammar", "sentences", "keywords", "language_model")
+        return [name for name in names if getattr(self, name) is not None]
+
     @model_validator(mode="after")
     def _one_task(self) -> Self:
-        names = ("phrases", "grammar", "sentences", "keywords", "language_model")
-        given = [name for name in names if getattr(self, name) is not None]
-        if len(given) > 1:
+        if len(given := self.tasks) > 1:
             raise ValueError(f"give {given[0]} or {given[1]}, not both")
         return self
 

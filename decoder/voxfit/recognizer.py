@@ -10,6 +10,8 @@ import numpy as np
 from voxfit.adaptation.adapt import Adaptation, Recording, adapt
 from voxfit.adaptation.profile import Profile
 from voxfit.adaptation.speaker_scorers import scorers_for, warm_up_profiles
+from voxfit.assessment.assessor import Assessor
+from voxfit.assessment.session import AssessmentSession
 from voxfit.audio.files import Audio, read_audio
 from voxfit.errors import OptionsError, TextError
 from voxfit.features.spool import spooled_features
@@ -20,7 +22,7 @@ from voxfit.models.model import Model
 from voxfit.models.named import open_model
 from voxfit.models.predecessor import model_for, predecessor
 from voxfit.options import Options
-from voxfit.results import Alignment, Transcript, Verification
+from voxfit.results import Alignment, Assessment, Transcript, Verification
 from voxfit.scoring.registry import Scorers
 from voxfit.search.presets import scorer_name, with_preset
 from voxfit.search.speaker_scorer import SpeakerScorer
@@ -57,6 +59,7 @@ class Recognizer:
         self._scorers = Scorers(self.model)
         self._tasks = Tasks(self.model, grammar_limits)
         self._verifier = verifier_of(self.model)
+        self._assessor = Assessor(self.model, self._scorers)
 
     @property
     def scorers(self) -> list[str]:
@@ -92,6 +95,7 @@ class Recognizer:
         self.verify(
             Audio(bursts.ravel(), rate), options={"phrases": [next(iter(self.model.lexicon))]}
         )
+        self._assessor.warm_up()
         warm_up_profiles(self.model, self._scorers)
         self._progress("Preparing to guess pronunciations")
         self.model.g2p.guess(next(iter(self.model.lexicon)))
@@ -218,6 +222,26 @@ class Recognizer:
             left_out=found.left_out,
         )
 
+    def assess(
+        self, audio: AnyAudio, text: str, options: AnyOptions = None, *, profile: AnyProfile = None
+    ) -> Assessment:
+        """Grade a reading of `text`. No profile changes a grade: all are held to one standard."""
+        passage = self._assessor.passage(text, self._checked(Options.parse(options), profile))
+        audio = audio if isinstance(audio, Audio) else read_audio(audio)
+        return self._assessor.assess(passage, audio)
+
+    def assessment(
+        self,
+        text: str,
+        options: AnyOptions = None,
+        sample_rate: float = 16000,
+        *,
+        profile: AnyProfile = None,
+    ) -> AssessmentSession:
+        """Start following a live reading of `text`."""
+        passage = self._assessor.passage(text, self._checked(Options.parse(options), profile))
+        return self._assessor.session(passage, sample_rate)
+
     def adapt(
         self,
         recordings: Sequence[Recording],
@@ -257,9 +281,7 @@ class Recognizer:
 
         return Session(self.model, prepare, options, language_model, sample_rate, recording)
 
-    def _speaker_scorers(
-        self, options: Options, purpose: str, profile: AnyProfile
-    ) -> Callable[[], SpeakerScorer]:
+    def _checked(self, options: Options, profile: AnyProfile) -> Options:
         if options.model is not None and options.model not in self._model_names:
             raise OptionsError(
                 f"model names one of a server's: here, open {options.model!r} by its folder"
@@ -269,6 +291,12 @@ class Recognizer:
                 "speaker names a profile that a server stores: without a server, give the Profile "
                 "itself, or --profile FILE"
             )
+        return options
+
+    def _speaker_scorers(
+        self, options: Options, purpose: str, profile: AnyProfile
+    ) -> Callable[[], SpeakerScorer]:
+        self._checked(options, profile)
 
         @lru_cache(1)
         def speaker_of(current: Profile | None) -> SpeakerScorer:

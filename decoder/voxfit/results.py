@@ -117,3 +117,75 @@ class Alignment(Result):
     profile: int | None = None
     warnings: list[str] = []
     left_out: list[LeftOut] = []
+
+
+ReadingStatus = Literal["ok", "mispronounced", "omitted", "inserted", "repeated"]
+Miscue = Literal[
+    "substitution",
+    "omission",
+    "skipped_line",
+    "not_reached",
+    "insertion",
+    "repetition",
+    "restart",
+    "false_start",
+    "sounding_out",
+    "self_correction",
+    "long_pause",
+]
+
+
+class AssessedPhone(Result):
+    phone: str
+    ipa: str
+    start: float
+    end: float
+    accuracy: float
+    heard: str | None
+    """What was said in its place, or None if nothing was. It is `phone` if that passed."""
+    heard_ipa: str | None
+
+
+class AssessedWord(Result):
+    """A word of the text, or speech between its words. An omitted word lasts no time."""
+
+    word: str
+    """Empty for inserted speech that is no word of the text."""
+    index: int | None
+    """Its place among the text's words, from 0. None for inserted and repeated speech."""
+    start: float
+    end: float
+    accuracy: float
+    status: ReadingStatus
+    miscue: Miscue | None = None
+    phones: list[AssessedPhone]
+    guessed: bool = False
+
+
+class Scores(Result):
+    """Each runs from 0 to 100."""
+
+    accuracy: float
+    fluency: float
+    completeness: float
+    prosody: float
+    total: float
+
+
+class Assessment(Result):
+    """How well a text was read aloud."""
+
+    scores: Scores
+    words_correct_per_minute: float
+    words: list[AssessedWord]
+    duration: float
+    warnings: list[str] = []
+
+
+class WordMark(Result):
+    """A first verdict on a word of the text, given while the reading goes on."""
+
+    index: int
+    word: str
+    status: ReadingStatus
+    accuracy: float

@@ -38,6 +38,7 @@ CONVERSATIONS = {
         FLUSH,
         END,
     ],
+    "/v1/assess": [start(text="yes, no", sample_rate=16000, pronunciations={}), END, END],
     "/": [{"config": VOSK_CONFIG | {"words": True}}, {"reset": 1}, {"eof": 1}],
 }
 

@@ -4,12 +4,11 @@ import { $, attempt, clock, make, onFiles, onPress, percent, sentence } from "./
 import { chosenOptions } from "./options.js";
 import { recordButton } from "./record-button.js";
 import { client } from "./server.js";
-import { decode, play, sample, SAMPLE_RATE } from "./sound.js";
+import { decode, sample, streamAloud, STREAMED } from "./sound.js";
 import { chosenTask, setUpTask } from "./task.js";
 
 const SURE = 0.8;
 const DOUBTFUL = 0.5;
-const CHUNK_SECONDS = 0.1;
 
 const options = () => ({ ...chosenOptions(), ...chosenTask() });
 const nothing = () => ($("task").value === "keywords" ? "No keyword was heard." : "No speech was heard.");
@@ -85,16 +84,8 @@ async function showLive(source, open) {
 /** Play the sample, and stream it at the same pace. */
 async function listenToSample() {
   const sound = await decode(await sample());
-  const format = { sample_rate: SAMPLE_RATE, encoding: "pcm_f32le" };
-  const stream = await showLive("Sample", (on) => client.stream({ ...options(), ...format }, on));
-  const samples = sound.getChannelData(0);
-  const size = CHUNK_SECONDS * SAMPLE_RATE;
-  play(sound);
-  for (let start = 0; start < samples.length; start += size) {
-    stream.send(samples.subarray(start, start + size));
-    await new Promise((resolve) => setTimeout(resolve, 1000 * CHUNK_SECONDS));
-  }
-  await stream.end();
+  const open = (on) => client.stream({ ...options(), ...STREAMED }, on);
+  await streamAloud(sound, await showLive("Sample", open));
 }
 
 async function listenToFiles(files) {

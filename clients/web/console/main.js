@@ -4,9 +4,10 @@ import { $, showProblem } from "./dom.js";
 import { setUpEnrol } from "./enrol.js";
 import { setUpListen } from "./listen.js";
 import { loadModels, loadSpeakers } from "./options.js";
+import { setUpTutor } from "./tutor.js";
 import { setUpVerify } from "./verify.js";
 
-const TABS = ["listen", "verify", "enrol"];
+const TABS = ["listen", "verify", "tutor", "enrol"];
 const RETRY_MS = 3000;
 
 function show(name) {
@@ -63,5 +64,6 @@ $("problem").querySelector("button").onclick = () => showProblem(null);
 setUpTabs();
 setUpListen();
 setUpVerify();
+setUpTutor();
 setUpEnrol();
 connect();

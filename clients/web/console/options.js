@@ -1,4 +1,4 @@
-// The options that Listen and Verify share.
+// The options that Listen, Verify and Tutor share.
 
 import { $ } from "./dom.js";
 import { client } from "./server.js";

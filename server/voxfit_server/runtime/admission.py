@@ -32,6 +32,10 @@ class Workload(NamedTuple):
     scorer: str | None
     preset: str
 
+    def of_reading(self) -> "Workload":
+        """Following a reader costs the same whatever the options, and is measured on its own."""
+        return Workload(self.model, True, None, "reading")
+
 
 class _Cost(NamedTuple):
     """Two running means, of which the higher counts. So a cost rises at once and falls slowly.

@@ -10,7 +10,8 @@ from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from voxfit import Options, Recognizer, Transcript
+from voxfit import Assessment, Options, Recognizer, Transcript
+from voxfit.assessment.assessor import check_no_task
 from voxfit.audio.files import read_audio
 from voxfit.results import Verification
 from voxfit_server import logs
@@ -22,6 +23,7 @@ from voxfit_server.resources.stored import Resources
 from voxfit_server.runtime.admission import Admission, Workload
 from voxfit_server.runtime.metrics import Metrics
 from voxfit_server.runtime.pool import Pool
+from voxfit_server.runtime.readings import Reading, ReadingPipeline
 from voxfit_server.runtime.stopping import Stopping
 from voxfit_server.runtime.streams import AudioFormat, Pipeline, Stream, Turn, Update
 from voxfit_server.store import Database, Store
@@ -31,7 +33,7 @@ from voxfit_server.store.utterances import Upload
 from voxfit_server.worker.waking import waker_for
 
 T = TypeVar("T")
-R = TypeVar("R", Transcript, Verification)
+R = TypeVar("R", Transcript, Verification, Assessment)
 
 LOOKUP_THREADS = 8
 CENSUS_SECONDS = 3
@@ -153,6 +155,7 @@ class Engine:
             stored = await self._look_up(tenant, options, recognizer, live=live)
             decoding = await self._warm_decoder(recognizer, stored)
             workload = _workload(decoding, options, stored)
+            workload = workload if decodes else workload.of_reading()
             admitted = _Admitted(recognizer, stored, workload, held.enter_context(ExitStack()))
             if live:
                 admitted.task.enter_context(self.admission.stream(workload))
@@ -227,6 +230,26 @@ class Engine:
             options, stored.get("language_model"), partial(self._observe, workload)
         )
 
+    @asynccontextmanager
+    async def reading(
+        self, tenant: str, text: str, options: Options, audio: AudioFormat
+    ) -> AsyncIterator[Reading]:
+        """Open a live assessment, as `stream` opens a recognition."""
+        pools = self._pools
+        self.settings.check_text(text)
+        check_no_task(options)
+        async with self._admit(tenant, options, live=True, decodes=False) as admitted:
+            recognizer, stored, workload, _ = admitted
+            self.metrics.sessions.labels("stream").inc()
+            pipeline = await pools.opening.run(
+                partial(ReadingPipeline, recognizer, text, options, audio, **stored)
+            )
+            reading = Reading(pipeline, pools.live, pools.hurried, partial(self._observe, workload))
+            try:
+                yield reading
+            finally:
+                reading.close()
+
     def _observe(self, workload: Workload, turn: Turn) -> None:
         self.metrics.streamed_seconds.inc(turn.audio)
         if turn.is_live:
@@ -246,6 +269,12 @@ class Engine:
         """Judge whether a recording says a text or, given none, what the options allow."""
         self.settings.check_text(text)
         return await self._hear(tenant, file, options, Recognizer.verify, text)
+
+    async def assess(self, tenant: str, file: BinaryIO, text: str, options: Options) -> Assessment:
+        """Grade a recording of a text being read."""
+        self.settings.check_text(text)
+        check_no_task(options)
+        return await self._hear(tenant, file, options, Recognizer.assess, text)
 
     async def _hear(
         self, tenant: str, file: BinaryIO, options: Options, method: Callable[..., R], *claim: Any

@@ -12,6 +12,8 @@ from starlette.middleware.cors import CORSMiddleware
 
 from voxfit import Options
 from voxfit_server.api import (
+    assess,
+    assess_messages,
     explorer,
     jobs,
     language_models,
@@ -39,6 +41,9 @@ Live audio goes to the WebSocket `/v1/stream`. Send a `StartMessage`, then audio
 messages, a `FlushMessage` to force a final, and an `EndMessage`. The server answers with
 `ReadyMessage`, `PartialMessage`, `FinalMessage`, and lastly `DoneMessage` or `ErrorMessage`.
 
+A live reading goes to the WebSocket `/v1/assess`. Send a `StartReadingMessage`, audio and an
+`EndMessage`. The answers are `ReadyToReadMessage`, `WordMessage`, and lastly `ResultMessage`.
+
 A server that has API keys needs `Authorization: Bearer KEY` on all but its health checks.
 """
 
@@ -48,6 +53,7 @@ class Application(FastAPI):
         """Also describe what travels where OpenAPI cannot see: in a form field or a socket."""
         document = super().openapi()
         unseen = [Options, *get_args(messages.Command), *get_args(messages.Reply)]
+        unseen += [assess_messages.StartReadingMessage, *get_args(assess_messages.Reply)]
         _, schemas = models_json_schema(
             [(model, "validation") for model in unseen],
             ref_template="#/components/schemas/{model}",
@@ -93,7 +99,7 @@ def create_app(
         )
     for routes in (speakers, prompts, profiles, jobs, language_models):
         app.include_router(routes.router)
-    for routes in (recognize, stream, tokens, status, explorer):
+    for routes in (recognize, stream, assess, tokens, status, explorer):
         app.include_router(routes.router)
     for router in (openai.router, vosk.router, console.router):
         app.include_router(router)

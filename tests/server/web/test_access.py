@@ -75,7 +75,7 @@ def test_every_route_but_the_health_checks_needs_a_key(keyed):
     assert refusal.headers["WWW-Authenticate"] == "Bearer"
 
 
-@pytest.mark.parametrize("path", ["/v1/stream", "/"])
+@pytest.mark.parametrize("path", ["/v1/stream", "/v1/assess", "/"])
 def test_a_socket_needs_a_key_or_a_token(keyed, path):
     url = keyed.url.replace("http", "ws") + path
     assert handshake(url) == handshake(url, **bearer("é".encode().hex())) == 401

@@ -1,0 +1,1 @@
+"""How well was it said? Pronunciation, fluency, and following a reader through a text."""

@@ -1,0 +1,78 @@
+"""The constant half of assessment."""
+
+from functools import cached_property
+
+import numpy as np
+
+from voxfit.assessment.evidence import Gatherer
+from voxfit.assessment.grader import Grader
+from voxfit.assessment.passage import Passage
+from voxfit.assessment.session import AssessmentSession
+from voxfit.assessment.tracker import Tracker
+from voxfit.audio.files import Audio
+from voxfit.errors import OptionsError, TextError
+from voxfit.models.model import Model
+from voxfit.options import Options
+from voxfit.results import Assessment
+from voxfit.scoring.registry import RAW, Scorers
+from voxfit.search.vocabulary import Vocabulary, parse_overrides
+from voxfit.verification.terms import terms_of_text
+from voxfit.verification.verifier import verifier_of
+
+
+def check_no_task(options: Options) -> None:
+    if options.tasks:
+        raise OptionsError(f"an assessment is of a text: leave out {options.tasks[0]}")
+
+
+class Assessor:
+    """Shared by all users of a model.
+
+    It always listens with the model's own Gaussians. Adaptation teaches them to expect a speaker's
+    errors, which is just what a grade must not do.
+    """
+
+    def __init__(self, model: Model, scorers: Scorers) -> None:
+        self._model, self._scorers = model, scorers
+
+    @cached_property
+    def grader(self) -> Grader:
+        return Grader.of(self._model)
+
+    @cached_property
+    def _gatherer(self) -> Gatherer:
+        return Gatherer(self._model.acoustic)
+
+    def warm_up(self) -> None:
+        passage = self.passage(next(iter(self._model.lexicon)), Options())
+        rate = self._model.front_end.sample_rate
+        self.assess(passage, Audio(np.zeros(rate // 2, np.float32), rate))
+
+    def passage(self, text: str, options: Options) -> Passage:
+        check_no_task(options)
+        if not text.strip():
+            raise TextError("the text is empty: give the words that are to be read")
+        overrides = parse_overrides(options.pronunciations, self._model.acoustic.phones)
+        vocabulary = Vocabulary(self._model, overrides)
+        return Passage(text, terms_of_text(self._model, text, vocabulary))
+
+    def tracker(self, passage: Passage) -> Tracker:
+        return Tracker(self._model.front_end, self._scorers.get(RAW), self._gatherer, passage)
+
+    def session(
+        self, passage: Passage, sample_rate: float, recording: Audio | None = None
+    ) -> AssessmentSession:
+        front_end = self._model.front_end
+        stream = front_end.replay(recording) if recording else front_end.stream(sample_rate)
+        warnings = [*(recording.warnings if recording else ()), *self.grader.warnings]
+        warnings += [
+            f"cannot pronounce {text!r}, so it is not assessed: give its phones in `pronunciations`"
+            for text in dict.fromkeys(term.text for term in passage.terms if not term.readings)
+        ]
+        tracker = self.tracker(passage)
+        return AssessmentSession(passage, tracker, self.grader, stream, sample_rate, warnings)
+
+    def assess(self, passage: Passage, audio: Audio) -> Assessment:
+        session = self.session(passage, audio.sample_rate, audio)
+        session.accept(audio.samples, marks=False)
+        return session.result()

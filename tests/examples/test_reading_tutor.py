@@ -1,0 +1,17 @@
+import runpy
+import sys
+
+from tests.support.needs import ROOT
+from tests.support.samples import SAMPLES
+
+EXAMPLE = ROOT / "examples" / "reading_tutor"
+
+
+def test_the_tutor_names_the_skipped_word_and_the_wrong_sound(server, monkeypatch, capsys):
+    files = EXAMPLE / "passage.txt", SAMPLES["weather"].path
+    monkeypatch.setattr(sys, "argv", ["tutor.py", *map(str, files), "--url", server.url])
+    runpy.run_path(str(EXAMPLE / "tutor.py"), run_name="__main__")
+    out = capsys.readouterr().out
+    assert "The leather will probably be very nice in the morning." in out
+    assert "Skipped: probably" in out
+    assert "Practise leather /lɛðɝ/: /l/ sounded like /w/" in out
