@@ -17,7 +17,6 @@ from voxfit.results import Assessment
 from voxfit.scoring.registry import RAW, Scorers
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
 from voxfit.verification.terms import terms_of_text
-from voxfit.verification.verifier import verifier_of
 
 
 def check_no_task(options: Options) -> None:

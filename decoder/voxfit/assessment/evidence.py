@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_softmax
 
+from voxfit.acoustic.model import AcousticModel
 from voxfit.assessment.follower import Event, Kind
 from voxfit.assessment.passage import Passage
 from voxfit.hmm.forced_alignment import COST_UNIT, Costs, Trellis
-from voxfit.acoustic.model import AcousticModel
 from voxfit.numeric.arrays import Floats, Ints
 from voxfit.verification.claim import NONE, build_claim
 from voxfit.verification.evidence.realignment import realignment_of
+from voxfit.verification.evidence.substitutions import Substitutions
 from voxfit.verification.placement import Placement
 from voxfit.verification.score_cache import QuantisedScores, ScoreQuantiser
-from voxfit.verification.evidence.substitutions import Substitutions
 
 REFERENCE_WEIGHT = 0.13
 """Quantised scores times this are in the nats of a language model, whatever the scorer."""

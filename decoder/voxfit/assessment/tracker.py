@@ -8,14 +8,12 @@ import numpy as np
 
 from voxfit.assessment.attempts import interpret
 from voxfit.assessment.evidence import REFERENCE_WEIGHT, Gatherer, PhoneEvidence
-from voxfit.features.front_end import FrontEnd
 from voxfit.assessment.follower import Event, Follower, Kind
 from voxfit.assessment.passage import Passage
+from voxfit.features.front_end import FrontEnd
 from voxfit.numeric.arrays import Floats
 from voxfit.scoring.scorer import Scorer
 from voxfit.search.phone_maxima import with_phone_maxima
-from voxfit.verification.score_cache import QuantisedScores
-from voxfit.verification.verifier import Verifier
 
 # In frames. Decisions fall on a grid of steps, so how the audio is cut changes none of them.
 _STEP = 96

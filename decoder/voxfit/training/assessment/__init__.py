@@ -1,0 +1,1 @@
+"""Fitting the graders of assessment to the marks of experts."""
