@@ -18,12 +18,13 @@ PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs"
 PRINTED = {
     "README.md": f"{SAMPLES['lights'].text}\nFalse ['bathroom']",
     "adaptation.md": "held-back words",
+    "assessment.md": "little omitted 0.0",
     "commands.md": "turn on / the kitchen light",
     "grammars.md": "Switch {'state': 'on', 'room': 'kitchen'}",
     "language.md": SAMPLES["meeting"].text,
     "verification.md": "True [('Turn', 'ok')",
 }
-TESTED_ELSEWHERE = {"clients.md", "openai.md", "scorers.md", "vosk.md", "wyoming.md"}
+TESTED_ELSEWHERE = {"clients.md", "openai.md", "scorers.md", "tutor.md", "vosk.md", "wyoming.md"}
 
 
 def blocks(name, language):

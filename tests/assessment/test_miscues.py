@@ -134,9 +134,9 @@ def test_a_word_passes_if_and_only_if_all_its_phones_do():
     rng = np.random.default_rng(0)
     for _ in range(500):
         phones = rng.uniform(50, 100, rng.integers(1, 6)).round(1)
-        accuracy = word_accuracy(phones)
+        accuracy = word_accuracy(rng.uniform(0, 100), phones)
         assert (accuracy >= PASS_MARK) == (phones.min() >= PASS_MARK)
-        assert phones.min() <= accuracy <= phones.max()
+        assert min(phones.min(), PASS_MARK) <= accuracy <= phones.mean() + 0.05
 
 
 def test_phones_of_another_alphabet_keep_their_names():

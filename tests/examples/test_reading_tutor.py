@@ -1,3 +1,4 @@
+import re
 import runpy
 import sys
 
@@ -15,3 +16,12 @@ def test_the_tutor_names_the_skipped_word_and_the_wrong_sound(server, monkeypatc
     assert "The leather will probably be very nice in the morning." in out
     assert "Skipped: probably" in out
     assert "Practise leather /lɛðɝ/: /l/ sounded like /w/" in out
+
+
+def test_the_tutorial_quotes_the_example():
+    def unindented(code):
+        return re.sub(r"(?m)^ +", "", code)
+
+    quotes = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "tutor.md").read_text(), re.DOTALL)
+    program = unindented((EXAMPLE / "tutor.py").read_text())
+    assert [unindented(quote) in program for quote in quotes] == [True] * 3

@@ -6,6 +6,7 @@ import numpy as np
 
 from voxfit.assessment.evidence import Gatherer
 from voxfit.assessment.grader import Grader
+from voxfit.assessment.network import PART, Ensemble, digest_of
 from voxfit.assessment.passage import Passage
 from voxfit.assessment.session import AssessmentSession
 from voxfit.assessment.tracker import Tracker
@@ -35,8 +36,15 @@ class Assessor:
         self._model, self._scorers = model, scorers
 
     @cached_property
-    def grader(self) -> Grader:
-        return Grader.of(self._model)
+    def _ensemble(self) -> Ensemble | None:
+        """None if the model has no graders, or has been trained further since they were fitted."""
+        folder = self._model.part(PART)
+        found = Ensemble.load(folder) if folder else None
+        return found if found and found.acoustic_digest == digest_of(self._model.acoustic) else None
+
+    @cached_property
+    def _grader(self) -> Grader:
+        return Grader(self._model, self._ensemble)
 
     @cached_property
     def _gatherer(self) -> Gatherer:
@@ -55,21 +63,29 @@ class Assessor:
         vocabulary = Vocabulary(self._model, overrides)
         return Passage(text, terms_of_text(self._model, text, vocabulary))
 
-    def tracker(self, passage: Passage) -> Tracker:
-        return Tracker(self._model.front_end, self._scorers.get(RAW), self._gatherer, passage)
+    def tracker(self, passage: Passage, weight: float | None = None) -> Tracker:
+        """`weight` is the acoustic weight; by default the one that the graders were fitted with."""
+        scorer = self._scorers.get(RAW)
+        weight = weight or (self._ensemble or scorer.tuning).acoustic_weight
+        return Tracker(self._model.front_end, scorer, weight, self._gatherer, passage)
 
     def session(
         self, passage: Passage, sample_rate: float, recording: Audio | None = None
     ) -> AssessmentSession:
         front_end = self._model.front_end
         stream = front_end.replay(recording) if recording else front_end.stream(sample_rate)
-        warnings = [*(recording.warnings if recording else ()), *self.grader.warnings]
+        warnings = list(recording.warnings if recording else ())
+        if self._ensemble is None:
+            warnings.append(
+                f"the model {self._model.name!r} has not learnt from any expert's marks, so its "
+                "scores are uncalibrated: compare them only with each other"
+            )
         warnings += [
             f"cannot pronounce {text!r}, so it is not assessed: give its phones in `pronunciations`"
             for text in dict.fromkeys(term.text for term in passage.terms if not term.readings)
         ]
         tracker = self.tracker(passage)
-        return AssessmentSession(passage, tracker, self.grader, stream, sample_rate, warnings)
+        return AssessmentSession(passage, tracker, self._grader, stream, sample_rate, warnings)
 
     def assess(self, passage: Passage, audio: Audio) -> Assessment:
         session = self.session(passage, audio.sample_rate, audio)

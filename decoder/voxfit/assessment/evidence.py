@@ -27,6 +27,15 @@ _MARGIN = 15  # frames beyond a run of words that its alignment may take
 _LARGEST_GAIN = 60.0
 
 
+class ScoredFrames(NamedTuple):
+    features: Floats  # (T, D)
+    costs: Costs
+    best: Floats  # (T,): the weighted score from which the costs are counted
+
+    def part(self, start: int, end: int) -> "ScoredFrames":
+        return ScoredFrames(*(rows[start:end] for rows in self))
+
+
 class PhoneEvidence(NamedTuple):
     """A row for each phone of the words that were attempted, in order of time."""
 
@@ -36,6 +45,7 @@ class PhoneEvidence(NamedTuple):
     end: Ints
     fit: Floats  # (phones, 3): the mean score of each third of it, below each frame's best
     peak: Floats  # the phone's highest log posterior in any frame
+    likelihood: Floats  # the mean of the frames' best scores, which is low for a strange sound
     posteriors: Floats  # (phones, the model's phones): mean log posteriors
     gains: Floats  # (phones, the model's phones + 1): of saying each of those instead, or nothing
     pooled: Floats  # (phones, D): the mean of the features
@@ -49,16 +59,16 @@ class Gatherer:
         self._substitutions = Substitutions(acoustic, {})  # whether they spell words is no matter
 
     def gather(
-        self, passage: Passage, events: Sequence[Event], costs: Costs, features: Floats
+        self, passage: Passage, events: Sequence[Event], frames: ScoredFrames
     ) -> PhoneEvidence | None:
         """Align the phones of the words among `events`. None if there are no words."""
         parts = []
-        for run, start, end in _runs(events, len(costs)):
+        for run, start, end in _runs(events, len(frames.costs)):
             claim = build_claim([passage.terms[events[at].word] for at in run], self.quantiser)
-            trellis = Trellis(claim.as_written(), costs[start:end])
+            trellis = Trellis(claim.as_written(), frames.costs[start:end])
             if np.isfinite(trellis.scores[-1, claim.end]):
                 placement = Placement(claim, trellis.path_to(claim.end))
-                part = self._measure(placement, costs[start:end], features[start:end])
+                part = self._measure(placement, frames.part(start, end))
                 shifted = part.event + run.start, part.phone, part.start + start, part.end + start
                 parts.append((*shifted, *part[4:]))
         return PhoneEvidence(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
@@ -73,8 +83,8 @@ class Gatherer:
                 if not acoustic.is_filler[phone]:
                     yield phone, start, end
 
-    def _measure(self, placement: Placement, costs: Costs, features: Floats) -> PhoneEvidence:
-        acoustic, path = self.quantiser.acoustic, placement.path
+    def _measure(self, placement: Placement, frames: ScoredFrames) -> PhoneEvidence:
+        acoustic, path, costs = self.quantiser.acoustic, placement.path, frames.costs
         scores, size = QuantisedScores(self.quantiser, costs), acoustic.hmm_states.shape[1]
         steps = np.flatnonzero(placement.term != NONE)
         phone, rows = acoustic.hmm_phone[placement.hmm[steps]], np.arange(len(steps))
@@ -92,9 +102,10 @@ class Gatherer:
             path.bounds[steps + 1],
             fit[steps],
             np.maximum.reduceat(posteriors, path.bounds[:-1])[steps, phone],
+            _means(frames.best, path.bounds)[steps],
             _means(posteriors, path.bounds)[steps],
             gains.clip(-_LARGEST_GAIN, _LARGEST_GAIN),
-            _means(features, path.bounds)[steps],
+            _means(frames.features, path.bounds)[steps],
         )
 
 

@@ -1,25 +1,22 @@
 """Evidence to grades, on the scale of the experts whose marks a model's graders learnt from."""
 
-from collections.abc import Mapping
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from voxfit.assessment.attempts import Attempt
-from voxfit.assessment.columns import phone_columns, sentence_columns, word_bounds
+from voxfit.assessment.columns import Hesitations, goodness, hesitations, word_bounds
 from voxfit.assessment.evidence import PhoneEvidence
-from voxfit.assessment.follower import Kind
 from voxfit.assessment.miscues import PASS_MARK
+from voxfit.assessment.network import Ensemble, Grades
 from voxfit.assessment.passage import Passage
 from voxfit.assessment.phones import PhoneSet
-from voxfit.assessment.regressors import PART, Regressors, Uncalibrated
 from voxfit.assessment.tracker import Stretch
 from voxfit.models.model import Model
 from voxfit.numeric.arrays import Doubles
 from voxfit.results import AssessedPhone
-
-_WORST_PHONE_SHARE = 0.75  # in the grade of a word, beside the mean of its phones
 
 
 class SentenceGrades(NamedTuple):
@@ -30,65 +27,62 @@ class SentenceGrades(NamedTuple):
     words: int
 
 
-def word_accuracy(phones: Doubles) -> float:
-    """It lies between its worst phone and their mean, and passes only if they all do."""
+class Graded(NamedTuple):
+    attempts: dict[int, Attempt]  # by the index of the event, in order
+    sentence: SentenceGrades | None  # None if no word was attempted
+
+
+def word_accuracy(grade: float, phones: Doubles) -> float:
+    """The grade, made to agree with the phones': it passes if and only if they all do."""
     worst = float(phones.min())
-    accuracy = _WORST_PHONE_SHARE * worst + (1 - _WORST_PHONE_SHARE) * float(phones.mean())
-    return round(accuracy if worst >= PASS_MARK else min(accuracy, PASS_MARK - 0.1), 1)
+    lowest, highest = (PASS_MARK, 100.0) if worst >= PASS_MARK else (worst, PASS_MARK - 0.1)
+    return round(min(max(grade, lowest), highest, float(phones.mean())), 1)
+
+
+def uncalibrated_grades(evidence: PhoneEvidence, hesitant: Hesitations) -> Grades:
+    """A rule of thumb. All that it reads is relative to competing phones, so it suits any model."""
+    phones = 100 * expit(4 + 3 * goodness(evidence).astype(np.float64))
+    words = np.minimum.reduceat(phones, word_bounds(evidence)[:-1])
+    accuracy, fluency = words.mean(), 100 * (1 - hesitant.pause_share) * (1 - hesitant.repairs / 2)
+    sentence = accuracy, fluency, fluency, (2 * accuracy + fluency) / 3
+    return Grades(phones, words, np.array(sentence))
 
 
 class Grader:
-    def __init__(self, model: Model, regressors: Regressors | None) -> None:
+    def __init__(self, model: Model, ensemble: Ensemble | None) -> None:
         self.frame_rate = model.front_end.frame_rate
         self.phones = PhoneSet(model.acoustic.phones)
-        self._regressors = regressors or Uncalibrated()
-        self.warnings = (
-            []
-            if regressors
-            else [
-                f"the model {model.name!r} has not learnt from any expert's marks, so its scores "
-                "are uncalibrated: compare them only with each other"
-            ]
-        )
+        self._ensemble = ensemble
 
-    @classmethod
-    def of(cls, model: Model) -> Self:
-        folder = model.part(PART)
-        return cls(model, Regressors.load(folder, model.acoustic) if folder else None)
+    def grade(self, stretch: Stretch, passage: Passage) -> Graded:
+        attempts, sentence = {}, None
 
-    def attempts(self, stretch: Stretch) -> dict[int, Attempt]:
-        """By the index of the event, in order."""
-        phones: dict[int, list[AssessedPhone]] = {
-            at: [
-                self.phones.verdict(phone, *self._times(stretch, start, end), 0, phone)
-                for phone, start, end in heard
-            ]
-            for at, heard in stretch.heard.items()
-        }
+        def add(at: int, accuracy: float, phones: list[AssessedPhone]) -> None:
+            kind, word, _, _ = stretch.events[at]
+            attempts[at] = Attempt(kind, word, phones[0].start, phones[-1].end, accuracy, phones)
+
         if evidence := stretch.evidence:
-            columns = phone_columns(evidence, self.frame_rate)
-            grades = self._regressors.phones(evidence, columns).clip(0, 100).round(1).tolist()
-            for first, end in pairwise(word_bounds(evidence)):
-                phones[int(evidence.event[first])] = [
-                    self._verdict(stretch, evidence, row, grades[row]) for row in range(first, end)
-                ]
-        attempts = {}
-        for at, (kind, word, _, _) in enumerate(stretch.events):
-            if own := phones.get(at):
-                scores = np.array([phone.accuracy for phone in own])
-                accuracy = word_accuracy(scores) if kind is Kind.WORD else 0.0
-                attempts[at] = Attempt(kind, word, own[0].start, own[-1].end, accuracy, own)
-        return attempts
+            grades = self._grades(evidence, hesitations(stretch, passage, self.frame_rate))
+            phones, bounds = grades.phones.round(1), word_bounds(evidence)
+            for grade, (first, end) in zip(grades.words.tolist(), pairwise(bounds), strict=True):
+                own = [self._verdict(stretch, evidence, n, phones[n]) for n in range(first, end)]
+                add(int(evidence.event[first]), word_accuracy(grade, phones[first:end]), own)
+            # Experts are stricter with a sentence than with its words.
+            ceiling = float(np.mean([attempt.accuracy for attempt in attempts.values()]))
+            accuracy, fluency, prosody, total = grades.sentence
+            sentence = SentenceGrades(
+                min(accuracy, ceiling), fluency, prosody, min(total, ceiling), len(attempts)
+            )
+        for at, heard in stretch.heard.items():
+            if heard:
+                times = ((phone, self._times(stretch, start, end)) for phone, start, end in heard)
+                add(at, 0.0, [self.phones.verdict(phone, *when, 0, phone) for phone, when in times])
+        return Graded(dict(sorted(attempts.items())), sentence)
 
-    def sentence(
-        self, stretch: Stretch, attempts: Mapping[int, Attempt], passage: Passage
-    ) -> SentenceGrades:
-        """For a stretch in which some word was attempted."""
-        words = [attempt for attempt in attempts.values() if attempt.kind is Kind.WORD]
-        grades = np.array([phone.accuracy for word in words for phone in word.phones])
-        columns = sentence_columns(stretch, passage, grades, self.frame_rate)
-        accuracy, fluency, prosody, total = self._regressors.sentence(columns).clip(0, 100)
-        return SentenceGrades(accuracy, fluency, prosody, total, len(words))
+    def _grades(self, evidence: PhoneEvidence, hesitant: Hesitations) -> Grades:
+        if self._ensemble is None:
+            return uncalibrated_grades(evidence, hesitant)
+        return self._ensemble.grades(evidence, hesitant, self.frame_rate)
 
     def _verdict(
         self, stretch: Stretch, evidence: PhoneEvidence, row: int, accuracy: float

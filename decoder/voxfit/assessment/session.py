@@ -113,10 +113,9 @@ class AssessmentSession:
             self._grade(stretch)
 
     def _grade(self, stretch: Stretch) -> None:
-        attempts = self._grader.attempts(stretch)
+        attempts, sentence = self._grader.grade(stretch, self._passage)
         self._attempts += attempts.values()
-        if stretch.evidence:
-            self._sentences.append(self._grader.sentence(stretch, attempts, self._passage))
+        self._sentences += [sentence] if sentence else []
 
     def _new_marks(self) -> Iterator[WordMark]:
         events = self._tracker.events()
@@ -124,7 +123,8 @@ class AssessmentSession:
         if not due:
             return
         first = max(due[0] - _CONTEXT_EVENTS, 0)
-        graded = self._grader.attempts(self._tracker.measure(events[first : due[-1] + 2]))
+        recent = self._tracker.measure(events[first : due[-1] + 2])
+        graded = self._grader.grade(recent, self._passage).attempts
         for at in due:
             if attempt := graded.get(at - first):
                 yield from self._tell(events[at], attempt.accuracy)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voxfit.assessment.attempts import interpret
-from voxfit.assessment.evidence import REFERENCE_WEIGHT, Gatherer, PhoneEvidence
+from voxfit.assessment.evidence import REFERENCE_WEIGHT, Gatherer, PhoneEvidence, ScoredFrames
 from voxfit.assessment.follower import Event, Follower, Kind
 from voxfit.assessment.passage import Passage
 from voxfit.features.front_end import FrontEnd
@@ -33,13 +33,22 @@ class Stretch(NamedTuple):
 
 class Tracker:
     def __init__(
-        self, front_end: FrontEnd, scorer: Scorer, gatherer: Gatherer, passage: Passage
+        self,
+        front_end: FrontEnd,
+        scorer: Scorer,
+        weight: float,
+        gatherer: Gatherer,
+        passage: Passage,
     ) -> None:
+        """`weight` brings the scorer's scores to the nats of a language model."""
         self._scorer, self._gatherer, self._passage = scorer, gatherer, passage
-        self._frame_rate = front_end.frame_rate
+        self._weight, self._frame_rate = weight, front_end.frame_rate
         self._follower = Follower(gatherer.quantiser.acoustic, passage.ways)
-        self._features = np.empty((_HELD, front_end.dimension), np.float32)
-        self._costs = np.empty((_HELD, gatherer.quantiser.columns), np.uint8)
+        self._frames = ScoredFrames(
+            np.empty((_HELD, front_end.dimension), np.float32),
+            np.empty((_HELD, gatherer.quantiser.columns), np.uint8),
+            np.empty(_HELD, np.float32),
+        )
         self._is_speech = np.empty(_HELD, bool)
         self._expected = self.first_frame = 0
 
@@ -73,21 +82,22 @@ class Tracker:
         )
 
     def measure(self, events: Sequence[Event], frames: int | None = None) -> Stretch:
-        costs = self._costs[: frames or len(self)]
-        evidence = self._gatherer.gather(self._passage, events, costs, self._features)
+        held = self._frames.part(0, frames or len(self))
+        evidence = self._gatherer.gather(self._passage, events, held)
         heard = {
-            at: list(self._gatherer.phones_heard(event, costs))
+            at: list(self._gatherer.phones_heard(event, held.costs))
             for at, event in enumerate(events)
             if event.kind is not Kind.WORD
         }
         return Stretch(self.first_frame, events, evidence, heard)
 
     def _advance(self, features: Floats) -> None:
-        quantiser, weight = self._gatherer.quantiser, self._scorer.tuning.acoustic_weight
+        quantiser, weight = self._gatherer.quantiser, self._weight
         scored = with_phone_maxima(quantiser.acoustic, self._scorer.score(features))
         new = slice(len(self), len(self) + len(features))
-        self._features[new] = features
-        self._costs[new] = quantiser.costs(scored, weight / REFERENCE_WEIGHT)
+        self._frames.features[new] = features
+        self._frames.best[new] = weight * scored.phone_maxima.max(axis=(1, 2))
+        self._frames.costs[new] = quantiser.costs(scored, weight / REFERENCE_WEIGHT)
         self._is_speech[new] = quantiser.speechiness(scored.phone_maxima) > 0
         self._follower.advance(scored.scores * np.float32(weight))
 
@@ -123,7 +133,7 @@ class Tracker:
         stretch = self.measure(settled, cut)
         words = [event.word for event in settled if event.kind is Kind.WORD]
         self._expected = words[-1] + 1 if words else self._expected
-        for rows in (self._features, self._costs, self._is_speech):
+        for rows in (*self._frames, self._is_speech):
             rows[: len(self) - cut] = rows[cut : len(self)]
         self.first_frame += cut
         return stretch

@@ -53,9 +53,8 @@ class ReadingConversation(BaseConversation):
         try:
             await self._listen(reading)
         except (IdleError, LimitError, StoppingError):
-            await self._send(
-                await self._finish(reading, complete=False)
-            )  # What was read is not lost.
+            # What was read is not lost.
+            await self._send(await self._finish(reading, complete=False))
             raise
         return await self._finish(reading, complete=True)
 
