@@ -13,9 +13,9 @@ def test_the_tutor_names_the_skipped_word_and_the_wrong_sound(server, monkeypatc
     monkeypatch.setattr(sys, "argv", ["tutor.py", *map(str, files), "--url", server.url])
     runpy.run_path(str(EXAMPLE / "tutor.py"), run_name="__main__")
     out = capsys.readouterr().out
-    assert "The leather will probably be very nice in the morning." in out
+    assert "The feather will probably be very nice in the morning." in out
     assert "Skipped: probably" in out
-    assert "Practise leather /lɛðɝ/: /l/ sounded like /w/" in out
+    assert "Practise feather /fɛðɝ/: /f/ sounded like /w/" in out
 
 
 def test_the_tutorial_quotes_the_example():

@@ -1,7 +1,7 @@
 """One reading of a text, from audio to its assessment."""
 
 from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from itertools import groupby, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -191,6 +191,7 @@ def _remarks(words: Sequence[AssessedWord]) -> Iterator[str]:
         yield "no word of the text was heard"
     elif len(read) > 3 and 4 * sum(word.status == "ok" for word in read) < len(read):
         yield "few words sound like the text's: check that it is the text that was read"
-    for word in words:
-        if word.miscue == "insertion" and word.end - word.start >= _LONG_ASIDE:
-            yield f"the sound from {word.start:.1f} to {word.end:.1f} s is not the text"
+    for is_of_text, run in groupby(words, lambda word: word.index is not None):
+        asides = [] if is_of_text else [word for word in run if word.miscue == "insertion"]
+        if sum(word.end - word.start for word in asides) >= _LONG_ASIDE:
+            yield f"the sound from {asides[0].start:.1f} to {asides[-1].end:.1f} s is not the text"
