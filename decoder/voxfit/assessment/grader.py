@@ -41,7 +41,7 @@ def word_accuracy(grade: float, phones: Doubles) -> float:
 
 def uncalibrated_grades(evidence: PhoneEvidence, hesitant: Hesitations) -> Grades:
     """A rule of thumb. All that it reads is relative to competing phones, so it suits any model."""
-    phones = 100 * expit(4 + 3 * goodness(evidence).astype(np.float64))
+    phones = 100 * expit(5 + 3 * goodness(evidence).astype(np.float64))
     words = np.minimum.reduceat(phones, word_bounds(evidence)[:-1])
     accuracy, fluency = words.mean(), 100 * (1 - hesitant.pause_share) * (1 - hesitant.repairs / 2)
     sentence = accuracy, fluency, fluency, (2 * accuracy + fluency) / 3
