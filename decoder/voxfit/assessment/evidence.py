@@ -33,7 +33,7 @@ class ScoredFrames(NamedTuple):
     best: Floats  # (T,): the weighted score from which the costs are counted
 
     def part(self, start: int, end: int) -> "ScoredFrames":
-        return ScoredFrames(*(rows[start:end] for rows in self))
+        return ScoredFrames(self.features[start:end], self.costs[start:end], self.best[start:end])
 
 
 class PhoneEvidence(NamedTuple):

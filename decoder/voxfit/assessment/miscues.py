@@ -83,7 +83,8 @@ class RunningRecord:
         return 60 * right / (on_text[-1].end - on_text[0].start) if right else 0.0
 
     def _label_uncounted(self) -> dict[int, tuple[ReadingStatus, Miscue]]:
-        counted, labels = set(self._counted.values()), {}
+        counted = set(self._counted.values())
+        labels: dict[int, tuple[ReadingStatus, Miscue]] = {}
         for is_word, group in groupby(
             range(len(self._attempts)), lambda at: self._attempts[at].kind is Kind.WORD
         ):

@@ -70,7 +70,7 @@ def contexts_of(bounds: np.ndarray) -> Floats:
 
 
 def digest_of(acoustic: AcousticModel) -> str:
-    return hashlib.sha256(np.ascontiguousarray(acoustic.means)).hexdigest()[:16]
+    return hashlib.sha256(acoustic.means.tobytes()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,8 @@ class Ensemble:
             words = np.add.reduceat(odds[:, 1], bounds[:-1]) / np.diff(bounds)
             sentence = votes.mean(axis=0) - np.array(hesitations) @ network.hesitation
             opinions.append((expit(odds[:, 0]), expit(words), sentence.clip(0, 1)))
-        return Grades(*(100 * np.mean(each, 0, np.float64) for each in zip(*opinions, strict=True)))
+        levels = (np.array(level, np.float64) for level in zip(*opinions, strict=True))
+        return Grades(*(100 * level.mean(axis=0) for level in levels))
 
     def save(self, folder: Path) -> None:
         layers = (np.array(each, np.float16) for each in zip(*self.networks, strict=True))
