@@ -32,6 +32,7 @@ class Example(NamedTuple):
     speed: float
     before: int
     after: int
+    offset: int = 0  # of `start` in its utterance
 
     @property
     def frames(self) -> int:
@@ -78,11 +79,22 @@ def _cut(speech: Speech, span: slice, random: np.random.Generator) -> list[Examp
         later = edges[edges > start]
         stop = int(min(later[np.abs(later - aim).argmin()], start + 2 * _LONG_FRAMES[1]))
         if (words[start:stop] != PAUSE).any():
-            speed = random.uniform(0.88, 1.16) if random.random() < 0.6 else 1.0
+            speed = random.uniform(0.88, 1.16) if random.random() < 0.5 else 1.0
             silences = random.integers(0, 45, 2) * (random.random(2) < (0.55 if is_short else 0.2))
-            examples.append(Example(span.start + start, span.start + stop, speed, *silences))
+            first, last = span.start + start, span.start + stop
+            examples.append(Example(first, last, speed, silences[0], silences[1], start))
         start = stop
     return examples
+
+
+def _first_position(example: Example, last: int, random: np.random.Generator) -> int:
+    """Mostly where the teacher heard it, as much of the teacher's output depends on that."""
+    if example.stop == example.start:
+        return int(random.integers(last + 1) * random.integers(2))
+    if random.random() < (0.6 if example.frames < _LONG_FRAMES[0] else 0.1):
+        return 0
+    middle = example.offset + (example.stop - example.start) * (1 - 1 / example.speed) / 2
+    return int(np.clip((middle - example.before) / STRIDE, 0, last))
 
 
 class BatchMaker:
@@ -103,7 +115,7 @@ class BatchMaker:
         chunk = STRIDE * self._shape.chunk
         frames = -(-examples[0].frames // chunk) * chunk
         room = self._shape.positions - frames // STRIDE - self._shape.look_ahead
-        positions = random.integers(room, size=len(examples)) * (random.random(len(examples)) < 0.5)
+        positions = np.array([_first_position(example, room, random) for example in examples])
         windows = np.stack([self._windows(example, frames, random) for example in examples])
         targets = zip(*(self._targets(example, frames) for example in examples), strict=True)
         return Batch(windows, positions, *map(np.stack, targets))
@@ -135,7 +147,7 @@ class BatchMaker:
         return chunk_windows(bands, chunk, look_ahead, reference)
 
     def _targets(self, example: Example, frames: int) -> tuple[Ints, Floats, Flags]:
-        start, stop, speed, before, after = example
+        start, stop, speed, before, after, _ = example
         states, length = (
             np.full(frames, self._silence[0], np.int32),
             example.frames - before - after,

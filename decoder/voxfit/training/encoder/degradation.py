@@ -60,7 +60,10 @@ class Degrader:
 
     def _in_room(self, samples: Floats, random: np.random.Generator) -> Floats:
         if self._rooms and random.random() < 0.6:
+            # Many recorded rooms are halls. Damping them makes homes, and more of them.
             response = self._rooms[random.integers(len(self._rooms))]
+            seconds = np.arange(len(response), dtype=np.float32) / SAMPLE_RATE
+            response = response * np.exp(-random.uniform(0, 9) * seconds)
         else:
             response = _synthetic_room(random)
         return signal.fftconvolve(samples, response)[: len(samples)].astype(np.float32)
@@ -90,7 +93,7 @@ def tones(size: int, random: np.random.Generator) -> Floats:
 
 def _synthetic_room(random: np.random.Generator) -> Floats:
     """The direct sound, then noise that dies away, its treble sooner."""
-    reverberation = random.uniform(0.2, 0.9)
+    reverberation = random.uniform(0.2, 0.75)
     seconds = np.arange(int(reverberation * SAMPLE_RATE)) / SAMPLE_RATE
     noise = random.normal(size=len(seconds))
     bass = signal.lfilter([0.4], [1, -0.6], noise)

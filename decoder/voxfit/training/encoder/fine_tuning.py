@@ -23,7 +23,7 @@ from voxfit.training.encoder.lattice_free import (
 )
 from voxfit.training.encoder.network import Encoder, Head
 
-_RATES = 1.8e-4, 4e-4, 2e-3  # of the encoder, the head and the Gaussians
+_RATES = 1e-4, 4e-4, 2e-3  # of the encoder, the head and the Gaussians
 _WARM_UP = 0.03
 _ACOUSTIC_SCALE = 0.3
 _MMI_WEIGHT, _CROSS_ENTROPY_WEIGHT = 0.6, 0.6

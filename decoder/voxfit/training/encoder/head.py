@@ -28,6 +28,7 @@ from voxfit.training.gmm.tying import Moments, tie_states
 
 _BATCH = 1024  # tokens
 _HEAD_RATE, _MEANS_RATE = 2e-3, 1e-2
+_NOISE = 1.4  # its range, in standard deviations: the streaming encoder will be about so far off
 _FRAMES_AT_ONCE = 1 << 18
 _ALIGNMENT_WEIGHT = 0.5
 
@@ -132,7 +133,8 @@ def _fit(
     head.train()
     for rows in batches:
         states = torch.from_numpy(targets.reshape(-1, STRIDE)[rows].ravel()).long()
-        features = head(torch.from_numpy(encoded[rows]).float())
+        heard = torch.from_numpy(encoded[rows]).float()
+        features = head(heard.addcdiv_(torch.rand_like(heard) - 0.5, head.scale, value=_NOISE))
         loss = functional.cross_entropy(layer(features) + layer.log_prior, states)
         optimiser.zero_grad()
         (loss + layer.generative_loss(features, states)).backward()

@@ -1,7 +1,6 @@
 """The encoder's training from start to end. Each stage is kept in a folder, so a run resumes."""
 
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +13,7 @@ from voxfit.corpus.check import Item, Speller
 from voxfit.features.encoder.front_end import EncoderFrontEnd
 from voxfit.models.model import Model
 from voxfit.numeric.arrays import Floats
+from voxfit.scoring.scorer import Tuning
 from voxfit.training.encoder.batches import BatchMaker, plan_batches
 from voxfit.training.encoder.degradation import Degrader
 from voxfit.training.encoder.export import export
@@ -23,9 +23,10 @@ from voxfit.training.encoder.lattice_free import state_bigram
 from voxfit.training.encoder.network import Encoder, Shape
 from voxfit.training.encoder.speech import Speech, gather_speech, states_of
 from voxfit.training.encoder.teacher import teacher_outputs
+from voxfit.training.workers import Workers
 
 _CALIBRATION_BATCHES = 4
-_SECONDS_BETWEEN_REPORTS = 30
+_TUNING = Tuning(acoustic_weight=0.125, transition_weight=0.1, beam=11.0, word_beam=7.0)
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Recipe:
     whisper: Path | None  # its `model.safetensors`; None starts at random, which only tests want
     shape: Shape = field(default_factory=Shape)
     states: int = 2000
-    epochs: float = 1.7
+    epochs: float = 1.4
     noises: Sequence[Floats] = ()
     rooms: Sequence[Floats] = ()  # impulse responses
 
@@ -43,6 +44,11 @@ class TrainedEncoder(NamedTuple):
     acoustic: AcousticModel
     sharpness: float  # the power of the likelihoods that makes their posteriors true
 
+    @property
+    def tuning(self) -> Tuning:
+        """A start for the search's weights, which held-back speech may then change."""
+        return replace(_TUNING, acoustic_weight=_TUNING.acoustic_weight * self.sharpness)
+
 
 def train_encoder(
     items: Sequence[Item],
@@ -50,7 +56,7 @@ def train_encoder(
     aligner: Model,
     recipe: Recipe,
     work: Path,
-    report: Callable[[str], None],
+    workers: Workers,
 ) -> TrainedEncoder:
     """`weights` say how often each item is heard in an epoch. `aligner` gives the first labels."""
     torch.manual_seed(0)
@@ -59,12 +65,11 @@ def train_encoder(
     if recipe.whisper:
         encoder.load_whisper(recipe.whisper)
 
+    report = workers.note
     if not (work / "speech").exists():
-        progress = _progress("Aligning", report)
-        gather_speech(items, weights, aligner, speller, progress).save(work / "speech")
+        gather_speech(items, weights, aligner, speller, workers).save(work / "speech")
     speech = Speech.load(work / "speech")
-    progress = _progress("Running Whisper's encoder", report)
-    teacher = teacher_outputs(encoder, speech, work / "teacher.npy", progress)
+    teacher = teacher_outputs(encoder, speech, work / "teacher.npy", workers)
     if not (work / "head").exists():
         report("Training the head")
         arguments = shape, speech, teacher, aligner.acoustic, speller, recipe.states, report
@@ -87,15 +92,3 @@ def train_encoder(
     ]
     exported = export(encoder, head, gaussians.put_into(acoustic), typical)
     return TrainedEncoder(*exported, gaussians.sharpness)
-
-
-def _progress(title: str, report: Callable[[str], None]) -> Callable[[float], None]:
-    reported = -np.inf
-
-    def tell(done: float) -> None:
-        nonlocal reported
-        if time.monotonic() > reported + _SECONDS_BETWEEN_REPORTS:
-            reported = time.monotonic()
-            report(f"{title}: {done:.0%}")
-
-    return tell

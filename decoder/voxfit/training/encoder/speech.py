@@ -1,6 +1,6 @@
 """The training speech: decoded once, laid end to end on disk, and labelled frame by frame."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -17,6 +17,7 @@ from voxfit.hmm.forward_backward import align
 from voxfit.hmm.transcript_graph import PAUSE, phone_graph
 from voxfit.models.model import Model
 from voxfit.numeric.arrays import Floats, Ints
+from voxfit.training.workers import Workers
 
 _KIND, _VERSION = "training speech", 1
 _EDGE_FRAMES = 30  # of silence that are kept at either end
@@ -93,23 +94,15 @@ def gather_speech(
     weights: Sequence[float],
     aligner: Model,
     speller: Speller,
-    progress: Callable[[float], None],
+    workers: Workers,
 ) -> Speech:
     """Label each item by `aligner`, leaving out those that do not fit their words."""
-    kept = []
-    for done, (item, weight) in enumerate(zip(items, weights, strict=True)):
-        progress(done / len(items))
-        audio = item.utterance.read()
-        samples = soxr.resample(audio.samples, audio.sample_rate, SAMPLE_RATE)
-        features = aligner.front_end.features(Audio(samples, SAMPLE_RATE))
-        if labels := label(aligner.acoustic, features, item.words, speller, 1.0):
-            spoken = np.flatnonzero(labels.words != PAUSE)
-            start = max(0, spoken[0] - _EDGE_FRAMES)
-            stop = start + (min(len(features) - 1, spoken[-1] + _EDGE_FRAMES) - start) // 2 * 2
-            # A cepstral frame begins where ours is centred, so its middle is one frame later.
-            samples = samples[(start + 1) * SHIFT : (stop + 1) * SHIFT]
-            samples = (samples * (30000 / np.abs(samples).max())).astype(np.int16)
-            kept.append((samples, *(a[start:stop] for a in labels), " ".join(item.words), weight))
+    labelled = workers.map("Aligning", items, lambda item: _trimmed(item, aligner, speller))
+    kept = [
+        (*found, " ".join(item.words), weight)
+        for found, item, weight in zip(labelled, items, weights, strict=True)
+        if found
+    ]
     sounds, codes, words, texts, shares = zip(*kept, strict=True)
     return Speech(
         np.concatenate(sounds),
@@ -118,3 +111,19 @@ def gather_speech(
         list(texts),
         np.array(shares, np.float32),
     )
+
+
+def _trimmed(item: Item, aligner: Model, speller: Speller) -> tuple[np.ndarray, Ints, Ints] | None:
+    """The samples and the two kinds of label, without the long silences at either end."""
+    audio = item.utterance.read()
+    samples = soxr.resample(audio.samples, audio.sample_rate, SAMPLE_RATE)
+    features = aligner.front_end.features(Audio(samples, SAMPLE_RATE))
+    if not (labels := label(aligner.acoustic, features, item.words, speller, 1.0)):
+        return None
+    spoken = np.flatnonzero(labels.words != PAUSE)
+    start = max(0, spoken[0] - _EDGE_FRAMES)
+    stop = start + (min(len(features) - 1, spoken[-1] + _EDGE_FRAMES) - start) // 2 * 2
+    # A cepstral frame begins where ours is centred, so its middle is one frame later.
+    samples = samples[(start + 1) * SHIFT : (stop + 1) * SHIFT]
+    samples = (samples * (30000 / np.abs(samples).max())).astype(np.int16)
+    return samples, labels.codes[start:stop], labels.words[start:stop]
