@@ -1,5 +1,6 @@
 """A real `voxfit serve` in a process of its own, watched from outside."""
 
+import os
 import re
 import subprocess
 import sys
@@ -45,9 +46,9 @@ class ServerProcess:
         """Resident memory, including the mapped pages of the model that it has touched."""
         return self._process.memory_info().rss / 1e6
 
-    def hear_stream(self, pcm: bytes) -> str:
-        """Dictate in a new WebSocket session, in chunks sent as fast as the server takes them."""
-        with self.client.stream(sample_rate=SAMPLE_RATE) as stream:
+    def hear_stream(self, pcm: bytes, **options: Any) -> str:
+        """Recognise in a new WebSocket session, in chunks sent as fast as the server takes them."""
+        with self.client.stream(sample_rate=SAMPLE_RATE, **options) as stream:
             events = stream.transcribe(in_chunks(pcm))
             return " ".join(each.text for each in events if isinstance(each, Final) and each.text)
 
@@ -77,14 +78,23 @@ class ServerProcess:
 
 
 @contextmanager
-def serving(*flags: str) -> Iterator[ServerProcess]:
-    """Start a server on a free loopback port, and wait until it is ready."""
+def serving(*flags: str, checkout: Path | None = None) -> Iterator[ServerProcess]:
+    """Start a server on a free loopback port, and wait until it is ready.
+
+    `checkout` holds the source of another release, to run in place of this one.
+    """
+    environment = dict(os.environ)
+    if checkout:
+        parts = (str(checkout.resolve() / part) for part in ("decoder", "server", "clients"))
+        environment["PYTHONPATH"] = os.pathsep.join(parts)
     command = [*_VOXFIT, "serve", "--host", "127.0.0.1", "--port", "0", "--log-level", "info"]
     with tempfile.TemporaryDirectory() as folder:
         command += ["--data-dir", f"{folder}/data"]
         log = Path(folder) / "server.log"
         with log.open("wb") as output:
-            process = subprocess.Popen([*command, *flags], stdout=output, stderr=output)
+            process = subprocess.Popen(
+                [*command, *flags], stdout=output, stderr=output, env=environment
+            )
         try:
             with Client(_await_url(process, log)) as client:
                 yield ServerProcess(psutil.Process(process.pid), client)

@@ -58,11 +58,12 @@ def score(
     utterances: Sequence[Utterance],
     hear: Callable[[bytes], str],
     cpu_clock: Callable[[], float] = time.process_time,
+    read: Callable[[Utterance], Audio] = Utterance.read,
 ) -> Report:
     """Give each utterance's PCM to `hear`, and charge it what `cpu_clock` counts meanwhile."""
     outcomes = []
     for each in with_progress(label, utterances):
-        audio = each.read()
+        audio = read(each)
         pcm = to_pcm(audio)
         started = cpu_clock()
         text = hear(pcm)

@@ -122,8 +122,8 @@ def evaluate(
         text = hear(recognizer, audio, options)
         spent = time.process_time() - started
         if keeps_spelling:
-            text = _as_spoken(text, utterance.text, tokeniser)
-        reference = _as_spoken(utterance.text, text, tokeniser)
+            text = as_spoken(text, utterance.text, tokeniser)
+        reference = as_spoken(utterance.text, text, tokeniser)
         outcomes.append(
             Outcome(utterance.id, utterance.speaker, reference, text, audio.duration, spent)
         )
@@ -132,7 +132,7 @@ def evaluate(
     return Report(tuple(outcomes))
 
 
-def _as_spoken(text: str, other: str, tokeniser: Tokeniser) -> str:
+def as_spoken(text: str, other: str, tokeniser: Tokeniser) -> str:
     """`text` without punctuation or digits. Of several readings, the one in `other` is taken."""
     try:
         tokens = tokeniser.tokens(text)
