@@ -2,6 +2,7 @@
 
     python -m benchmarks.alignment CORPORA/read-test [--every 2] [--minutes 2] [--hazards ...]
     python -m benchmarks.alignment CORPORA/read-test --length 5 60
+    python -m benchmarks.alignment CORPORA/read-test --assess
 
 A chapter is a LibriSpeech chapter's sentences, end to end. Added speech and unread words come
 from two other chapters. To develop, use `read-train --held-back 0.08`.
@@ -10,7 +11,7 @@ from two other chapters. To develop, use `read-train --held-back 0.08`.
 import argparse
 import time
 import tracemalloc
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import cycle, groupby
 from pathlib import Path
 from typing import NamedTuple
@@ -20,13 +21,14 @@ import numpy as np
 from benchmarks.support.music import music
 from benchmarks.support.speech import SAMPLE_RATE
 from benchmarks.support.table import Table
-from voxfit import Audio, Recognizer
+from voxfit import Alignment, Assessment, Audio, Recognizer
 from voxfit.corpus.reader import Utterance, read_corpus
 from voxfit.numeric.arrays import Floats
 from voxfit.training.encoder.held_back import held_back_speakers
 
 _NO_AUDIO = np.zeros(0, np.float32)
 _ADDED_SECONDS, _UNREAD_WORDS = 60, 300
+_NOT_OF_THE_TEXT = "inserted", "repeated"
 
 HAZARDS = {
     "none": (),
@@ -72,13 +74,18 @@ def sentences(utterances: Sequence[Utterance], seconds: float) -> list[Piece]:
     return pieces
 
 
-def measure(recognizer: Recognizer, pieces: Sequence[Piece]) -> Tally:
+Method = Callable[[Audio, str], Alignment | Assessment]
+
+
+def measure(method: Method, pieces: Sequence[Piece]) -> Tally:
     audio = Audio(np.concatenate([piece.samples for piece in pieces]), SAMPLE_RATE)
     started = time.process_time()
-    alignment = recognizer.align(audio, " ".join(piece.text for piece in pieces))
+    result = method(audio, " ".join(piece.text for piece in pieces))
     cpu = time.process_time() - started
 
-    words = (word for word in alignment.words if word.status != "inserted")
+    words = (word for word in result.words if word.status not in _NOT_OF_THE_TEXT)
+    strays = [word for word in result.words if word.status in _NOT_OF_THE_TEXT]
+    left_out = result.left_out if isinstance(result, Alignment) else strays
     placed, omitted, added, reported, end = [], [], 0.0, 0.0, 0.0
     for samples, text in pieces:
         start, end = end, end + len(samples) / SAMPLE_RATE
@@ -90,15 +97,13 @@ def measure(recognizer: Recognizer, pieces: Sequence[Piece]) -> Tally:
         else:
             added += end - start
             reported += sum(
-                max(min(each.end, end) - max(each.start, start), 0) for each in alignment.left_out
+                max(min(each.end, end) - max(each.start, start), 0) for each in left_out
             )
     counts = len(placed), sum(placed), len(omitted), sum(omitted)
     return Tally(*counts, added, reported, audio.duration, cpu)
 
 
-def hazards(
-    recognizer: Recognizer, chapters: list[list[Utterance]], arguments: argparse.Namespace
-) -> None:
+def hazards(method: Method, chapters: list[list[Utterance]], arguments: argparse.Namespace) -> None:
     tallies: dict[str, list[Tally]] = {name: [] for name in arguments.hazards}
     for index in range(0, len(chapters), arguments.every):
         own = sentences(chapters[index], 60 * arguments.minutes)
@@ -116,7 +121,7 @@ def hazards(
             pieces = list(own)
             for kind, share in reversed(HAZARDS[name]):
                 pieces.insert(round(share * len(own)), added[kind])
-            found.append(measure(recognizer, pieces))
+            found.append(measure(method, pieces))
 
     headings = "words", "placed %", "worst chapter", "unread omitted %", "audio reported %", "CPU"
     table = Table({"hazard": 17} | {heading: max(len(heading), 5) for heading in headings})
@@ -132,14 +137,14 @@ def hazards(
         table.add([name, f"{total.words:.0f}", *cells, f"{total.cpu / total.seconds:.3f}"])
 
 
-def lengths(recognizer: Recognizer, utterances: list[Utterance], minutes: list[float]) -> None:
+def lengths(method: Method, utterances: list[Utterance], minutes: list[float]) -> None:
     """Memory is the peak of Python's and NumPy's allocations. Tracing them adds to the CPU."""
     table = Table({"minutes": 7, "placed %": 8, "CPU": 5, "MB beyond the audio": 19})
     for length in minutes:
         endless = [u for u, _ in zip(cycle(utterances), range(round(60 * length)), strict=False)]
         pieces = sentences(endless, 60 * length)
         tracemalloc.start()
-        tally = measure(recognizer, pieces)
+        tally = measure(method, pieces)
         peak = tracemalloc.get_traced_memory()[1] - sum(piece.samples.nbytes for piece in pieces)
         tracemalloc.stop()
         placed, cpu = 100 * tally.placed / tally.words, tally.cpu / tally.seconds
@@ -155,17 +160,19 @@ def main() -> None:
     parser.add_argument("--hazards", nargs="+", choices=list(HAZARDS), default=list(HAZARDS))
     parser.add_argument("--held-back", type=float, default=1.0, help="that share of the speakers")
     parser.add_argument("--length", type=float, nargs="+", help="minutes to measure the cost of")
+    parser.add_argument("--assess", action="store_true", help="in place of aligning")
     arguments = parser.parse_args()
     corpus = read_corpus(arguments.corpus)
     speakers = held_back_speakers((each.speaker for each in corpus), arguments.held_back)
     utterances = [each for each in corpus if each.speaker in speakers]
     recognizer = Recognizer(arguments.model)
-    recognizer.align(utterances[0].read(), utterances[0].text * 40)  # loads all that is needed
+    method = recognizer.assess if arguments.assess else recognizer.align
+    method(utterances[0].read(), utterances[0].text * 40)  # loads all that is needed
     if arguments.length:
-        lengths(recognizer, utterances, arguments.length)
+        lengths(method, utterances, arguments.length)
     else:
         chapters = groupby(utterances, lambda utterance: utterance.id.rpartition("-")[0])
-        hazards(recognizer, [list(chapter) for _, chapter in chapters], arguments)
+        hazards(method, [list(chapter) for _, chapter in chapters], arguments)
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ function show(name) {
     $(`${tab}-tab`).tabIndex = chosen ? 0 : -1;
   }
   $("options").hidden = name === "enrol";
+  for (const id of ["speaker", "scorer"]) $(id).parentElement.hidden = name === "tutor";
   $("phrases-field").hidden = name !== "listen";
 }
 
