@@ -12,6 +12,7 @@ from voxfit.audio.files import Audio
 from voxfit.corpus.reader import Utterance
 from voxfit.errors import TextError
 from voxfit.language.custom import LanguageModel
+from voxfit.language.text.noises import without_noises
 from voxfit.language.text.normalise import Tokeniser
 from voxfit.options import Options
 
@@ -123,7 +124,8 @@ def evaluate(
         spent = time.process_time() - started
         if keeps_spelling:
             text = as_spoken(text, utterance.text, tokeniser)
-        reference = as_spoken(utterance.text, text, tokeniser)
+        text = without_noises(text)
+        reference = as_spoken(without_noises(utterance.text), text, tokeniser)
         outcomes.append(
             Outcome(utterance.id, utterance.speaker, reference, text, audio.duration, spent)
         )

@@ -8,7 +8,7 @@ import pytest
 from voxfit.errors import TextError
 from voxfit.language.text.normalise import tokenise
 
-WORDS = "hello don't cafe well known x-ray no no. 'em em dogs dogs' us fbi a.m. dr u's may at"
+WORDS = "hello don't cafe well known x-ray no no. 'em em dogs dogs' us fbi a.m. dr u's may at iv"
 LEXICON = {*WORDS.split(), *string.ascii_lowercase}
 
 
@@ -62,6 +62,31 @@ def readings(text, lexicon=LEXICON, language="en"):
         ("Jan. 5kg", "january five kilograms", []),
         ("\x1b[1;31mhello\x1b[0m", "hello", []),
         ("-4\u2103, \u2116 9", "minus four degrees celsius number nine", []),
+        ("CHAPTER IV", "chapter four", ["chapter the fourth"]),
+        ("Chapter I.", "chapter one", ["chapter i"]),
+        ("chapter xlii", "chapter forty two", []),
+        ("Psalm CXIX:", "psalm one hundred nineteen", []),
+        ("the book I read", "the book i read", []),
+        ("XIV. HELLO", "fourteen hello", []),
+        ("I. Hello", "i hello", ["one hello"]),
+        ("HENRY V", "henry the fifth", []),
+        ("an IV", "an iv", ["an four", "an i v"]),
+        ("5 - 2", "five two", ["five minus two", "five to two"]),
+        ("5 \u2212 2 = 3", "five two equals three", ["five minus two is three"]),
+        ("5-2=3", "five two equals three", ["five minus two equals three"]),
+        ("12 ÷ 4", "twelve divided by four", []),
+        ("12 / 4", "twelve four", ["twelve divided by four", "twelve over four"]),
+        ("3 x 4", "three times four", ["three by four"]),
+        ("3x4 2*5", "three times four two times five", []),
+        ("n < 2^8", "n is less than two to the power of eight", []),
+        ("2π r²", "two pi r squared", []),
+        ("√9 ≥ π", "the square root of nine is greater than or equal to pi", []),
+        ("hello - 2 * dogs", "hello two dogs", []),
+        ("5500", "five thousand five hundred", ["double five double oh", "five five double zero"]),
+        ("0777", "zero seven seven seven", ["oh triple seven", "oh double seven seven"]),
+        ("555-0100", "five five five zero one zero zero", ["triple five oh one double oh"]),
+        ("<UNK> hello [NOISE] <SPOKEN_NOISE> ++BREATH++ !SIL", "hello", []),
+        ("[hello] <dogs>", "hello dogs", []),
         ("hello.com", "hello com", ["hello dot com"]),
     ],
 )
@@ -74,6 +99,11 @@ def test_readings(typed, likeliest, others):
 def test_tokens_keep_their_spelling():
     tokens = tokenise("Well\u2014Dr. No , paid\t$5 million.", LEXICON)
     assert [token.text for token in tokens] == ["Well\u2014", "Dr.", "No", "paid", "$5 million."]
+
+
+@pytest.mark.parametrize("text", ["Then I mix", "a mild Civic", "hello x dogs", "I did"])
+def test_words_are_not_taken_for_numerals_or_signs(text):
+    assert readings(text) == [text.lower()]
 
 
 def test_a_transcript_in_capitals_has_no_acronyms():

@@ -42,3 +42,9 @@ def test_other_languages():
     assert written("quatre vingt dix sept pommes", "fr") == "97 pommes"
     with pytest.raises(OptionsError, match="'fa'"):
         check_numerals("fa")
+
+
+def test_without_its_package_the_option_says_what_to_install(monkeypatch):
+    monkeypatch.setattr("voxfit.language.text.numerals.find_numbers", None)
+    with pytest.raises(OptionsError, match="pip install text2num"):
+        check_numerals("en")

@@ -1,5 +1,7 @@
 """How English symbols and abbreviations are said, likeliest first."""
 
+import unicodedata
+
 from voxfit.language.text.numbers import MONTHS
 
 _CURRENCY_NAMES = {"$": "dollars", "€": "euros", "£": "pounds"}
@@ -8,13 +10,38 @@ SYMBOLS = {
     "&": ["and"],
     "%": ["percent", "per cent"],
     "+": ["plus"],
-    "=": ["equals"],
+    "=": ["equals", "is", "is equal to"],
     "@": ["at"],
     "°": ["degrees", "degree"],
-    "\u00d7": ["times", "by"],
+    "\u00d7": ["times", "by", "multiplied by"],
+    "÷": ["divided by", "over"],
+    "±": ["plus or minus"],
+    "≠": ["is not equal to", "does not equal"],
+    "≈": ["is approximately", "approximately", "about"],
+    "≤": ["is less than or equal to", "less than or equal to"],
+    "≥": ["is greater than or equal to", "greater than or equal to"],
+    "√": ["the square root of", "square root of", "root"],
+    "∞": ["infinity"],
     "¢": ["cents", "cent"],
     "§": ["section"],
 } | {sign: [name, name[:-1]] for sign, name in _CURRENCY_NAMES.items()}
+# Between two numbers. An empty reading is silence, as in the score "5 - 2".
+OPERATORS = {
+    "-": ["", "minus", "to", "take away"],
+    "/": ["", "over", "divided by", "slash"],
+    "x": ["times", "by", "multiplied by", "x"],
+    "X": ["times", "by", "multiplied by", "x"],
+    "*": ["times", "multiplied by", "star"],
+    "·": ["times", "point"],
+    "^": ["to the power of", "to the"],
+    "<": ["is less than", "less than"],
+    ">": ["is greater than", "greater than"],
+}
+POWERS = {"²": ["squared", "two"], "³": ["cubed", "three"]}
+GREEK_LETTERS = {
+    letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+    for letter in map(chr, range(0x3B1, 0x3CA))
+}
 # Marks that are sometimes said when they stand inside a token.
 JOINERS = {".": ["", "dot"], "/": ["", "slash"]}
 ABBREVIATIONS = {

@@ -1,8 +1,10 @@
-"""English tokens that are read differently beside another: "May 5", "No. 5", "5 ml", "Act II"."""
+"""English tokens that are read differently beside another: "May 5", "No. 5", "5 ml", "3 x 4"."""
 
 import re
 
-from voxfit.language.text.numbers import MONTHS, cardinal, combine, ordinal
+from voxfit.language.text.abbreviations import OPERATORS
+from voxfit.language.text.numbers import MONTHS, combine, ordinal
+from voxfit.language.text.roman import MAY_BE_ROMAN
 
 # Short and ambiguous, so that they are units only after a number.
 _UNITS = {
@@ -30,10 +32,8 @@ _UNITS = {
 }
 _MONTH_NAMES = {name[:length] for name in MONTHS for length in (3, len(name))} | {"sept"}
 _DAY = re.compile(r"(0?[1-9]|[12]\d|3[01])(?:st|nd|rd|th)?\W*")
-_ROMAN = re.compile(r"(?=[IVX]{2})(X{0,3})(IX|IV|V?I{0,3})\W*")
-_ROMAN_UNITS = ("", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX")
 
-MAY_MATTER = re.compile(r"\d|[IVX]{2}")
+MAY_MATTER = re.compile(rf"\d|{MAY_BE_ROMAN}")
 """A text without a match needs no look at neighbours."""
 
 
@@ -42,6 +42,16 @@ def unit_names(written: str) -> list[str]:
     word = written.lower().rstrip(".,;:!?)")
     name = _UNITS.get(word) or (len(word) > 2 and _UNITS.get(word.removesuffix("s")))
     return [f"{name}s", name] if name else []
+
+
+def is_operation(left: str, right: str) -> bool:
+    """Whether both are numbers or variables, and one at least is a number."""
+    sides = (
+        re.search(r"(\d|\b[^\W\d_])[²³%)]*$", left),
+        re.match(r"[-($€£.√]*(\d|[^\W\d_]\b)", right),
+    )
+    found = [side[1] for side in sides if side]
+    return len(found) == 2 and any(map(str.isdigit, found))
 
 
 def readings_between(before: str, written: str, after: str) -> list[str]:
@@ -53,9 +63,8 @@ def readings_between(before: str, written: str, after: str) -> list[str]:
             return combine([["", "the"], ordinal(int(day[1])), ["of", ""]])
     if written.lower() == "no." and after[:1].isdigit():
         return ["number"]
-    if before.istitle() and (roman := _ROMAN.fullmatch(written)):
-        number = 10 * len(roman[1]) + _ROMAN_UNITS.index(roman[2])
-        return cardinal(str(number)) + combine([["the"], ordinal(number)])
+    if written in OPERATORS and is_operation(before, after):
+        return OPERATORS[written]
     return unit_names(written) if before[-1:].isdigit() else []
 
 

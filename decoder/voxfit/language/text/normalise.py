@@ -6,9 +6,19 @@ from collections.abc import Callable, Container, Iterable, Iterator
 from typing import NamedTuple
 
 from voxfit.errors import TextError
-from voxfit.language.text.abbreviations import ABBREVIATIONS, JOINERS, SHORT_MONTHS, SYMBOLS
-from voxfit.language.text.neighbours import MAY_MATTER, readings_between, unit_names
+from voxfit.language.text.abbreviations import (
+    ABBREVIATIONS,
+    GREEK_LETTERS,
+    JOINERS,
+    OPERATORS,
+    POWERS,
+    SHORT_MONTHS,
+    SYMBOLS,
+)
+from voxfit.language.text.neighbours import MAY_MATTER, is_operation, readings_between, unit_names
+from voxfit.language.text.noises import is_noise
 from voxfit.language.text.numbers import combine, is_english, read_number
+from voxfit.language.text.roman import roman_readings
 
 _LONGEST_TOKEN = 100
 _LONGEST_ACRONYM = 5
@@ -27,7 +37,7 @@ _PLAIN_LETTERS = str.maketrans(
 )
 # A dash or an ellipsis parts two words as a space does.
 _BREAK = re.compile(r"(--|[\u2014\u2026]|\.\.\.)(?=\w)")
-_SPLITS_ODDLY = re.compile(r"[\u2014\u2026\ufeff\x1b$€£]|--|\.\.")
+_SPLITS_ODDLY = re.compile(r"[\u2014\u2026\ufeff\x1b$€£]|--|\.\.|\s[-/\u2013\u2212]\s")
 # Byte-order marks, and the colour codes of text copied from a terminal.
 _DEBRIS = re.compile(r"\ufeff|\x1b\[[\d;]*m")
 _FRACTION_AFTER_DIGIT = re.compile(r"(?<=\d)(?=[\u00bc-\u00be\u2150-\u215e])")
@@ -35,6 +45,7 @@ _MONEY_IN_MILLIONS = re.compile(
     r"([$€£])([\d.,]+)( (?:thousand|[mb]illion|trillion)|[km]|bn?)[^\w\s]*"
 )
 _SCALES = {"k": ["thousand", "k"], "m": ["million"], "b": ["billion"], "bn": ["billion"]}
+_POWER = re.compile(r"(.*[\w)])([²³])\W*")
 _INITIALS = re.compile(r"[^\W\d](\.[^\W\d])*")
 _TEMPERATURES = {"°C": "celsius", "°F": "fahrenheit"}
 
@@ -75,7 +86,7 @@ class Tokeniser:
         self._language = language
         self._english = is_english(language)
         self._known: tuple[dict[str, Token], dict[str, Token]] = ({}, {})
-        self._extended: dict[tuple[str, tuple[str, ...]], Token] = {}
+        self._extended: dict[tuple[str, tuple[str, ...], tuple[str, ...]], Token] = {}
 
     def sentence(self, text: str) -> list[Token]:
         if tokens := self.tokens(text):
@@ -92,23 +103,31 @@ class Tokeniser:
             token = known.get(written)
             if token is None:
                 token = known[written] = self._token(written, all_capitals)
-            if token.readings:
-                tokens.append(token)
-        return self._in_context(tokens) if self._english and MAY_MATTER.search(text) else tokens
+            tokens.append(token)
+        if self._english and MAY_MATTER.search(text):
+            tokens = self._in_context(tokens)
+        tokens = [token for token in tokens if token.readings]
+        return [token for token in tokens if not self._is_noise(token.text)] or tokens
+
+    def _is_noise(self, written: str) -> bool:
+        return (
+            not written[0].isalnum() and is_noise(written) and written.lower() not in self._lexicon
+        )
 
     def _in_context(self, tokens: list[Token]) -> list[Token]:
         texts = ["", *(token.text for token in tokens), ""]
         for index, (text, readings) in enumerate(tokens):
-            if more := tuple(readings_between(*texts[index : index + 3])):
-                if (text, more) not in self._extended:
-                    self._extended[text, more] = self._with_readings(text, more, readings)
-                tokens[index] = self._extended[text, more]
+            likelier, rarer = roman_readings(texts[index], text, self._lexicon)
+            key = text, (*likelier, *readings_between(*texts[index : index + 3])), tuple(rarer)
+            if any(key[1:]):
+                if key not in self._extended:
+                    ways = *key[1], *map(" ".join, readings), *rarer
+                    self._extended[key] = self._with_readings(text, ways)
+                tokens[index] = self._extended[key]
         return tokens
 
-    def _with_readings(
-        self, text: str, readings: Iterable[str], others: tuple[tuple[str, ...], ...] = ()
-    ) -> Token:
-        spoken = [*(tuple(each.split()) for each in readings), *others]
+    def _with_readings(self, text: str, readings: Iterable[str]) -> Token:
+        spoken = [tuple(each.split()) for each in readings]
         self._on_words(sum(map(len, spoken)))
         distinct = tuple(dict.fromkeys(filter(None, spoken)))
         # A model that knows only the digits can still hear "105", though not as "a hundred...".
@@ -127,6 +146,8 @@ class Tokeniser:
         for piece in _BREAK.sub(r"\1 ", _DEBRIS.sub("", text)).split():
             if self._english and pieces and _in_millions(f"{pieces[-1]} {piece}"):
                 pieces[-1] += f" {piece}"
+            elif self._english and len(pieces) > 1 and _may_be_silent(*pieces[-2:], piece):
+                pieces[-1] += f" {piece}"  # A token of its own would have to be said.
             else:
                 pieces.append(piece)
         return pieces
@@ -152,6 +173,11 @@ class Tokeniser:
         lower = written.lower()
         if not lower.isascii() and lower in self._lexicon:
             return [lower]
+        if self._english and (power := _POWER.fullmatch(written)):
+            return combine([self._read(power[1], all_capitals), POWERS[power[2]]])
+        sign, _, operand = written.translate(_PLAIN_MARKS).partition(" ")
+        if operand and sign in OPERATORS:
+            return combine([OPERATORS[sign], self._read(operand, all_capitals)])
         text = _FRACTION_AFTER_DIGIT.sub("&", written.translate(_PLAIN_MARKS))
         text = unicodedata.normalize("NFKC", text).translate(_PLAIN_MARKS)
         if self._english and (scale_name := _TEMPERATURES.get(text.rstrip(_STOPS)[-2:])):
@@ -191,6 +217,8 @@ class Tokeniser:
             if not is_stop and (number := read_number(lower, position, self._language)):
                 readings, end = number
                 yield [self._unhyphenated(reading) for reading in readings]
+            elif self._english and _is_operator(text, position):
+                yield OPERATORS[character]
             elif _is_letter(character):
                 end = _end_of_word(text, position)
                 word, follows_digit = text[position:end], follows_word and self._english
@@ -206,7 +234,7 @@ class Tokeniser:
             return found
         lower = _strip(word.lower())
         if self._english:
-            lower = _unaccented(lower)
+            lower = GREEK_LETTERS.get(lower) or _unaccented(lower)
         letters = " ".join(lower)
         if _could_be_acronym(word) and all(letter in self._lexicon for letter in lower):
             if self._english and not re.search("[aeiouy]", lower):
@@ -239,13 +267,20 @@ def _in_millions(text: str) -> re.Match[str] | None:
     return _MONEY_IN_MILLIONS.fullmatch(text.lower())
 
 
+def _may_be_silent(left: str, sign: str, right: str) -> bool:
+    return "" in OPERATORS.get(sign.translate(_PLAIN_MARKS), ()) and is_operation(left, right)
+
+
+def _is_operator(text: str, position: int) -> bool:
+    """Within a token, only digits are surely operands: "A-4" and "x5" are names."""
+    left, right = text[:position][-1:], text[position + 1 : position + 2]
+    return text[position] in OPERATORS and left.isdigit() and right.isdigit()
+
+
 def _read_mark(text: str, position: int) -> list[str]:
     mark, before, after = text[position], text[:position][-1:], text[position + 1 : position + 2]
-    if mark == "-" and after.isdigit():
-        if before.isdigit():
-            return ["", "to"]
-        if not before or before in "([":
-            return ["minus", "negative"]
+    if mark == "-" and after.isdigit() and (not before or before in "([="):
+        return ["minus", "negative"]
     if mark == "#":
         return ["sharp", "hash"] if before.isalpha() else ["number", "hash", "pound", ""]
     if mark in JOINERS and before.isalnum() and text[position + 1 : position + 3].isalnum():

@@ -7,6 +7,7 @@ other customs are those of English.
 import re
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import groupby
 
 from num2words import CONVERTER_CLASSES, num2words
 
@@ -18,6 +19,7 @@ MONTHS = (
     *("july", "august", "september", "october", "november", "december"),
 )
 _LONGEST_CARDINAL = 15
+_MOST_DOUBLINGS = 6
 
 # Singular and plural of the unit, then of its hundredth.
 _CURRENCIES = {
@@ -106,7 +108,7 @@ def _read_english(match: re.Match[str]) -> list[str]:
         return _date(re.findall(r"\d+", match["date"]))
     if match["phone"]:
         groups = re.findall(r"\d+", match["phone"])
-        return _digits("".join(groups)) + combine(map(_integer, groups))
+        return _digits("".join(groups)) + _doubled(*groups) + combine(map(_integer, groups))
     if match["ordinal"]:
         return ordinal(int(match["ordinal"]))
     if match["decade"]:
@@ -134,6 +136,24 @@ def _wordings(name: str) -> list[str]:
 def _digits(digits: str) -> list[str]:
     names = " ".join(_name(int(digit)) for digit in digits)
     return list(dict.fromkeys([names, names.replace("zero", "oh")]))
+
+
+def _doubled(*groups: str) -> list[str]:
+    """Digit by digit, with runs as in "double five double oh"."""
+    runs = [(_name(int(d)), len(list(run))) for group in groups for d, run in groupby(group)]
+    ways = combine(_run(name, length) for name, length in runs)
+    short = [way for way in ways if "double" in way or "triple" in way][:_MOST_DOUBLINGS]
+    return list(dict.fromkeys(each for way in short for each in (way.replace("zero", "oh"), way)))
+
+
+def _run(name: str, length: int) -> list[str]:
+    double, plain = f"double {name}", " ".join([name] * length)
+    shorter = {
+        2: [double],
+        3: [f"triple {name}", f"{double} {name}", f"{name} {double}"],
+        4: [f"{double} {double}"],
+    }
+    return [*shorter.get(length, []), plain]
 
 
 def _pair(number: int) -> str:
@@ -177,14 +197,14 @@ def _integer(written: str) -> list[str]:
         return cardinal(written)
     names, one_by_one, number = cardinal(written), _digits(written), int(written)
     if int(written[0]) == 0 or len(written) > 6:
-        return one_by_one + names
+        return one_by_one + names + _doubled(written)
     if len(written) in (3, 4) and number % 100:
         in_pairs = [f"{_wordings(_name(number // 100))[0]} {_pair(number % 100)}"]
         is_year = 1100 <= number < 2000 or 2010 <= number < 2100
         names = in_pairs + names if is_year else names + in_pairs
     elif 1100 <= number < 2000:
         names.insert(0, names.pop())
-    return names + one_by_one
+    return names + one_by_one + _doubled(written)
 
 
 def _decimal(whole: str | None, decimals: str) -> list[str]:

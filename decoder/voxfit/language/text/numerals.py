@@ -8,10 +8,13 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import text_to_num
-
 from voxfit.errors import OptionsError
 from voxfit.language.text.numbers import MONTHS, is_english
+
+try:
+    from text_to_num import Token, find_numbers
+except ImportError:  # It has no wheels for Intel Macs.
+    Token, find_numbers = object, None  # type: ignore[assignment, misc]
 
 _LANGUAGES = ("da", "de", "en", "es", "fr", "it", "nl", "pt")
 _STOPS = ".,;:!?"
@@ -36,7 +39,7 @@ class Spelled(NamedTuple):
     last: int
 
 
-class _Word(text_to_num.Token):
+class _Word(Token):
     def __init__(self, written: str, is_number: bool) -> None:
         self._written, self._is_number = written, is_number
 
@@ -51,6 +54,8 @@ class _Word(text_to_num.Token):
 
 
 def check_numerals(language: str) -> None:
+    if find_numbers is None:
+        raise OptionsError("numerals needs a package that is missing: run `pip install text2num`")
     if _without_region(language) not in _LANGUAGES:
         raise OptionsError(
             f"numerals cannot be written in the language {language!r}, only in "
@@ -66,7 +71,7 @@ def write_numerals(tokens: Sequence[Spelled], language: str) -> list[Spelled]:
         for index, token in enumerate(tokens)
     ]
     written = list(tokens)
-    for found in reversed(text_to_num.find_numbers(words, _without_region(language), 0)):
+    for found in reversed(find_numbers(words, _without_region(language), 0)):
         first, last = tokens[found.start], tokens[found.end - 1]
         stops = last.text[len(last.text.rstrip(_STOPS)) :]
         written[found.start : found.end] = [Spelled(found.text + stops, first.first, last.last)]
