@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from voxfit.errors import OptionsError
 
 _FAULTS_TOLD = 5
-_FIXED_IN_A_STREAM = ("model", "speaker")
+_FIXED_IN_A_STREAM = ("model", "speaker", "split_channels")
 
 
 class Endpointing(BaseModel):
@@ -74,6 +74,7 @@ class Options(BaseModel):
     )
     obscenities: bool = Field(default=False, description="Let dictation write obscene words.")
     numerals: bool = Field(default=False, description="Write numbers in digits.")
+    split_channels: bool = Field(default=False, description="Recognise each channel on its own.")
     alternatives: int = Field(default=0, ge=0, le=100, description="How many runners-up to list.")
     endpointing: Endpointing | bool = Field(
         default=True,

@@ -22,13 +22,14 @@ from voxfit.models.model import Model
 from voxfit.models.named import open_model
 from voxfit.models.predecessor import model_for, predecessor
 from voxfit.options import Options
-from voxfit.results import Alignment, Assessment, Transcript, Verification
+from voxfit.results import Alignment, Assessment, Segment, Transcript, Verification
 from voxfit.scoring.registry import Scorers
 from voxfit.search.presets import scorer_name, with_preset
 from voxfit.search.speaker_scorer import SpeakerScorer
 from voxfit.search.tasks import Tasks
 from voxfit.search.vocabulary import Vocabulary, parse_overrides
 from voxfit.session.session import Session, Setup
+from voxfit.session.split_session import interleave
 from voxfit.verification.recording import RecordingVerifier
 from voxfit.verification.terms import terms_of_text
 from voxfit.verification.verifier import verifier_of
@@ -149,14 +150,22 @@ class Recognizer:
         `progress` hears how many seconds are done.
         """
         options = Options.parse(options)
-        audio = audio if isinstance(audio, Audio) else read_audio(audio)
-        session = self._open(options, audio.sample_rate, profile, language_model, audio)
-        segments, stride = [], 10 * audio.sample_rate
-        for start in range(0, len(audio.samples), stride):
-            segments += session.accept(audio.samples[start : start + stride])
-            if progress:
-                progress(session.duration)
-        segments += session.finish()
+        if not isinstance(audio, Audio):
+            audio = read_audio(audio, split_channels=options.split_channels)
+        channels, stride = (
+            audio.split() if options.split_channels else [audio],
+            10 * audio.sample_rate,
+        )
+        heard: list[list[Segment]] = []
+        for channel in channels:
+            session = self._open(options, audio.sample_rate, profile, language_model, channel)
+            segments = []
+            for start in range(0, len(audio.samples), stride):
+                segments += session.accept(channel.samples[start : start + stride])
+                if progress:
+                    progress((len(heard) * audio.duration + session.duration) / len(channels))
+            heard.append(segments + session.finish())
+        segments = interleave(heard) if options.split_channels else heard[0]
         return Transcript(
             text=" ".join(segment.text for segment in segments if segment.text),
             duration=audio.duration,
@@ -172,12 +181,18 @@ class Recognizer:
         *,
         profile: AnyProfile = None,
         language_model: LanguageModel | None = None,
+        progress: Callable[[float], None] | None = None,
     ) -> Verification:
         """Does the recording say `text`, or else a sentence of the phrases or the grammar?"""
         options = Options.parse(options)
         if (other := self.for_profile(_current(profile))) is not self:
             return other.verify(
-                audio, text, options, profile=profile, language_model=language_model
+                audio,
+                text,
+                options,
+                profile=profile,
+                language_model=language_model,
+                progress=progress,
             )
         tasks = (
             options.phrases,
@@ -188,6 +203,8 @@ class Recognizer:
             language_model,
         )
         has_task = any(task is not None for task in tasks)
+        if options.split_channels:
+            raise OptionsError("split_channels is for recognition: give the channel that says it")
         if text is not None and has_task:
             raise OptionsError("the claim is a text, or phrases or a grammar: give only one")
         if not has_task and not (text and text.strip()):
@@ -198,7 +215,7 @@ class Recognizer:
         task = self._tasks.get(options, language_model) if has_task else None
         speaker = self._speaker_scorers(options, "verification", profile)()
         audio = audio if isinstance(audio, Audio) else read_audio(audio)
-        with spooled_features(self.model.front_end, audio, speaker.mean) as features:
+        with spooled_features(self.model.front_end, audio, speaker.mean, progress) as features:
             recording = RecordingVerifier(self._verifier, speaker, features)
             findings = recording.check_grammar(task, vocabulary) if task else recording.check(terms)
         return recording.conclude(findings, audio, options.threshold)
@@ -223,12 +240,18 @@ class Recognizer:
         )
 
     def assess(
-        self, audio: AnyAudio, text: str, options: AnyOptions = None, *, profile: AnyProfile = None
+        self,
+        audio: AnyAudio,
+        text: str,
+        options: AnyOptions = None,
+        *,
+        profile: AnyProfile = None,
+        progress: Callable[[float], None] | None = None,
     ) -> Assessment:
         """Grade a reading of `text`. No profile changes a grade: all are held to one standard."""
         passage = self._assessor.passage(text, self._checked(Options.parse(options), profile))
         audio = audio if isinstance(audio, Audio) else read_audio(audio)
-        return self._assessor.assess(passage, audio)
+        return self._assessor.assess(passage, audio, progress)
 
     def assessment(
         self,

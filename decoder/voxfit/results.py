@@ -39,6 +39,8 @@ class Segment(Result):
     intent: str | None = None
     """The public rule or the intent that matched. None in dictation, and if rejected."""
     slots: dict[str, Any] = {}
+    channel: int | None = None
+    """From 0, with `split_channels`."""
 
 
 class KeyPress(Result):

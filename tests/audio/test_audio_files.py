@@ -1,4 +1,5 @@
 import io
+import re
 import struct
 import tracemalloc
 
@@ -9,8 +10,8 @@ import soxr
 from scipy import signal
 
 from tests.support.samples import SAMPLES
-from tests.support.sounds import written
-from voxfit.audio.files import read_audio
+from tests.support.sounds import noise, written
+from voxfit.audio.files import Audio, read_audio
 from voxfit.errors import AudioError, LimitError
 
 WEATHER = SAMPLES["weather"]
@@ -49,6 +50,8 @@ def test_wav_equals_libsndfile(format, subtype):
         ("a.wav", "", True),
         ("a.wav", "-c:a adpcm_ms", False),
         ("a.aiff", "", False),
+        ("a.mpeg", "", False),
+        ("a.ts", "-c:a aac", False),
     ],
 )
 def test_containers_are_recognised_by_content(encode, name, flags, piped):
@@ -127,3 +130,91 @@ def test_the_limit_stops_decoding_early(encode, name, flags):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 3e6  # all of it would take 12.8 MB
+
+
+def damaged(data, size=300):
+    middle = len(data) // 2
+    return data[:middle] + np.random.default_rng(0).bytes(size) + data[middle + size :]
+
+
+def start_of(part, audio):
+    return signal.correlate(audio.samples, part, "valid").argmax() / audio.sample_rate
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("a.mp3", ""),
+        ("a.mp3", "-q:a 4"),
+        ("a.aac", ""),
+        ("a.m4a", ""),
+        ("a.mpeg", ""),
+        ("a.flac", ""),
+        ("a.ogg", "-page_duration 200000"),
+        ("a.opus", "-page_duration 200000"),
+        ("a.webm", "-cluster_time_limit 1000"),
+    ],
+)
+def test_after_a_damaged_packet_comes_all_the_rest_at_the_right_time(encode, name, flags):
+    data = encode(name, flags)
+    whole, holed = (
+        read_audio(data),
+        read_audio(damaged(data, 1500 if name in ("a.webm", "a.mpeg") else 300)),
+    )
+    end = soxr.resample(whole.samples, whole.sample_rate, holed.sample_rate)[
+        -holed.sample_rate // 2 :
+    ]
+    assert start_of(end, holed) == pytest.approx(whole.duration - 0.5, abs=0.07)
+    (warning,) = holed.warnings
+    assert 0.7 < float(re.search(r"damaged at (\S+) seconds", warning)[1]) < 1.5
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [("a.ogg", "-c:a libvorbis")] * 2,
+        [("a.opus", ""), ("a.ogg", "-ar 44100 -ac 2"), ("a.opus", "-ar 8000")],
+        [("a.wav", ""), ("a.wav", "-ar 8000")],
+        [("a.flac", "")] * 2,
+        [("a.mp3", "")] * 2,
+    ],
+)
+def test_files_joined_end_to_end_are_all_read(encode, parts):
+    audio = read_audio(b"".join(encode(*part) for part in parts))
+    assert audio.duration == pytest.approx(len(parts) * WEATHER.duration, abs=0.02)
+    assert audio.warnings == ()
+    for samples in np.array_split(audio.samples, len(parts)):
+        assert likeness(Audio(samples, audio.sample_rate)) > 0.95
+
+
+def test_a_joined_file_that_cannot_be_read_costs_only_itself(encode):
+    data = encode("a.opus")
+    audio = read_audio(data + data[:60] + b"OggS" + data)
+    assert audio.duration == pytest.approx(2 * WEATHER.duration, abs=0.02)
+    assert "joined on at 2.6" in audio.warnings[0]
+
+
+def test_channels_are_kept_apart_on_request():
+    call = np.column_stack([np.roll(np.pad(WEATHER.samples, (0, 40000)), by) for by in (0, 40000)])
+    for data in (written(call), written(call, subtype="PCM_16", format="FLAC")):
+        audio = read_audio(data, split_channels=True)
+        np.testing.assert_allclose(np.column_stack(audio.channels), call, atol=1e-4)
+        assert audio.warnings == ()
+        assert "split_channels" in read_audio(data).warnings[0]
+    with pytest.raises(LimitError, match="samples"):
+        read_audio(data, split_channels=True, max_samples=call.size - 1)
+    with pytest.raises(LimitError, match="up to 8 channels"):
+        read_audio(written(np.zeros((9, 9))), split_channels=True)
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        noise(WEATHER.duration, 0.01),
+        0.5 * np.roll(WEATHER.samples, 20),
+        0.01 * WEATHER.samples[::-1],
+    ],
+    ids=["hiss", "a second microphone", "faint crosstalk"],
+)
+def test_one_voice_in_stereo_is_not_taken_for_a_call(other):
+    assert read_audio(written(np.column_stack([WEATHER.samples, other]))).warnings == ()

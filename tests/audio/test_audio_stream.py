@@ -111,3 +111,10 @@ def test_draining_a_resampler_keeps_its_clock():
     for chunk in chunks(np.ones(44100, np.float32), 1001):
         length += len(resampler.accept(chunk)) + len(resampler.drain())
     assert length == 16000
+
+
+def test_a_stream_goes_on_through_joined_recordings(encode):
+    data = encode("a.ogg", "-c:a libopus", piped=True) + encode("a.ogg", "-c:a libopus", piped=True)
+    decoder = StreamDecoder()
+    assert len(decoded(decoder, data, 999)) / 48000 == pytest.approx(2 * WEATHER.duration, abs=0.05)
+    assert decoder.warnings == []

@@ -1,12 +1,17 @@
 import shutil
 
+import numpy as np
 import pytest
 
 from tests.support.samples import SAMPLES
+from tests.support.sounds import written
 from voxfit.corpus.check import Speller, check_corpus
 from voxfit.corpus.reader import list_corpus, read_corpus
 from voxfit.errors import CorpusError
+from voxfit.evaluation import evaluate
 from voxfit.language.lexicon.dictionary import Lexicon
+
+YES = Lexicon.from_entries([("yes", ["Y", "EH", "S"])])
 
 
 def put(folder, *names):
@@ -87,3 +92,61 @@ def test_every_problem_is_listed_at_once(tmp_path):
     expected = ["no audio file 'gone.wav'", "junk.wav", "text is empty", "unknown phones OO"]
     for problem, cause in zip(findings.problems, expected, strict=True):
         assert cause in problem
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        (['a.wav,"yes,x', "b.wav,no,y"], "never closed"),
+        (['a.wav,"yes,x', 'b.wav,"no",y'], "never closed"),
+        (['a.wav,"yes,x', 'b.wav,no",y'], "never closed"),
+        (['a.wav,"yes', "please,x", "b.wav,no,y"], "never closed"),
+        (["a.wav,yes, please,x", "b.wav,no,y"], "more cells"),
+        (["a.wav,yes, please,", "b.wav,no,y"], "more cells"),
+    ],
+)
+@pytest.mark.parametrize("header", ["audio,text,speaker", "audio,text,speaker,,"])
+def test_a_broken_row_is_named_and_takes_no_other_with_it(tmp_path, header, rows, cause):
+    put(tmp_path, "a.wav", "b.wav")
+    (tmp_path / "list.csv").write_text("\n".join([header, *rows]))
+    listing = list_corpus(tmp_path / "list.csv")
+    (problem,) = listing.problems
+    assert "line 2: " in problem and cause in problem
+    assert [utterance.speaker for utterance in listing.utterances] == ["y"]
+
+
+def test_every_row_may_end_in_a_delimiter(tmp_path):
+    put(tmp_path, "a.wav", "b.wav")
+    (tmp_path / "list.csv").write_text("audio,text,speaker\na.wav,yes,x,\nb.wav,no,y,\n")
+    assert described(tmp_path) == [("x", "a.wav", "yes"), ("y", "b.wav", "no")]
+
+
+@pytest.fixture
+def recipe(tmp_path):
+    """A Kaldi recipe with one call, which has "yes" on its second channel."""
+    folder, yes = tmp_path / "data" / "train", SAMPLES["yes"].samples
+    folder.mkdir(parents=True)
+    (tmp_path / "wav").mkdir()
+    (tmp_path / "wav" / "call.wav").write_bytes(written(np.column_stack([0 * yes, yes])))
+    (folder / "wav.scp").write_text("call wav/call.wav\n")
+    (folder / "segments").write_text("a call 0 -1 0\nb call 0.0 -1 1\n")
+    (folder / "text").write_text("a [NOISE]\nb <SPOKEN_NOISE> YES <UNK>\n")
+    return folder
+
+
+def test_a_recipes_paths_and_channels(recipe):
+    quiet, loud = (utterance.read().samples for utterance in read_corpus(recipe))
+    assert not quiet.any()
+    np.testing.assert_array_equal(loud, SAMPLES["yes"].samples)
+    (recipe / "segments").write_text("a call 0 1 left\nb call 0 1 2\n")
+    findings = check_corpus(list_corpus(recipe), Speller(YES, "en"))
+    assert "channel from 0" in findings.problems[0]
+    assert "has 2 channels" in findings.problems[1]
+
+
+def test_noises_are_not_words(recipe, recognizer):
+    findings = check_corpus(list_corpus(recipe), Speller(YES, "en"))
+    assert ([item.words for item in findings.items], findings.problems) == ([("yes",)], [])
+    assert findings.notes == ["left out 1 utterance of noises alone: a"]
+    report = evaluate(recognizer, read_corpus(recipe))
+    assert (report.words, report.errors) == (1, 0)

@@ -26,6 +26,7 @@ from voxfit.language.custom import LanguageModel
 from voxfit.models.model import Model
 from voxfit.models.predecessor import model_for
 from voxfit.options import Options
+from voxfit.wording import counted
 
 __all__ = ["METHODS", "Adaptation", "Recording", "Report", "adapt"]
 
@@ -203,8 +204,9 @@ class _Job:
         prepared, current = self.prepared, self.current
         if prepared.mislabelled > len(prepared.recordings):
             return (
-                f"the texts of {prepared.mislabelled} recordings do not match what is said, so the "
-                f"other {len(prepared.recordings)} cannot be trusted: correct or delete them"
+                "the texts do not match what is said in "
+                f"{counted(prepared.mislabelled, 'recording')}, which is most of them, so none "
+                "can be trusted: correct or delete them"
             )
         if not self._is_enough(prepared.utterances):
             return (

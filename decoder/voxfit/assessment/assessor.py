@@ -1,5 +1,6 @@
 """The constant half of assessment."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +24,8 @@ from voxfit.verification.terms import terms_of_text
 def check_no_task(options: Options) -> None:
     if options.tasks:
         raise OptionsError(f"an assessment is of a text: leave out {options.tasks[0]}")
+    if options.split_channels:
+        raise OptionsError("split_channels is for recognition: give the reader's channel alone")
 
 
 class Assessor:
@@ -87,7 +90,12 @@ class Assessor:
         tracker = self.tracker(passage)
         return AssessmentSession(passage, tracker, self._grader, stream, sample_rate, warnings)
 
-    def assess(self, passage: Passage, audio: Audio) -> Assessment:
-        session = self.session(passage, audio.sample_rate, audio)
-        session.accept(audio.samples, marks=False)
+    def assess(
+        self, passage: Passage, audio: Audio, progress: Callable[[float], None] | None = None
+    ) -> Assessment:
+        session, stride = self.session(passage, audio.sample_rate, audio), 10 * audio.sample_rate
+        for start in range(0, len(audio.samples), stride):
+            session.accept(audio.samples[start : start + stride], marks=False)
+            if progress:
+                progress(session.duration)
         return session.result()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxfit.audio.samples import Downmixer
+from voxfit.audio.channels import as_frames, check_channels
 from voxfit.numeric.arrays import Floats
 
 
@@ -67,12 +67,13 @@ class PcmDecoder:
 
     def __init__(self, encoding: str, channels: int) -> None:
         self._encoding = PCM_ENCODINGS[encoding]
-        self._downmixer = Downmixer(channels)
-        self.bytes_per_sample = self._encoding.width * channels
+        self.channels = check_channels(channels)
+        self.bytes_per_sample = self._encoding.width * self.channels
         self._rest = b""
 
     def feed(self, data: bytes) -> Floats:
+        """Frames (n, channels)."""
         data = self._rest + data
         whole = len(data) - len(data) % self.bytes_per_sample
         self._rest = data[whole:]
-        return self._downmixer.mix(self._encoding.decode(data[:whole]))
+        return as_frames(self._encoding.decode(data[:whole]), self.channels)

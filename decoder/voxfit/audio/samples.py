@@ -10,7 +10,6 @@ from voxfit.numeric.arrays import Floats
 from voxfit.numeric.kernels import brief_kernel, f32
 
 LOWEST_RATE, HIGHEST_RATE = 4_000, 384_000
-MOST_CHANNELS = 32
 # Far beyond full scale, yet leaves room for floats that were scaled like 32-bit integers.
 LARGEST_SAMPLE = 1e10
 
@@ -56,35 +55,6 @@ def _count_unusable(samples: Floats) -> int:
     for index in range(len(samples)):
         count += not abs(samples[index]) <= f32(LARGEST_SAMPLE)
     return count
-
-
-class Downmixer:
-    """Averages channels, first inverting any that would cancel the first one.
-
-    Each sample's signs depend only on the audio up to it, so chunking changes nothing.
-    """
-
-    def __init__(self, channels: int) -> None:
-        if channels not in range(1, MOST_CHANNELS + 1):
-            raise AudioError(f"the audio has {channels!r} channels: send 1 to {MOST_CHANNELS}")
-        self.channels = int(channels)
-        self._last: Floats | None = None
-        self._sums = np.zeros((1, 2, self.channels))
-
-    def mix(self, interleaved: np.ndarray) -> Floats:
-        """(n * channels,) or (n, channels) to (n,)."""
-        samples = check_samples(interleaved.reshape(-1))
-        if self.channels == 1 or not len(samples):
-            return samples
-        frames = samples.reshape(-1, self.channels)
-        # Slopes are compared, because a DC offset would outweigh the samples themselves.
-        slopes = np.diff(frames, axis=0, prepend=frames[:1] if self._last is None else self._last)
-        products = np.stack([slopes * slopes[:, :1], slopes * slopes], axis=1)
-        sums = np.concatenate([self._sums, products]).cumsum(axis=0)[1:]
-        self._last, self._sums = frames[-1:].copy(), sums[-1:].copy()
-        cross, energy = sums[:, 0], sums[:, 1]
-        opposed = cross < -0.5 * np.sqrt(energy * energy[:, :1])
-        return np.where(opposed, -frames, frames).mean(axis=1, dtype=np.float32)
 
 
 class Resampler:

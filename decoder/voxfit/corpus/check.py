@@ -14,8 +14,10 @@ from voxfit.corpus.reader import Listing, Utterance
 from voxfit.errors import AudioError, TextError, VoxfitError
 from voxfit.language.lexicon.dictionary import Lexicon, Pronunciation
 from voxfit.language.lexicon.g2p import G2P
+from voxfit.language.text.noises import without_noises
 from voxfit.language.text.normalise import Tokeniser
 from voxfit.language.text.textfile import word_key
+from voxfit.wording import counted
 
 _MOST_EXAMPLES = 8
 
@@ -45,6 +47,8 @@ class Speller:
         written = tuple(map(word_key, text.split()))
         if all(word in self.lexicon for word in written):  # even such as "[noise]"
             return written
+        if not without_noises(text):
+            return ()
         return tuple(word for token in self._tokeniser.tokens(text) for word in token.readings[0])
 
     def said(self, items: Iterable[Item]) -> list[tuple[str, Pronunciation]]:
@@ -74,10 +78,15 @@ def check_corpus(
 ) -> Findings:
     """`phones` are those of the model to refine. A new model takes the lexicon's."""
     findings, probe = Findings(listing.utterances, list(listing.problems)), cache(_probe)
+    wordless = []
     for utterance in listing.utterances:
+        if utterance.text and not (without_noises(utterance.text) or speller.words(utterance.text)):
+            wordless.append(utterance.id)
+            continue
         faults = []
         try:
-            seconds, rate = probe(utterance.audio)
+            seconds, rate, channels = probe(utterance.audio)
+            utterance.check_channel(channels)
             utterance.check_within(seconds)
         except VoxfitError as error:
             faults.append(error)
@@ -90,10 +99,14 @@ def check_corpus(
             length = min(seconds, utterance.end or seconds) - utterance.start
             findings.items.append(Item(utterance, words, length, rate))
 
+    if wordless:
+        findings.notes.append(
+            f"left out {counted(len(wordless), 'utterance')} of noises alone: {some_of(wordless)}"
+        )
     counts = Counter(word for item in findings.items for word in item.words)
     if guessed := [word for word, _ in counts.most_common() if word not in speller.lexicon]:
         findings.notes.append(
-            f"{len(guessed)} words are not in the lexicon, and get guessed pronunciations: "
+            f"pronunciations are guessed for {counted(len(guessed), 'word')} not in the lexicon: "
             + some_of(guessed)
         )
     if phones is None and findings.items:
@@ -109,18 +122,18 @@ def some_of(names: list[str]) -> str:
     return ", ".join(names[:_MOST_EXAMPLES]) + (", ..." if len(names) > _MOST_EXAMPLES else "")
 
 
-def _probe(path: Path) -> tuple[float, int]:
-    """The duration and the sample rate, from the header alone where the format allows."""
+def _probe(path: Path) -> tuple[float, int, int]:
+    """The duration, sample rate and channels, from the header alone where the format allows."""
     try:
         header = soundfile.info(path)
         if 0 < header.frames < 1 << 40:
-            return header.duration, header.samplerate
+            return header.duration, header.samplerate, header.channels
     except (soundfile.SoundFileError, OSError, TypeError):
         pass
-    audio = read_audio(path)
+    audio = read_audio(path, split_channels=True)
     if not len(audio.samples):
         raise AudioError(f"{path} holds no samples: record it again, or remove it")
-    return audio.duration, audio.sample_rate
+    return audio.duration, audio.sample_rate, len(audio.split())
 
 
 def _spell(text: str, speller: Speller, phones: Collection[str] | None) -> tuple[str, ...]:

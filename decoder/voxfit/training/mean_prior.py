@@ -18,6 +18,7 @@ from voxfit.features.cepstral.front_end import CepstralFrontEnd
 from voxfit.features.cepstral.prior import BandPrior, MeanPrior
 from voxfit.numeric.arrays import Doubles, Floats
 from voxfit.training.augmentation import over_telephone, with_noise
+from voxfit.wording import counted
 
 COMPONENTS = 64
 # Neighbouring frames are far from independent: this many count as one observation.
@@ -42,8 +43,8 @@ def fit_mean_prior(
     pairs = [(wide, narrow) for wide, narrow in pairs if len(wide)]
     if len(pairs) < 2 * front_end.config.cepstra:
         raise CorpusError(
-            f"{len(pairs)} recordings of {_SHORTEST_SECONDS:g} seconds or more are too few for a "
-            f"mean prior: supply at least {2 * front_end.config.cepstra}"
+            f"{counted(len(pairs), 'recording')} of {_SHORTEST_SECONDS:g} seconds or more: "
+            f"too few for a mean prior: supply at least {2 * front_end.config.cepstra}"
         )
     wide, narrow = zip(*pairs, strict=True)
     chosen = random.permutation(sum(map(len, wide)))[:_MOST_FRAMES]

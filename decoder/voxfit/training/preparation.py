@@ -18,6 +18,7 @@ from voxfit.features.front_end import FrontEnd
 from voxfit.training.mean_prior import fit_mean_prior
 from voxfit.training.shards import Shard, ShardInfo
 from voxfit.training.workers import Workers
+from voxfit.wording import counted
 
 _WIDEBAND = CepstralConfig(
     lowest_hz=130, highest_hz=6800, filters=25, transform="dct", lifter=22, remove_noise=True
@@ -56,7 +57,10 @@ def checked_items(
         workers.note(f"  Skipped: {problem}")
     seconds = sum(item.seconds for item in findings.items)
     speakers = len({item.utterance.speaker for item in findings.items})
-    workers.note(f"  {len(findings.items)} utterances, {speakers} speakers, {seconds / 60:.1f} min")
+    workers.note(
+        f"  {counted(len(findings.items), 'utterance')}, {counted(speakers, 'speaker')}, "
+        f"{seconds / 60:.1f} min"
+    )
     if seconds < _LEAST_SECONDS:
         raise CorpusError(f"{seconds:.1f} s of speech is too little to train on: give some minutes")
     return findings.items

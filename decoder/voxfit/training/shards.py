@@ -105,9 +105,9 @@ def _read(items: Sequence[Item], workers: Workers) -> list[tuple[Item, Audio]]:
     heard, read = [], lru_cache(1)(read_audio)
     for item in items:
         try:
-            heard.append((item, item.utterance.cut(read(item.utterance.audio))))
+            heard.append((item, item.utterance.read(read)))
         except (AudioError, CorpusError) as error:
-            workers.note(f"Skipped {item.utterance.id}: {error}")
+            workers.note(f"Skipped {error}")
     return heard
 
 

@@ -73,4 +73,4 @@ def open_workspace(
 def _identity(item: Item) -> tuple[object, ...]:
     utterance, status = item.utterance, item.utterance.audio.stat()
     where = utterance.audio.name, status.st_size, status.st_mtime_ns, utterance.start, utterance.end
-    return utterance.id, utterance.speaker, item.words, where
+    return utterance.id, utterance.speaker, utterance.channel, item.words, where

@@ -4,14 +4,18 @@ import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
+from voxfit.audio.channels import MOST_CHANNELS
 from voxfit.corpus.utterance import Listing, Utterance
 from voxfit.errors import CorpusError
 from voxfit.language.text.textfile import numbered_lines, read_text
 
+_CHANNELS = {str(number): number for number in range(MOST_CHANNELS)} | {"A": 0, "B": 1}
+
 
 def read_kaldi(folder: Path) -> Listing:
-    """The utterances that `text` lists, in its order. Audio paths are relative to the folder."""
+    """The utterances that `text` lists, in its order."""
     listing = Listing()
     recordings = _Table(folder / "wav.scp", listing.problems)
     texts = _Table(folder / "text", listing.problems).rows
@@ -24,16 +28,23 @@ def read_kaldi(folder: Path) -> Listing:
 
     for name, text in texts.items():
         try:
-            recording, start, end = _segment(segments, name) if segments else (name, 0.0, None)
+            part = _segment(segments, name) if segments else _Segment(name)
             speaker = speakers.value(name) if speakers else name
-            audio = _audio_path(recordings, recording)
+            audio = _audio_path(recordings, part.recording)
         except CorpusError as error:
             listing.problems.append(str(error))
         else:
             words = " ".join(text.split())
-            listing.utterances.append(Utterance(name, speaker, audio, words, start, end))
+            listing.utterances.append(Utterance(name, speaker, audio, words, *part[1:]))
     listing.problems = list(dict.fromkeys(listing.problems))
     return listing
+
+
+class _Segment(NamedTuple):
+    recording: str
+    start: float = 0.0
+    end: float | None = None
+    channel: int | None = None
 
 
 class _Table:
@@ -71,25 +82,29 @@ def _audio_path(recordings: _Table, recording: str) -> Path:
             f"{recordings.path} gives a command for {recording!r}, and voxfit runs no commands: "
             "give the path of an audio file"
         )
-    path = recordings.path.parent / entry
-    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises if the name is too long)
-        raise CorpusError(
-            f"{recordings.path} names {path}, which is not a file: paths are relative to the corpus"
-        )
-    return path
+    # Kaldi's own paths start at the recipe's root, which is above data/train and is where it runs.
+    folder = recordings.path.parent
+    for root in (folder, *folder.absolute().parents, Path()):
+        if os.path.isfile(root / entry):  # noqa: PTH113 (Path's raises if the name is too long)
+            return root / entry
+    raise CorpusError(
+        f"{recordings.path} names {entry}, which is not a file: paths are relative to the corpus, "
+        "to a folder above it, or to the current one"
+    )
 
 
-def _segment(segments: _Table, name: str) -> tuple[str, float, float | None]:
-    """The recording, start and end. Kaldi writes -1 for the end of the recording."""
+def _segment(segments: _Table, name: str) -> _Segment:
+    """Kaldi writes -1 for the end of the recording."""
     entry = segments.value(name)
     try:
-        recording, first, last = entry.split()
+        recording, first, last, *rest = entry.split()
         start, end = float(first), float(last)
-    except ValueError:
+        (channel,) = [_CHANNELS[each] for each in rest] or [None]
+    except (KeyError, ValueError):
         start = end = math.nan
     if not (0 <= start < math.inf and (start < end < math.inf or end == -1)):
         raise CorpusError(
-            f"{segments.path} has {entry!r} for {name!r}: write a recording, a start in seconds "
-            "and a later end"
+            f"{segments.path} has {entry!r} for {name!r}: write a recording, a start in seconds, "
+            "a later end and, if need be, a channel from 0"
         )
-    return recording, start, None if end == -1 else end
+    return _Segment(recording, start, None if end == -1 else end, channel)

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -34,16 +35,25 @@ _HEADINGS = {
 _DELIMITERS = "\t,;|"
 _AUDIO_FOLDERS = ("", "clips")
 
-_Rows = Iterator[tuple[int, list[str]]]
+_Rows = Iterator[tuple[int, list[str] | None]]
+"""Each row's line and cells, or None for the cells if a quote is never closed."""
 
 
 def read_manifest(path: Path) -> Listing:
     """Audio paths are relative to the manifest, or to a `clips` folder beside it."""
-    columns, width, rows = _find_table(path)
-    listing, seen = Listing(), set()
+    columns, width, found = _find_table(path)
+    rows, listing, seen = list(found), Listing(), set()
+    # A comma in the text moves the later cells, even if only an empty one is pushed off the end.
+    lengths = Counter(len(cells) for _, cells in rows if cells)
+    longest = max(
+        [width, *(length for length, count in lengths.items() if 2 * count > len(rows) > 1)]
+    )
+    is_text_last = columns["text"] == width - 1
     for number, cells in rows:
         try:
-            if any(cells[width:]):
+            if cells is None:
+                raise CorpusError('a quote is never closed: close it, or write it as "" in quotes')
+            if any(cells[width:]) or (len(cells) > longest and not is_text_last):
                 raise CorpusError("there are more cells than columns: put the text in quotes")
             row = {name: "".join(cells[at : at + 1]) for name, at in columns.items()}
             utterance = _utterance(path.parent, row)
@@ -70,7 +80,8 @@ def _find_table(path: Path) -> tuple[dict[str, int], int, _Rows]:
                 if (found := [heading for heading in known if heading in headings])
             }
             if "audio" in columns and "text" in columns:
-                return columns, len(cells), _rows(lines, index + 1, delimiter, cells)
+                named = max(at for at, cell in enumerate(cells) if cell) + 1
+                return columns, named, _rows(lines, index + 1, delimiter, cells)
             if (
                 index == first
                 and len(cells) == 2
@@ -89,11 +100,20 @@ def _rows(lines: list[str], first: int, delimiter: str, header: list[str]) -> _R
         number, line = at + 1, lines[at]
         at += 1
         # A quoted cell may hold line breaks. In TSV, an open quote is more often just text.
-        while delimiter != "\t" and _is_open(line, delimiter) and at < len(lines):
+        is_open = delimiter != "\t" and _is_open(line, delimiter)
+        while is_open and at < len(lines) and not _names_audio(lines[at], delimiter):
+            is_open = lines[at].count('"') % 2 == 0 or _is_open(f"{line} {lines[at]}", delimiter)
             line, at = f"{line} {lines[at]}", at + 1
-        cells = _split(line, delimiter)
-        if any(cells) and cells != header:
+        if is_open:
+            yield number, None
+        elif any(cells := _split(line, delimiter)) and cells != header:
             yield number, cells
+
+
+def _names_audio(line: str, delimiter: str) -> bool:
+    """If so, it is the next row, and not more of a cell."""
+    cells = (cell.strip('" ').lower() for cell in line.split(delimiter))
+    return any(cell.endswith(tuple(AUDIO_SUFFIXES)) for cell in cells)
 
 
 def _is_open(line: str, delimiter: str) -> bool:

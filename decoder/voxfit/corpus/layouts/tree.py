@@ -8,7 +8,8 @@ from voxfit.errors import CorpusError
 from voxfit.language.text.textfile import read_text
 
 AUDIO_SUFFIXES = frozenset(
-    {".aac", ".aif", ".aiff", ".flac", ".m4a", ".mp3", ".ogg", ".opus", ".sph", ".wav", ".webm"}
+    {".aac", ".aif", ".aiff", ".flac", ".m4a", ".mp3", ".mp4", ".mpeg", ".mpga"}
+    | {".oga", ".ogg", ".opus", ".sph", ".wav", ".webm"}
 )
 _TEXT_SUFFIXES = (".txt", ".lab")
 _CHAPTER = ".trans.txt"

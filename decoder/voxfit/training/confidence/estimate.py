@@ -17,6 +17,7 @@ from voxfit.training.confidence.frame_classifier import train_classifier
 from voxfit.training.confidence.phrase_fit import fit_phrases
 from voxfit.verification.calibration import PART, Calibration, claim_columns
 from voxfit.verification.evidence.window import INSERTION_COLUMNS, SUBSTITUTION_COLUMNS
+from voxfit.wording import counted
 
 _CALIBRATION_RECORDINGS = 1000  # of each corpus, counting a lone word as half
 _DICTATED_RECORDINGS = 200
@@ -63,7 +64,7 @@ def estimate_calibration(
     calibrating = [u for u in utterances if u.speaker in held_back or start.classifier is None]
     observer = Observer(model, [u for corpus in (utterances, *tuning) for u in corpus], start)
     for corpus in (calibrating, *tuning):
-        tell(f"Trying true and false claims on a corpus of {len(corpus)} recordings")
+        tell(f"Trying true and false claims on {counted(len(corpus), 'recording')}")
         for utterance in calibration_sample(corpus):
             observer.observe(utterance)
     if model.word_graph is not None:

@@ -25,6 +25,7 @@ from voxfit.training.scorers.ranks import labelled_scores
 from voxfit.training.scorers.regressions import Recipe, fit_regressions
 from voxfit.training.scorers.tuning import LEAST_GAIN, Sharpness, sharpness, tune
 from voxfit.training.workers import Workers
+from voxfit.wording import counted
 
 _RANKED_FRAMES = 40_000
 _SAMPLED_FRAMES = 4_000
@@ -175,7 +176,9 @@ class _Estimator:
             speech = self._held[:: 3 if transformation else 1]
             scorer = replace(self._scorer(name), tuning=start)
             tunings[name], rate = tune(self._network, self._model.acoustic, scorer, speech)
-            self._report(f"Tuned {name}: {rate:.1%} word errors in {len(speech)} recordings")
+            self._report(
+                f"Tuned {name}: {rate:.1%} word errors in {counted(len(speech), 'recording')}"
+            )
             if name == RAW:  # whose weight sets the scale of the ratios
                 self.tables = replace(self.tables, tunings={RAW: asdict(tunings[RAW])})
             if not transformation:
