@@ -2,10 +2,13 @@
 
 import os
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from importlib import import_module
 from typing import Annotated, Any
 
 import typer
+
+from voxfit_cli.output import PrintableStream, complain, expected_errors
 
 # Each name is a module of `commands`, whose `command` is a function or a group of them.
 COMMANDS = {
@@ -37,15 +40,14 @@ def main() -> None:
 
 def run(arguments: list[str]) -> None:
     """Run one command line, and exit."""
-    try:
-        _build(arguments[0] if arguments else None)(arguments, prog_name="voxfit")
-    except Exception as error:
-        from voxfit_cli.output import complain, expected_errors
-
-        if not isinstance(error, expected_errors()):
-            raise
-        complain(error)
-        sys.exit(1)
+    with redirect_stdout(PrintableStream(sys.stdout)), redirect_stderr(PrintableStream(sys.stderr)):
+        try:
+            _build(arguments[0] if arguments else None)(arguments, prog_name="voxfit")
+        except Exception as error:
+            if not isinstance(error, expected_errors()):
+                raise
+            complain(error)
+            sys.exit(1)
 
 
 def _build(chosen: str | None) -> typer.Typer:

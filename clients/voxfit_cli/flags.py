@@ -122,6 +122,9 @@ def _options(
         bool, typer.Option("--obscenities", help="Let dictation write obscene words.")
     ] = False,
     numerals: Annotated[bool, typer.Option("--numerals", help="Write numbers in digits.")] = False,
+    split_channels: Annotated[
+        bool, typer.Option("--split-channels", help="Recognise each channel on its own.")
+    ] = False,
     preset: Annotated[
         Literal["fast", "balanced", "accurate"] | None,
         typer.Option(help="Trades CPU time for errors."),
@@ -157,6 +160,7 @@ def _options(
         "threshold": threshold,
         "obscenities": obscenities or None,
         "numerals": numerals or None,
+        "split_channels": split_channels or None,
         "preset": preset,
         "pronunciations": (_dictionary(dictionary) | _pronunciations(pronounce or [])) or None,
         "alternatives": alternatives,

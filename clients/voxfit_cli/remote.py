@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from voxfit_cli.output import note, progress
+from voxfit_cli.output import note, printable, progress
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
@@ -84,4 +84,8 @@ def _cell(value: Any) -> str:
             return "yes" if value else "no"
         case float():
             return f"{value:.2f}"
-    return f"{value.astimezone():%Y-%m-%d %H:%M}" if hasattr(value, "astimezone") else str(value)
+    return (
+        f"{value.astimezone():%Y-%m-%d %H:%M}"
+        if hasattr(value, "astimezone")
+        else printable(str(value))
+    )

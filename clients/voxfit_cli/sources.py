@@ -18,13 +18,17 @@ class Source(NamedTuple):
     chunks: Iterator[bytes]
     sample_rate: int
     encoding: str
+    channels: int = 1
 
 
-def from_file(path: Path, *, realtime: bool) -> Source:
+def from_file(path: Path, *, realtime: bool, split_channels: bool) -> Source:
     """A recording in any container, decoded here."""
+    import numpy as np
+
     from voxfit.audio.files import read_audio
 
-    audio = read_audio(path)
+    audio = read_audio(path, split_channels=split_channels)
+    channels = [channel.samples for channel in audio.split()]
     warn(path, audio.warnings)
     size = round(CHUNK_SECONDS * audio.sample_rate)
 
@@ -33,14 +37,17 @@ def from_file(path: Path, *, realtime: bool) -> Source:
         for start in range(0, len(audio.samples), size):
             if realtime:
                 time.sleep(max(0, began + start / audio.sample_rate - time.monotonic()))
-            yield audio.samples[start : start + size].astype("<f4").tobytes()
+            frames = np.column_stack([samples[start : start + size] for samples in channels])
+            yield frames.astype("<f4").tobytes()
 
-    return Source(chunks(), audio.sample_rate, "pcm_f32le")
+    return Source(chunks(), audio.sample_rate, "pcm_f32le", len(channels))
 
 
-def from_standard_input(sample_rate: int, encoding: str) -> Source:
+def from_standard_input(sample_rate: int, encoding: str, channels: int) -> Source:
     """Bytes as they arrive. The server finds any header in them."""
-    return Source(iter(lambda: os.read(sys.stdin.fileno(), PIPE_BYTES), b""), sample_rate, encoding)
+    return Source(
+        iter(lambda: os.read(sys.stdin.fileno(), PIPE_BYTES), b""), sample_rate, encoding, channels
+    )
 
 
 def from_microphone(device: str | None) -> Source:

@@ -36,6 +36,7 @@ class Segment(Answer):
     hypothesis: str | None = None
     intent: str | None = None
     slots: dict[str, Any] = {}
+    channel: int | None = None
     words: list[Word]
     alternatives: list[Alternative] = []
     profile: int | None = None

@@ -1,6 +1,7 @@
 """How any error is shown to a client: its body, its HTTP status and its WebSocket close code."""
 
 import logging
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -14,6 +15,7 @@ log = logging.getLogger(__name__)
 
 RETRY_AFTER_SECONDS = 2
 _FAULTS_TOLD = 5
+_FORM_LIMIT = re.compile("exceeded maximum size|Too many")  # Starlette's words
 
 
 class RequestError(VoxfitError):
@@ -134,6 +136,11 @@ def explain(error: Exception) -> Failure:
 def body_fault(error: Exception) -> VoxfitError | None:
     """FastAPI turns whatever is raised as it reads a body into a 400. Find what it was."""
     cause = error.__cause__
+    if _FORM_LIMIT.search(detail := str(getattr(error, "detail", ""))):
+        return LimitError(
+            f"the form is too large ({detail.rstrip('.')}): send less or, for a large field, raise "
+            "the server's --max-options-bytes"
+        )
     if isinstance(cause, OSError):
         log.error("An upload could not be written to the temporary folder: %s", cause.strerror)
         return StorageError("the server has no room for the upload; try again later")

@@ -91,7 +91,8 @@ def socket(server):
             return Answer({}, replies[-1]["error"]["message"])
         finals = of_type("final", replies)
         text = " ".join(final["text"] for final in finals if final["text"])
-        return Answer({"text": text, "segments": finals, "duration": replies[-1]["duration"]})
+        warnings = [reply["message"] for reply in of_type("warning", replies)]
+        return Answer({"text": text, "segments": finals, "warnings": warnings} | replies[-1])
 
     return socket
 

@@ -91,3 +91,34 @@ def test_a_cut_file_gives_its_first_words_and_a_warning(upload, encode, name):
     assert answer.text.split()[:3:2] == ["the", "will"]
     assert answer.body["duration"] < 0.8 * WEATHER.duration
     assert "cut short" in answer.body["warnings"][0]
+
+
+def test_a_damaged_packet_costs_only_its_own_words(hear, encode):
+    data = encode("a.mp3", "-af adelay=1000")
+    at = len(data) // 8  # in the silence
+    whole, holed = hear(data), hear(data[:at] + bytes(500) + data[at + 500 :])
+    assert holed.text == whole.text
+    assert holed.text.endswith("very nice in the morning")
+    assert holed.words[-1]["start"] == pytest.approx(whole.words[-1]["start"], abs=0.05)
+    assert "damaged at 0." in holed.body["warnings"][0]
+
+
+def test_a_call_with_a_party_on_each_channel(hear):
+    call = np.zeros((RATE + len(SPEECH), 2))
+    call[: len(WEATHER.samples), 1], call[RATE:, 0] = WEATHER.samples, SPEECH
+    apart = hear(written(call), split_channels=True)
+    said = [(segment["channel"], segment["text"]) for segment in apart.body["segments"]]
+    assert said == [(1, WEATHER.text), (0, MEETING.text)]
+    assert apart.body["warnings"] == []
+    mixed = hear(written(call))
+    assert "split_channels" in mixed.body["warnings"][0]
+    assert {segment["channel"] for segment in mixed.body["segments"]} == {None}
+
+
+def test_one_channel_splits_into_itself(hear):
+    (segment,) = hear(PLAIN, split_channels=True).body["segments"]
+    assert (segment["channel"], segment["text"]) == (0, MEETING.text)
+
+
+def test_a_claim_is_about_one_channel(upload):
+    assert "split_channels" in upload(PLAIN, MEETING.text, split_channels=True).error

@@ -23,6 +23,9 @@ WRITTEN_AND_SAID = [
     ("Wake me at 10:30", "wake me at ten thirty"),
     ("in 1984", "in nineteen eighty four"),
     ("in 1984", "in one thousand nine hundred eighty four"),
+    ("CHAPTER IV", "chapter four"),
+    ("12 ÷ 4 x π", "twelve divided by four times pie"),
+    ("dial 5500", "dial double five double oh"),
 ]
 PHRASES = [phrase for phrase, _ in WRITTEN_AND_SAID]
 SAVINGS = {
@@ -67,6 +70,13 @@ def test_a_claim_is_checked_as_said_and_returned_as_written(upload, claim, said)
     answer = upload(spoken(said), claim)
     assert answer.body["accepted"]
     assert [word["word"] for word in answer.words] == claim.split()
+
+
+@pytest.mark.parametrize("said", ["five minus two", "five two"])
+def test_a_dash_between_numbers_may_be_said_or_not(rest, said):
+    assert rest(spoken(said), phrases=["5 - 2", "5 + 2"]).text == "5 - 2"
+    answer = rest(spoken(said), "5 - 2")
+    assert (answer.body["accepted"], answer.text) == (True, "5 - 2")
 
 
 def test_an_unknown_word_is_guessed_in_a_phrase(hear):
@@ -199,3 +209,13 @@ def test_numerals_with_a_model_that_knows_only_digits(voxfit, saved, tmp_path):
     audio = saved(written(np.fromfile(data / "dhd.2934z.raw", "<i2"), subtype="PCM_16"))
     heard = voxfit("transcribe", audio, "--model", model, "--phrase", "29340", "--phrase", "12345")
     assert heard.out == "29340\n"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_a_form_field_is_read_as_a_file_would_be(http, encoding):
+    yes = SAMPLES["yes"].path.read_bytes()
+    text, options = "\u201cYés\u201d".encode(encoding), '{"threshold": 0.25}'.encode(encoding)
+    parts = {"audio": yes, "text": (None, text), "options": (None, options)}
+    verdict = http.post("/v1/verify", files=parts).json()
+    assert (verdict["accepted"], verdict["threshold"]) == (True, 0.25)
+    assert verdict["text"] == "\u201cYés\u201d"

@@ -1,11 +1,13 @@
 """Subtitles, read back by FFmpeg's parsers, and CTM."""
 
+import html
 import io
 
 import av
 import pytest
 
 from voxfit.results import Segment, Transcript, Word
+from voxfit.session.split_session import interleave
 from voxfit_server.formats.subtitles import CUE_CHARACTERS, CUE_SECONDS, to_srt, to_vtt
 from voxfit_server.formats.timings import to_ctm, transcript_intervals
 
@@ -46,8 +48,31 @@ def test_cues_are_cut_at_a_pause():
     assert [text for text, *_ in cues(to_srt(spoken))] == ["a", "b c d"]
 
 
-def test_vtt_escapes_markup():
-    assert "R&amp;D" in to_vtt(transcript(("R&D", 0, 1)))
+def shown(subtitles):
+    """The text that FFmpeg would draw."""
+    with av.open(io.BytesIO(subtitles.encode())) as file:
+        stream = file.streams.subtitles[0]
+        drawn = (
+            each for packet in file.demux() for each in stream.codec_context.decode2(packet) or ()
+        )
+        return [each.dialogue.decode() for each in drawn]
+
+
+@pytest.mark.parametrize("write", [to_srt, to_vtt])
+@pytest.mark.parametrize("text", ["R&D", "<b>", "a<b", "<Enter>", "-->"])
+def test_text_is_not_taken_for_markup(write, text):
+    written = write(transcript(("press", 0, 1), (text, 1, 2)))
+    assert "<" not in written
+    assert list(map(html.unescape, shown(written))) == [f"press {text}"]
+
+
+def test_channels_are_told_apart():
+    first, second = transcript(("hello", 0, 1), ("there", 9, 10)), transcript(("hi", 2, 3))
+    call = first.model_copy(update={"segments": interleave([first.segments, second.segments])})
+    voices = ["<v Channel 0>hello", "<v Channel 1>hi", "<v Channel 0>there"]
+    assert [text for text, *_ in cues(to_vtt(call))] == voices
+    lines = to_ctm(transcript_intervals(call), "call").splitlines()
+    assert [line.split()[1::3] for line in lines] == [["1", "hello"], ["1", "there"], ["2", "hi"]]
 
 
 def test_ctm_has_six_fields_whatever_the_names():

@@ -40,6 +40,7 @@ def command(
     from voxfit.language.ngram.interpolation import check_mix
     from voxfit.language.ngram.kneser_ney import estimate
     from voxfit.models.named import open_model
+    from voxfit.wording import counted
 
     check_mix(mix)
     paths = [path.resolve() for path in (*texts, dictionary) if path]
@@ -48,7 +49,8 @@ def command(
     opened = open_model(model, note)
     spoken = _read(texts, opened)
     own = estimate(spoken.sentences, order, variants=spoken.variants)
-    note(f"Read {len(spoken.sentences):,} sentences, {sum(map(len, spoken.sentences)):,} words")
+    words = sum(map(len, spoken.sentences))
+    note(f"Read {counted(len(spoken.sentences), 'sentence')}, {counted(words, 'word')}")
     _report_guesses(new_words(own.words, opened.lexicon), opened, dictionary)
     ngram = with_general(own, opened.ngram if mix else None, mix)
     write_arpa(ngram, out)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from voxfit_cli.flags import json_object, with_options
-from voxfit_cli.output import note
+from voxfit_cli.output import labelled, note, printable, terminal
 from voxfit_cli.remote import Key, ModelName, Url, connect, on_model
 
 if TYPE_CHECKING:
@@ -46,6 +46,7 @@ def command(
     ] = None,
     sample_rate: Annotated[int, typer.Option(help="Of raw audio on standard input.")] = 16000,
     encoding: Annotated[str, typer.Option(help="Of raw audio on standard input.")] = "pcm_s16le",
+    channels: Annotated[int, typer.Option(help="Of raw audio on standard input.")] = 1,
     dtmf: Annotated[bool, typer.Option("--dtmf", help="Report a telephone's keys.")] = False,
     then: Annotated[
         list[str] | None,
@@ -61,12 +62,17 @@ def command(
     if file is None:
         source = sources.from_microphone(device)
     elif str(file) == "-":
-        source = sources.from_standard_input(sample_rate, encoding)
+        source = sources.from_standard_input(sample_rate, encoding, channels)
     else:
-        source = sources.from_file(file, realtime=realtime or bool(then))
+        splits = bool(options.get("split_channels"))
+        source = sources.from_file(file, realtime=realtime or bool(then), split_channels=splits)
     start = on_model(options, model)
     tasks = cycle([*(json_object(text, "--then") for text in then or ()), dict(start)])
-    start |= {"sample_rate": source.sample_rate, "encoding": source.encoding}
+    start |= {
+        "sample_rate": source.sample_rate,
+        "encoding": source.encoding,
+        "channels": source.channels,
+    }
     start |= {"dtmf": True} if dtmf else {}
     with (
         connect(url, key) as client,
@@ -117,7 +123,7 @@ def _show(event: "Partial | Final | Dtmf") -> None:
     if event.type == "dtmf":
         note(f"(key {event.key})")
     elif event.accepted:
-        print(event.text, flush=True)
+        print(labelled(event), flush=True)
     else:
         note(f"(rejected: {event.reason})")
 
@@ -125,4 +131,4 @@ def _show(event: "Partial | Final | Dtmf") -> None:
 def _show_partial(text: str) -> None:
     if sys.stderr.isatty():
         room = shutil.get_terminal_size().columns - 1
-        print(CLEAR_LINE + text[-room:], end="", file=sys.stderr, flush=True)
+        print(CLEAR_LINE + printable(text)[-room:], end="", file=terminal(), flush=True)

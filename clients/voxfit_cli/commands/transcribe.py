@@ -16,7 +16,7 @@ from voxfit_cli.flags import (
     with_options,
 )
 from voxfit_cli.inputs import file_or_input
-from voxfit_cli.output import complain, expected_errors, note, progress, warn
+from voxfit_cli.output import complain, expected_errors, labelled, note, progress, warn
 
 if TYPE_CHECKING:
     from voxfit import Recognizer, Transcript
@@ -79,9 +79,10 @@ def _prepare(out: Path, files: list[Path]) -> None:
 def _recognize(
     recognizer: "Recognizer", file: Path, options: dict[str, Any], stored: dict[str, Any]
 ) -> "Transcript":
+    from voxfit import Options
     from voxfit.audio.files import read_audio
 
-    audio = read_audio(file_or_input(file))
+    audio = read_audio(file_or_input(file), split_channels=Options.parse(options).split_channels)
     with progress(file.name, audio.duration) as report:
         transcript = recognizer.recognize(audio, options, progress=report, **stored)
     warn(file, transcript.warnings)
@@ -95,6 +96,8 @@ def _render(transcript: "Transcript", file: Path, form: Format) -> str:
     from voxfit_server.formats import subtitles, timings
 
     match form:
+        case "text" if any(segment.channel for segment in transcript.segments):
+            return " ".join(labelled(each) for each in transcript.segments if each.text) + "\n"
         case "text":
             return transcript.text + "\n"
         case "json":

@@ -33,6 +33,7 @@ function segmentView(segment) {
         make("s", {}, segment.hypothesis),
         make("small", {}, sentence(`rejected: ${segment.reason}`)),
       ];
+  if (segment.channel !== null) content.unshift(make("b", {}, `Channel ${segment.channel}: `));
   return make("p", { className: "segment" }, make("time", {}, clock(segment.start)), ...content);
 }
 
@@ -89,8 +90,9 @@ async function listenToSample() {
 }
 
 async function listenToFiles(files) {
+  const split = $("split-channels").checked ? { split_channels: true } : {};
   for (const file of files) {
-    const { segments, warnings } = await client.recognize(file, options());
+    const { segments, warnings } = await client.recognize(file, { ...options(), ...split });
     addNote(file.name);
     segments.forEach(addFinal);
     warnings.map(sentence).forEach(addNote);

@@ -29,9 +29,7 @@ export async function loadModels() {
 }
 
 export async function loadSpeakers() {
-  // One page is as much as a menu can usefully hold.
-  const { items } = await client.request("GET", "/v1/speakers");
-  const names = items.map((speaker) => speaker.id);
+  const names = (await client.list("/v1/speakers")).map((speaker) => speaker.id);
   offer($("speaker"), names);
   $("names").replaceChildren(...names.map((name) => new Option(name, name)));
 }

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, File, Form, UploadFile, WebSocket
+from fastapi import APIRouter, File, Form, Request, UploadFile, WebSocket
 
 from voxfit import Assessment, LimitError, WordMark
 from voxfit_server.api.assess_messages import (
@@ -13,7 +13,7 @@ from voxfit_server.api.assess_messages import (
     WordMessage,
     parse_command,
 )
-from voxfit_server.api.common import FormOptions, errors
+from voxfit_server.api.common import FormOptions, FormText, errors, while_connected
 from voxfit_server.api.conversation import BaseConversation
 from voxfit_server.api.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.api.messages import EndMessage
@@ -25,14 +25,15 @@ router = APIRouter(tags=["assessment"])
 
 @router.post("/v1/assess", responses=errors(400, 404, 413, 422, 503))
 async def assess(
+    request: Request,
     engine: CurrentEngine,
     tenant: CurrentTenant,
     audio: Annotated[UploadFile, File(description="A recording in any common container.")],
-    text: Annotated[str, Form(description="What was to be read.")],
+    text: Annotated[FormText, Form(description="What was to be read.")],
     options: FormOptions,
 ) -> Assessment:
     """Grade how well a text was read: each phone, each word and the whole."""
-    return await engine.assess(tenant, audio.file, text, options)
+    return await while_connected(request, engine.assess(tenant, audio.file, text, options))
 
 
 @router.websocket("/v1/assess")
@@ -72,7 +73,8 @@ class ReadingConversation(BaseConversation):
 
     async def _finish(self, reading: Reading, *, complete: bool) -> ResultMessage:
         await self._send_marks(await reading.finish())
-        return ResultMessage(**dict(reading.result), complete=complete)
+        warnings = [*reading.audio_warnings, *reading.result.warnings]
+        return ResultMessage(**dict(reading.result) | {"warnings": warnings}, complete=complete)
 
     async def _send_marks(self, marks: list[WordMark]) -> None:
         for mark in marks:

@@ -49,7 +49,7 @@ async def put_language_model(
     model: Annotated[str | None, Query(description="The model to compile it for first.")] = None,
 ) -> LanguageModelInfo:
     """Compile and keep the body. Open sessions go on with the one that they began with."""
-    chosen = (await engine.recognizer(model)).model
+    chosen = await engine.recognizer(model)
     source = Source(await _read_body(request), kind, mix, order)
     info, is_new = await engine.compute(
         engine.resources.put_language_model, tenant, name, source, chosen

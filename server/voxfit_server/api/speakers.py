@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, File, Form, Response, UploadFile
 from pydantic import BaseModel, Field
 
-from voxfit_server.api.common import CurrentPaging, Download, FormOptions, Name, errors
+from voxfit_server.api.common import CurrentPaging, Download, FormOptions, FormText, Name, errors
 from voxfit_server.api.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.runtime import enrolment
 from voxfit_server.store.records import Page, Receipt, Speaker, Utterance
@@ -46,7 +46,7 @@ async def upload_utterance(
     speaker: Name,
     audio: Annotated[UploadFile, File(description="A recording in any common container.")],
     options: FormOptions,
-    text: Annotated[str | None, Form(description="What it says, if that is known.")] = None,
+    text: Annotated[FormText | None, Form(description="What it says, if that is known.")] = None,
     adapt: Adapt = True,
 ) -> Receipt:
     """Keep a recording, creating the speaker if new. Sending it again adds nothing."""

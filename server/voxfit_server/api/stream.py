@@ -85,7 +85,7 @@ class Conversation(BaseConversation):
         self._wants_partials, self._wants_keys = start.partials, start.dtmf
         self._state = State.LISTENING
         await self._send(ReadyMessage())
-        await self._send_warnings()
+        await self._send_warnings(self._stream.task_warnings)
 
     async def _configure(self, change: ConfigureMessage) -> None:
         try:
@@ -95,11 +95,11 @@ class Conversation(BaseConversation):
             raise
         self._partial = ""
         await self._send(ConfiguredMessage())
-        await self._send_warnings()
+        await self._send_warnings(self._stream.task_warnings)
         await self._send_update(update)
 
-    async def _send_warnings(self) -> None:
-        for warning in self._stream.task_warnings:
+    async def _send_warnings(self, warnings: list[str]) -> None:
+        for warning in warnings:
             await self._send(WarningMessage(message=warning))
 
     async def _feed(self, audio: bytes) -> None:
@@ -120,6 +120,7 @@ class Conversation(BaseConversation):
 
     async def _end(self) -> None:
         await self._send_finals(await self._stream.finish())
+        await self._send_warnings(self._stream.audio_warnings)
         self._state = State.DONE
 
     async def _send_finals(self, finals: list[Segment], *, flushed: bool = False) -> None:

@@ -1,13 +1,23 @@
 """Options for clients that cannot send them."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 from voxfit.errors import OptionsError
 from voxfit_server.config.settings import Settings
 from voxfit_server.resources.model_registry import ModelRegistry
 
-QUERY_OPTIONS = ("model", "speaker", "language_model", "scorer", "preset", "reject", "threshold")
+QUERY_OPTIONS = (
+    "model",
+    "speaker",
+    "language_model",
+    "scorer",
+    "preset",
+    "reject",
+    "threshold",
+    "split_channels",
+)
 
 
 def default_options(settings: Settings, query: Mapping[str, str]) -> dict[str, Any]:
@@ -20,16 +30,20 @@ def default_options(settings: Settings, query: Mapping[str, str]) -> dict[str, A
     return {name: value for name, value in chosen.items() if value}
 
 
-def choose_model(registry: ModelRegistry, name: str | None, language: str | None) -> str:
-    """The model of that name if it is one of ours, or else the first in that language."""
+def choose_model(registry: ModelRegistry, name: str | None, *languages: str | None) -> str:
+    """The model of that name if it is one of ours, or else the first in the earliest language."""
     if name and name in registry.names:
         return name
     models = [recognizer.model for recognizer in registry]
-    for model in models:
-        if not language or _without_region(model.language) == _without_region(language):
+    wanted = [language for language in languages if language]
+    if not wanted:
+        return models[0].name
+    for language, model in product(wanted, models):
+        if _without_region(model.language) == _without_region(language):
             return model.name
+    asked = " or ".join(map(repr, wanted))
     offered = ", ".join(sorted({model.language for model in models}))
-    raise OptionsError(f"there is no model for the language {language!r}; choose from {offered}")
+    raise OptionsError(f"there is no model for the language {asked}; choose from {offered}")
 
 
 def _without_region(language: str) -> str:

@@ -13,9 +13,10 @@ from fastapi.responses import JSONResponse, PlainTextResponse
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
-from starlette.requests import HTTPConnection
+from starlette.requests import ClientDisconnect, HTTPConnection
 
 from voxfit import Options, Segment, Transcript
+from voxfit_server.api.common import while_connected
 from voxfit_server.api.dependencies import CurrentEngine, CurrentTenant
 from voxfit_server.compat.choices import choose_model, default_options
 from voxfit_server.errors import Problem, RequestError, body_fault, describe_faults
@@ -23,8 +24,10 @@ from voxfit_server.formats import spoken
 from voxfit_server.formats.subtitles import to_srt, to_vtt
 
 Granularity = Literal["word", "segment"]
+ResponseFormat = Literal["json", "text", "srt", "vtt", "verbose_json"]
 
 PATH = "/v1/audio/transcriptions"
+WARNING_HEADER = "X-Voxfit-Warning"
 _LEAST_CONFIDENCE = 1e-4  # JSON cannot hold the logarithm of zero
 
 
@@ -54,6 +57,8 @@ class OpenAIRoute(APIRoute):
                 if fault := body_fault(error):
                     return refusal(request, fault)
                 return refusal(request, RequestError(error.detail), status=error.status_code)
+            except ClientDisconnect:
+                raise
             except Exception as error:
                 return refusal(request, error)
 
@@ -91,9 +96,10 @@ async def transcriptions(
     file: Annotated[UploadFile, File(description="A recording in any common container.")],
     model: Annotated[str, Form(description="Any name but one of ours means the default.")] = "",
     language: Annotated[str, Form(description="Chooses a model in that language.")] = "",
-    response_format: Annotated[
-        Literal["json", "text", "srt", "vtt", "verbose_json"], Form()
-    ] = "json",
+    languages: Annotated[
+        list[str] | None, Form(alias="languages[]", description="Likewise; the first that we have.")
+    ] = None,
+    response_format: Annotated[ResponseFormat, Form()] = "json",
     granularities: Annotated[
         list[Granularity] | None, Form(alias="timestamp_granularities[]")
     ] = None,
@@ -103,10 +109,25 @@ async def transcriptions(
     registry = await engine.registry()
     chosen = default_options(engine.settings, request.query_params)
     if "model" not in chosen:
-        chosen["model"] = choose_model(registry, model, language)
-    transcript = await engine.recognize(tenant, file.file, Options.parse(chosen))
+        chosen["model"] = choose_model(registry, model, language, *languages or ())
+    recognizing = engine.recognize(tenant, file.file, Options.parse(chosen))
+    transcript = await while_connected(request, recognizing)
     if stream:
-        return Response(_events(transcript), media_type="text/event-stream")
+        response = Response(_events(transcript), media_type="text/event-stream")
+    else:
+        spoken_in = registry.choose(chosen["model"]).model.language
+        response = _formatted(transcript, response_format, spoken_in, granularities or [])
+    for warning in transcript.warnings:  # Most of the formats have no other place for one.
+        response.headers.append(WARNING_HEADER, warning.encode("unicode_escape").decode())
+    return response
+
+
+def _formatted(
+    transcript: Transcript,
+    response_format: ResponseFormat,
+    language: str,
+    wanted: list[Granularity],
+) -> Response:
     match response_format:
         case "text":
             return PlainTextResponse(transcript.text + "\n")
@@ -115,15 +136,18 @@ async def transcriptions(
         case "vtt":
             return PlainTextResponse(to_vtt(transcript))
         case "verbose_json":
-            spoken_in = registry.choose(chosen["model"]).model.language
-            return JSONResponse(_verbose(transcript, spoken_in, granularities or []))
+            return JSONResponse(_verbose(transcript, language, wanted))
         case "json":
             return JSONResponse(_brief(transcript))
 
 
 def _brief(transcript: Transcript) -> dict[str, Any]:
     usage = {"type": "duration", "seconds": math.ceil(transcript.duration)}
-    return {"text": transcript.text, "usage": usage}
+    return {"text": transcript.text, "usage": usage} | _warnings(transcript)
+
+
+def _warnings(transcript: Transcript) -> dict[str, Any]:
+    return {"warnings": transcript.warnings} if transcript.warnings else {}
 
 
 def _verbose(transcript: Transcript, language: str, wanted: list[Granularity]) -> dict[str, Any]:
@@ -165,5 +189,5 @@ def _events(transcript: Transcript) -> str:
         {"type": "transcript.text.delta", "delta": (" " if number else "") + segment.text}
         for number, segment in enumerate(spoken(transcript))
     ]
-    events.append({"type": "transcript.text.done", "text": transcript.text})
+    events.append({"type": "transcript.text.done", "text": transcript.text} | _warnings(transcript))
     return "".join(f"data: {json.dumps(event)}\n\n" for event in events)

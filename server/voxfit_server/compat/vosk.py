@@ -24,6 +24,7 @@ from voxfit_server.runtime.streams import AudioFormat, Stream
 
 router = APIRouter()
 
+PATH = "/"
 UNKNOWN = "[unk]"
 ASTERISK_SUBPROTOCOL = "ws"
 CLOSE_REASON_BYTES = 123  # RFC 6455, 5.5
@@ -125,7 +126,7 @@ class Conversation:
                 await self._answer(message, stream, results)
                 try:
                     message = await self._receive()
-                except StoppingError:
+                except (IdleError, StoppingError):  # What was said is not lost.
                     await self._send(results.final(await stream.finish()))
                     raise
             last = await stream.finish()
@@ -165,7 +166,7 @@ class Conversation:
             raise IdleError("the replies are not being read; read while you send") from None
 
 
-@router.websocket("/")
+@router.websocket(PATH)
 async def vosk(socket: WebSocket, engine: CurrentEngine, tenant: CurrentTenant) -> None:
     is_asterisk = ASTERISK_SUBPROTOCOL in socket.scope.get("subprotocols", ())
     await socket.accept(ASTERISK_SUBPROTOCOL if is_asterisk else None)

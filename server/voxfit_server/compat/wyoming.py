@@ -157,7 +157,7 @@ class Connection:
         try:
             async with self._engine.stopping.waiting(patience, "send a ping"):
                 return await self._events.next()
-        except StoppingError:
+        except (IdleError, StoppingError):
             if self._stream:
                 await self._stop()  # What was said is not lost.
             raise

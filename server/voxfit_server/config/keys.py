@@ -19,7 +19,8 @@ from voxfit_server.errors import UnauthorizedError
 DEFAULT_TENANT = "default"
 SHORTEST_KEY = 16  # Whoever sees a token can try guesses at its key without asking the server.
 
-_ENTRY = re.compile(rf"(?:([\w.-]{{1,64}}):)?([!-9;-~]{{{SHORTEST_KEY},}})", re.ASCII)
+_KEY = rf"[!-9;-~]{{{SHORTEST_KEY},}}"
+_ENTRY = re.compile(rf"(?:([\w.-]{{1,64}}):)?({_KEY})", re.ASCII)
 _TOKEN = re.compile(r"([0-9a-f]{16})\.([0-9]{1,15})\.[0-9a-f]{64}")
 
 
@@ -76,6 +77,24 @@ class Keyring:
             if hmac.compare_digest(token, caller.token(expires)) and time.time() < expires / 1000:
                 return caller
         raise UnauthorizedError("the token is wrong or has expired; POST /v1/tokens gives another")
+
+
+class MetricsKey:
+    """Reads the metrics, which span all tenants, and nothing else."""
+
+    def __init__(self, key: str) -> None:
+        if not re.fullmatch(_KEY, key):
+            raise OptionsError(
+                f"--metrics-key needs at least {SHORTEST_KEY} characters and no colon or space; "
+                "`openssl rand -hex 24` makes one"
+            )
+        self._digest = _digest(key)
+
+    def check(self, key: str | None) -> None:
+        if not hmac.compare_digest(self._digest, _digest(key or "")):
+            raise UnauthorizedError(
+                "the metrics have a key of their own; send it as `Authorization: Bearer KEY`"
+            )
 
 
 def issue_token(caller: Caller, seconds: float) -> str:

@@ -113,6 +113,11 @@ class Limits(BaseSettings):
         return self.max_sessions + self.max_waiting_sockets
 
     @property
+    def max_field_bytes(self) -> int:
+        """Room in a form's field for the largest options, or the longest text in any encoding."""
+        return max(self.max_options_bytes, 4 * self.max_text_characters + 4)
+
+    @property
     def grammar_limits(self) -> GrammarLimits:
         return GrammarLimits(
             self.max_grammar_characters, self.max_grammar_nesting, self.max_grammar_arcs

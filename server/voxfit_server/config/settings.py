@@ -47,6 +47,9 @@ class Settings(Limits, BackendSettings):
         [], repr=False, exclude=True, description="TENANT:KEY, which callers must then send."
     )
     api_keys_file: Path | None = Field(None, description="A file of one TENANT:KEY a line.")
+    metrics_key: str | None = Field(
+        None, repr=False, exclude=True, description="The only key that reads /metrics, if given."
+    )
     token_seconds: int = Field(60, ge=1, le=86400, description="Life of a browser's token.")
     open_access: bool = Field(
         False, description="Serve an address other than loopback without keys."

@@ -8,25 +8,32 @@ from voxfit_server.formats import spoken
 
 CUE_SECONDS = 7.0
 CUE_CHARACTERS = 84
+# Players drop what looks like a tag. Not all of them know entities, so "&" is left alone.
+_SRT_ESCAPES = str.maketrans({"<": "&lt;", ">": "&gt;"})
 
 
 def to_srt(transcript: Transcript) -> str:
     return "".join(
-        f"{number}\n{_span(cue, ',')}\n{_text(cue)}\n\n"
-        for number, cue in enumerate(_cues(transcript), 1)
+        f"{number}\n{_span(cue, ',')}\n{_text(cue).translate(_SRT_ESCAPES)}\n\n"
+        for number, (cue, _) in enumerate(_cues(transcript), 1)
     )
 
 
 def to_vtt(transcript: Transcript) -> str:
     return "WEBVTT\n\n" + "".join(
-        f"{_span(cue, '.')}\n{html.escape(_text(cue), quote=False)}\n\n"
-        for cue in _cues(transcript)
+        f"{_span(cue, '.')}\n{_voice(channel)}{html.escape(_text(cue), quote=False)}\n\n"
+        for cue, channel in _cues(transcript)
     )
 
 
-def _cues(transcript: Transcript) -> Iterator[list[Word]]:
-    for segment in spoken(transcript):
-        yield from _split(segment.words)
+def _cues(transcript: Transcript) -> list[tuple[list[Word], int | None]]:
+    """Each cue's words and channel, in order of time, though channels overlap."""
+    cues = ((cue, each.channel) for each in spoken(transcript) for cue in _split(each.words))
+    return sorted(cues, key=lambda entry: entry[0][0].start)
+
+
+def _voice(channel: int | None) -> str:
+    return "" if channel is None else f"<v Channel {channel}>"
 
 
 def _split(words: list[Word]) -> Iterator[list[Word]]:

@@ -15,11 +15,16 @@ class Interval(NamedTuple):
     end: float
     label: str
     confidence: float = 1.0
+    channel: int = 0
 
 
 def transcript_intervals(transcript: Transcript) -> list[Interval]:
-    words = (word for segment in spoken(transcript) for word in segment.words)
-    return [Interval(w.start, w.end, w.word, w.confidence) for w in words]
+    """By channel, then by time, as NIST's tools need them."""
+    return [
+        Interval(w.start, w.end, w.word, w.confidence, segment.channel or 0)
+        for segment in sorted(spoken(transcript), key=lambda segment: segment.channel or 0)
+        for w in segment.words
+    ]
 
 
 def word_intervals(alignment: Alignment) -> list[Interval]:
@@ -31,11 +36,11 @@ def phone_intervals(alignment: Alignment) -> list[Interval]:
 
 
 def to_ctm(intervals: Iterable[Interval], recording: str) -> str:
-    """NIST's CTM: recording, channel, start, duration, word and confidence."""
+    """NIST's CTM: recording, channel from 1, start, duration, word and confidence."""
     name = _one_field(recording.encode(errors="replace").decode())  # A file's name is any bytes.
     return "".join(
-        f"{name} 1 {start:.2f} {end - start:.2f} {_one_field(label)} {confidence:.2f}\n"
-        for start, end, label, confidence in intervals
+        f"{name} {channel + 1} {start:.2f} {end - start:.2f} {_one_field(label)} {confidence:.2f}\n"
+        for start, end, label, confidence, channel in intervals
     )
 
 
@@ -49,7 +54,7 @@ def to_textgrid(alignment: Alignment) -> str:
         intervals = list(_without_holes(labelled, end))
         fields = ['class = "IntervalTier"', f'name = "{name}"', "xmin = 0", f"xmax = {end}"]
         fields.append(f"intervals: size = {len(intervals)}")
-        for index, (start, stop, label, _) in enumerate(intervals, 1):
+        for index, (start, stop, label, *_) in enumerate(intervals, 1):
             quoted = label.replace('"', '""')
             fields.append(f"intervals [{index}]:")
             fields += [f"    xmin = {start}", f"    xmax = {stop}", f'    text = "{quoted}"']

@@ -8,9 +8,11 @@ import threading
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from voxfit import Options
+from cachetools import LRUCache, cached
+
+from voxfit import Options, Recognizer
 from voxfit.adaptation.profile import Profile
 from voxfit.errors import ModelError
 from voxfit.language.custom import LanguageModel, compile_language_model
@@ -19,12 +21,13 @@ from voxfit.models.model import Model
 from voxfit.models.predecessor import model_for
 from voxfit_server.config.settings import Settings
 from voxfit_server.errors import NotFoundError, StorageError
-from voxfit_server.resources.cache import Cache
 from voxfit_server.store import Store
 from voxfit_server.store.language_models import Source
 from voxfit_server.store.profiles import NewProfile, ProfileKey
 from voxfit_server.store.records import LanguageModelInfo
 from voxfit_server.store.timeouts import QueryTimeout
+
+K = TypeVar("K")
 
 _mixing = threading.Lock()  # Mixing with the general n-gram takes hundreds of megabytes.
 
@@ -42,8 +45,18 @@ class Resources:
         self._limits = settings.language_model_limits
         self._max_stored = settings.max_language_models
         self._timeout = QueryTimeout()
-        self._profiles: Cache[ProfileKey, Profile] = Cache(settings.cached_profiles)
-        self._compiled: Cache[_Compiled, LanguageModel] = Cache(settings.cached_language_models)
+        self._profiles: LRUCache[ProfileKey, Profile] = LRUCache(settings.cached_profiles)
+        self._compiled: LRUCache[_Compiled, LanguageModel] = LRUCache(
+            settings.cached_language_models
+        )
+        # Guards both caches. One thread makes a missing value while the others wait for it.
+        self._caching = threading.Condition()
+        self._profile = cached(self._profiles, lambda key, *_: key, condition=self._caching)(
+            self._load_profile
+        )
+        self._language_model = cached(self._compiled, lambda key, *_: key, condition=self._caching)(
+            self._load_language_model
+        )
 
     def resolve(self, tenant: str, options: Options, model: Model, *, live: bool) -> dict[str, Any]:
         """The keyword arguments that a recogniser needs beside these options."""
@@ -64,37 +77,31 @@ class Resources:
         return arguments
 
     def profile(self, tenant: str, key: ProfileKey | None) -> Profile | None:
-        if key is None:
-            return None
-
-        def load() -> Profile:
-            data = self._store.profiles.data(tenant, key)
-            return Profile.from_bytes(data).with_version(key.version)
-
-        return self._profiles.get(key, load)
+        return None if key is None else self._profile(key, tenant)
 
     def erase_speaker(self, tenant: str, speaker: str) -> None:
         erased = self._store.speakers.erase(tenant, speaker)
-        self._profiles.drop(lambda key: key.speaker_key == erased)
+        self._drop(self._profiles, lambda key: key.speaker_key == erased)
 
     def language_model(self, tenant: str, name: str, model: Model) -> LanguageModel:
-        stored = self._store.language_models
-        key = _Compiled(tenant, name, stored.get(tenant, name).revision, model.fingerprint)
-        return self._compiled.get(
-            key, lambda: _compile(stored.source(tenant, name), model, self._limits)
-        )
+        info = self._store.language_models.get(tenant, name)
+        key = _Compiled(tenant, info.name, info.revision, model.fingerprint)
+        return self._language_model(key, model)
 
     def put_language_model(
-        self, tenant: str, name: str, source: Source, model: Model
+        self, tenant: str, name: str, source: Source, recognizer: Recognizer
     ) -> tuple[LanguageModelInfo, bool]:
-        """Store a source if it compiles. Also says whether the name is new."""
+        """Store a source if a session can use it. Also says whether the name is new."""
+        model = recognizer.model
         compiled = _compile(source, model, self._limits)
+        recognizer.session(language_model=compiled)  # Only this pronounces its words.
         info, is_new = self._store.language_models.put(
             tenant, name, source._replace(kind=compiled.kind), len(compiled.words), self._max_stored
         )
         self._forget(tenant, name)
-        key = _Compiled(tenant, name, info.revision, model.fingerprint)
-        self._compiled.get(key, lambda: compiled)
+        key = _Compiled(tenant, info.name, info.revision, model.fingerprint)
+        with self._caching:
+            self._compiled[key] = compiled
         return info, is_new
 
     def erase_language_model(self, tenant: str, name: str) -> None:
@@ -102,7 +109,20 @@ class Resources:
         self._forget(tenant, name)
 
     def _forget(self, tenant: str, name: str) -> None:
-        self._compiled.drop(lambda key: (key.tenant, key.name) == (tenant, name))
+        named = tenant, name.strip()
+        self._drop(self._compiled, lambda key: (key.tenant, key.name.strip()) == named)
+
+    def _drop(self, cache: LRUCache[K, Any], is_unwanted: Callable[[K], bool]) -> None:
+        with self._caching:
+            for key in list(filter(is_unwanted, cache)):
+                del cache[key]
+
+    def _load_profile(self, key: ProfileKey, tenant: str) -> Profile:
+        return Profile.from_bytes(self._store.profiles.data(tenant, key)).with_version(key.version)
+
+    def _load_language_model(self, key: _Compiled, model: Model) -> LanguageModel:
+        source = self._store.language_models.source(key.tenant, key.name)
+        return _compile(source, model, self._limits)
 
 
 class _Following:

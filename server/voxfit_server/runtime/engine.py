@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from voxfit import Assessment, Options, Recognizer, Transcript
 from voxfit.assessment.assessor import check_no_task
-from voxfit.audio.files import read_audio
+from voxfit.audio.files import Audio
 from voxfit.results import Verification
 from voxfit_server import logs
 from voxfit_server.config.methods import Method
@@ -24,6 +24,7 @@ from voxfit_server.runtime.admission import Admission, Workload
 from voxfit_server.runtime.metrics import Metrics
 from voxfit_server.runtime.pool import Pool
 from voxfit_server.runtime.readings import Reading, ReadingPipeline
+from voxfit_server.runtime.recordings import Progress, RecordingScheduler
 from voxfit_server.runtime.stopping import Stopping
 from voxfit_server.runtime.streams import AudioFormat, Pipeline, Stream, Turn, Update
 from voxfit_server.store import Database, Store
@@ -44,7 +45,6 @@ class _Pools(NamedTuple):
 
     live: Pool
     hurried: Pool
-    file: Pool
     upload: Pool
     opening: Pool
     building: Pool
@@ -81,15 +81,16 @@ class Engine:
         self._pools = _Pools(
             live=Pool(settings.threads, "live"),
             hurried=Pool(settings.threads, "hurried", yields=True),
-            file=Pool(settings.threads, "file", yields=True),
             upload=Pool(settings.threads, "upload", yields=True),
             opening=Pool(settings.threads, "opening"),
             building=Pool(1, "building", yields=True),
             lookup=Pool(LOOKUP_THREADS, "lookup"),
         )
+        self._recordings = RecordingScheduler(settings)
+        self._all_pools = *self._pools, *self._recordings.pools
         self.metrics.open_sessions.set_function(lambda: self.open_sessions)
         self.metrics.load.set_function(lambda: self.admission.load)
-        for pool in self._pools:
+        for pool in self._all_pools:
             self.metrics.queued_work.labels(pool.name).set_function(pool.waiting)
 
     @property
@@ -98,7 +99,7 @@ class Engine:
 
     def start(self) -> None:
         """Load the models in the background. `loading` holds the outcome."""
-        for pool in self._pools:
+        for pool in self._all_pools:
             pool.start()
         self._waker.start()
         self.loading.set_running_or_notify_cancel()
@@ -106,7 +107,7 @@ class Engine:
         threading.Thread(target=self._load_models, name="voxfit-loading", daemon=True).start()
 
     def stop(self) -> None:
-        for pool in self._pools:
+        for pool in self._all_pools:
             pool.stop()
         self._waker.stop()
         self.store.database.close()
@@ -279,16 +280,14 @@ class Engine:
     async def _hear(
         self, tenant: str, file: BinaryIO, options: Options, method: Callable[..., R], *claim: Any
     ) -> R:
-        def work(recognizer: Recognizer, stored: dict[str, Any]) -> R:
-            seconds, samples = self.settings.max_audio_seconds, self.settings.max_audio_samples
-            audio = read_audio(file, max_seconds=seconds, max_samples=samples)
-            result = method(recognizer, audio, *claim, options, **stored)
+        def work(audio: Audio, progress: Progress) -> R:
+            result = method(recognizer, audio, *claim, options, progress=progress, **stored)
             self.metrics.audio_seconds.labels("file").inc(audio.duration)
             return result
 
         async with self._admit(tenant, options, decodes=not claim) as (recognizer, stored, *_):
             self.metrics.sessions.labels("file").inc()
-            return await self._pools.file.run(work, recognizer, stored)
+            return await self._recordings.run(file, work, split_channels=options.split_channels)
 
     async def compute(self, work: Callable[..., T], *arguments: Any) -> T:
         """Check, compile or store what was uploaded, on threads that no recognition waits for."""

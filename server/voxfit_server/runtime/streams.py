@@ -12,7 +12,8 @@ from pydantic import BaseModel, Field
 from voxfit import KeyPress, LanguageModel, Options, Recognizer, Segment
 from voxfit.audio.stream import ENCODINGS, StreamDecoder
 from voxfit.numeric.arrays import Floats
-from voxfit.session.session import MOST_KEYS
+from voxfit.session.session import MOST_KEYS, Session
+from voxfit.session.split_session import SplitSession
 from voxfit_server.runtime.pool import Pool
 
 T = TypeVar("T")
@@ -40,8 +41,10 @@ class Update(NamedTuple):
 class BasePipeline(ABC, Generic[T]):
     """An audio decoder that feeds a session. Every method computes, so none is for the loop."""
 
-    def __init__(self, audio: AudioFormat) -> None:
-        self._decoder = StreamDecoder(audio.encoding, audio.sample_rate, audio.channels)
+    def __init__(self, audio: AudioFormat, *, split_channels: bool = False) -> None:
+        self._decoder = StreamDecoder(
+            audio.encoding, audio.sample_rate, audio.channels, split_channels=split_channels
+        )
         self._sample_rate = self._decoder.sample_rate
         # Opened now, though a header may yet change the rate, so that bad options fail at once.
         self._open_session()
@@ -61,6 +64,9 @@ class BasePipeline(ABC, Generic[T]):
 
     @abstractmethod
     def _finish_session(self) -> list[T]: ...
+
+    def audio_warnings(self) -> list[str]:
+        return self._decoder.warnings
 
     def feed(self, data: bytes) -> list[T]:
         return self._accept(self._decoder.feed(data))
@@ -88,14 +94,19 @@ class Pipeline(BasePipeline[Segment]):
         self._stored = stored
         self._recognizer = recognizer
         self.options = options
-        super().__init__(audio)
+        super().__init__(audio, split_channels=options.split_channels)
 
     @property
     def duration(self) -> float:
         return self.session.duration
 
     def _open_session(self) -> None:
-        self.session = self._recognizer.session(self.options, self._sample_rate, **self._stored)
+        self.session: Session | SplitSession = (
+            SplitSession(self._new_session) if self.options.split_channels else self._new_session()
+        )
+
+    def _new_session(self) -> Session:
+        return self._recognizer.session(self.options, self._sample_rate, **self._stored)
 
     def _hear(self, samples: Floats) -> list[Segment]:
         return self.session.accept(samples)
@@ -138,6 +149,8 @@ class BaseStream(Generic[P, T]):
         self, pipeline: P, live: Pool, hurried: Pool, observe: Callable[[Turn], None]
     ) -> None:
         self.duration = 0.0
+        self.audio_warnings: list[str] = []
+        """What was amiss with the audio, once the stream has ended."""
         self._pipeline = pipeline
         self._live, self._hurried = live, hurried
         self._observe = observe
@@ -149,7 +162,7 @@ class BaseStream(Generic[P, T]):
     async def finish(self) -> list[T]:
         """End the stream."""
         held, self._held = self._held, b""
-        return await self._turn(held, self._pipeline.finish)
+        return await self._turn(held, self._finish)
 
     def close(self) -> None:
         """Release the audio decoder, without waiting."""
@@ -179,6 +192,11 @@ class BaseStream(Generic[P, T]):
             finals = (self._pipeline.feed(data) if data else []) + then()
             self._take_stock()
             return finals, time.thread_time() - began
+
+    def _finish(self) -> list[T]:
+        finals = self._pipeline.finish()
+        self.audio_warnings = self._pipeline.audio_warnings()
+        return finals
 
     def _take_stock(self) -> None:
         """Copy what the event loop will ask of the pipeline."""

@@ -11,7 +11,7 @@ from sqlalchemy.exc import IntegrityError
 from voxfit.errors import LimitError
 from voxfit_server.errors import UnknownLanguageModelError
 from voxfit_server.store.database import Repository
-from voxfit_server.store.names import checked
+from voxfit_server.store.names import stored_name
 from voxfit_server.store.paging import Paging, read_page
 from voxfit_server.store.records import LanguageModelInfo, Page
 from voxfit_server.store.tables import language_models as table
@@ -37,10 +37,10 @@ class LanguageModels(Repository):
         """Add or replace. Also says whether the name is new."""
         row = source._asdict() | {"revision": uuid4().hex, "created": time.time(), "words": words}
         with self._database.writing() as connection:
-            is_new = True
+            is_new, name = True, stored_name(connection, table.c.name, tenant, name)
             try:
                 with connection.begin_nested():
-                    new = table.insert().values(tenant=tenant, name=checked(name), **row)
+                    new = table.insert().values(tenant=tenant, name=name, **row)
                     connection.execute(new)
             except IntegrityError:
                 is_new = False
@@ -64,7 +64,7 @@ class LanguageModels(Repository):
 
     def erase(self, tenant: str, name: str) -> None:
         with self._database.writing() as connection:
-            _one(connection, tenant, name, table.c.name)
+            name = _one(connection, tenant, name, table.c.name).name
             connection.execute(table.delete().where(_is(tenant, name)))
         self._database.scrub()
 
@@ -79,10 +79,11 @@ def _check_allowance(connection: Connection, tenant: str, max_stored: float) -> 
 
 
 def _is(tenant: str, name: str) -> ColumnElement[bool]:
-    return (table.c.tenant == tenant) & (table.c.name == checked(name))
+    return (table.c.tenant == tenant) & (table.c.name == name)
 
 
 def _one(connection: Connection, tenant: str, name: str, *columns: Any) -> Row[Any]:
+    name = stored_name(connection, table.c.name, tenant, name)
     row = connection.execute(select(*columns).where(_is(tenant, name))).first()
     if row is None:
         raise UnknownLanguageModelError(

@@ -2,6 +2,8 @@
 
 import unicodedata
 
+from sqlalchemy import Column, Connection, select
+
 from voxfit_server.errors import RequestError
 
 MAX_NAME_LENGTH = 128
@@ -16,3 +18,12 @@ def checked(name: str) -> str:
             "characters, with no slash, and not dots alone"
         )
     return name
+
+
+def stored_name(connection: Connection, names: Column[str], tenant: str, given: str) -> str:
+    """The name without spaces at its ends, unless an earlier release stored it with them."""
+    name = checked(given)
+    if name == name.strip():
+        return name
+    exact = select(names).where(names.table.c.tenant == tenant, names == name)
+    return connection.scalar(exact) or name.strip()

@@ -12,7 +12,7 @@ from sqlalchemy.exc import IntegrityError
 from voxfit.errors import LimitError
 from voxfit_server.errors import UnknownSpeakerError
 from voxfit_server.store.database import Repository
-from voxfit_server.store.names import checked
+from voxfit_server.store.names import stored_name
 from voxfit_server.store.paging import Paging, read_page
 from voxfit_server.store.records import Page, Speaker
 from voxfit_server.store.tables import speakers, utterances
@@ -43,7 +43,7 @@ def find_speaker(
     connection: Connection, tenant: str, speaker: str, *, lock: bool = False
 ) -> Row[Any]:
     query = select(speakers).where(speakers.c.tenant == tenant)
-    return _one(connection, query.with_for_update() if lock else query, speaker)
+    return _one(connection, query.with_for_update() if lock else query, tenant, speaker)
 
 
 def find_or_add_speaker(
@@ -56,18 +56,20 @@ def find_or_add_speaker(
         raise LimitError(
             f"more than {max_speakers:,} speakers: delete one, or raise the server's --max-speakers"
         )
-    row = {"key": uuid4().hex, "tenant": tenant, "id": checked(speaker), "created": time.time()}
+    name = stored_name(connection, speakers.c.id, tenant, speaker)
+    row = {"key": uuid4().hex, "tenant": tenant, "id": name, "created": time.time()}
     with suppress(IntegrityError), connection.begin_nested():  # Another request came first.
         connection.execute(speakers.insert().values(row))
     return find_speaker(connection, tenant, speaker, lock=True)
 
 
 def describe_speaker(connection: Connection, tenant: str, speaker: str) -> Speaker:
-    return Speaker(**_one(connection, _summaries(tenant), speaker)._mapping)
+    return Speaker(**_one(connection, _summaries(tenant), tenant, speaker)._mapping)
 
 
-def _one(connection: Connection, query: Select[Any], speaker: str) -> Row[Any]:
-    row = connection.execute(query.where(speakers.c.id == checked(speaker))).first()
+def _one(connection: Connection, query: Select[Any], tenant: str, speaker: str) -> Row[Any]:
+    name = stored_name(connection, speakers.c.id, tenant, speaker)
+    row = connection.execute(query.where(speakers.c.id == name)).first()
     if row is None:
         raise UnknownSpeakerError(
             f"there is no speaker {speaker!r}; uploading a recording or a profile creates one"

@@ -3,6 +3,8 @@
 import logging
 import os
 import sqlite3
+import threading
+from contextlib import closing, suppress
 from pathlib import Path
 
 from sqlalchemy import Connection, QueuePool, create_engine
@@ -12,6 +14,7 @@ log = logging.getLogger(__name__)
 FILE_NAME = "voxfit.sqlite"
 OPENING_LOCK = "opening.lock"
 LOCK_WAIT_SECONDS = 30
+SCRUB_WAIT_SECONDS, SCRUB_RETRY_SECONDS = 0.1, 1.0
 _PRAGMAS = "journal_mode=WAL", "synchronous=FULL", "secure_delete=ON", "foreign_keys=ON"
 
 
@@ -27,6 +30,7 @@ class Sqlite:
     def __init__(self, file: Path, *, read_only: bool = False) -> None:
         self._file = file
         self._opened = file.stat()
+        self._scrub_is_due = threading.Lock()
         # Connections are not capped, so that a session's read never waits behind writers; thread
         # pools bound them.
         self.engine = create_engine(
@@ -63,6 +67,28 @@ class Sqlite:
             return False
 
     def scrub(self, connection: Connection) -> None:
-        # Deleted rows are zeroed, but the log keeps older copies of their pages.
-        if connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar():
-            log.warning("The database is busy: deleted data stays in its log for now")
+        """Deleted rows are zeroed, but the log keeps older copies of their pages: empty it.
+
+        That must wait for every reader, such as a backup, and holds up all writers while it does.
+        So it waits only briefly, and is then tried again in the background.
+        """
+        if not self._empty_log():
+            log.info("The database is busy: deleted data stays in its log until it is not")
+            self._scrub_later()
+
+    def _scrub_later(self) -> None:
+        def retry() -> None:
+            self._scrub_is_due.release()
+            if self.is_in_place() and not self._empty_log():
+                self._scrub_later()
+
+        if self._scrub_is_due.acquire(blocking=False):
+            timer = threading.Timer(SCRUB_RETRY_SECONDS, retry)
+            timer.daemon = True
+            timer.start()
+
+    def _empty_log(self) -> bool:
+        with suppress(sqlite3.Error), closing(connect(self._file, wait=SCRUB_WAIT_SECONDS)) as own:
+            own.execute("PRAGMA wal_checkpoint(PASSIVE)")  # The copying, which stops no writer.
+            return not own.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]
+        return False

@@ -11,7 +11,7 @@ from voxfit.errors import LimitError
 from voxfit_server.errors import NotFoundError
 from voxfit_server.store.database import Repository
 from voxfit_server.store.jobs import Schedule, postpone_or_add_job
-from voxfit_server.store.names import checked
+from voxfit_server.store.names import checked, stored_name
 from voxfit_server.store.paging import Paging, read_page
 from voxfit_server.store.records import Page, Receipt, Utterance
 from voxfit_server.store.speakers import find_or_add_speaker, find_speaker
@@ -75,8 +75,9 @@ class Utterances(Repository):
 
     def texts(self, tenant: str, speaker: str) -> set[str | None]:
         """What a speaker, who need not exist, has recorded."""
-        is_theirs = (speakers.c.tenant == tenant) & (speakers.c.id == checked(speaker))
         with self._database.reading() as connection:
+            name = stored_name(connection, speakers.c.id, tenant, speaker)
+            is_theirs = (speakers.c.tenant == tenant) & (speakers.c.id == name)
             query = select(utterances.c.text).join(speakers).where(is_theirs)
             return set(connection.scalars(query))
 

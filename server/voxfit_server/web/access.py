@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 from starlette.requests import HTTPConnection
 
 from voxfit.errors import OptionsError
-from voxfit_server.config.keys import ANYONE, Caller, Keyring
+from voxfit_server.config.keys import ANYONE, Caller, Keyring, MetricsKey
 from voxfit_server.config.settings import Settings
 from voxfit_server.errors import ForbiddenError, UnauthorizedError
 
@@ -20,6 +20,7 @@ class Access:
 
     def __init__(self, settings: Settings) -> None:
         self._keys = Keyring(settings)
+        self._metrics_key = MetricsKey(settings.metrics_key) if settings.metrics_key else None
         self._hosts = {host.lower() for host in (settings.host, *settings.allowed_hosts)}
         self._origins = set(settings.allowed_origins)
         self.is_open = not (self._keys or _is_loopback(settings.host))
@@ -37,10 +38,13 @@ class Access:
             )
 
     def identify(self, connection: HTTPConnection) -> Caller | None:
-        """The caller, judged by the headers alone. None for what is public."""
+        """The caller, judged by the headers alone. None where no tenant is needed."""
         scope = connection.scope
         is_socket = scope["type"] == "websocket"
         is_public = not is_socket and _PUBLIC.fullmatch(scope["path"]) is not None
+        if self._metrics_key and not is_socket and scope["path"] == "/metrics":
+            self._metrics_key.check(_bearer(connection))
+            return None
         if not self._keys:
             self._check_host(connection)
             self._check_origin(connection, is_public)
@@ -49,9 +53,8 @@ class Access:
         return self._authenticate(connection, is_socket) if self._keys else ANYONE
 
     def _authenticate(self, connection: HTTPConnection, is_socket: bool) -> Caller:
-        scheme, _, key = connection.headers.get("authorization", "").partition(" ")
-        if scheme.lower() == "bearer":
-            return self._keys.holder_of_key(key.strip())
+        if (key := _bearer(connection)) is not None:
+            return self._keys.holder_of_key(key)
         if is_socket and "token" in connection.query_params:
             return self._keys.holder_of_token(connection.query_params["token"])
         raise UnauthorizedError("this server needs an API key; send `Authorization: Bearer KEY`")
@@ -78,6 +81,11 @@ class Access:
                 "pages of another origin may not use a server without keys; add theirs to "
                 "--allowed-origins"
             )
+
+
+def _bearer(connection: HTTPConnection) -> str | None:
+    scheme, _, key = connection.headers.get("authorization", "").partition(" ")
+    return key.strip() if scheme.lower() == "bearer" else None
 
 
 def _address(host: str) -> IPv4Address | IPv6Address | None:

@@ -84,6 +84,7 @@ def create_app(
         responses=errors(401, 403),
         generate_unique_id_function=lambda route: route.name,
         exception_handlers=HANDLERS,
+        form_limits={"max_part_size": engine.settings.max_field_bytes},
     )
     app.state.engine = engine
     # The last to be added is the first to see a request.
@@ -95,7 +96,7 @@ def create_app(
             allow_origins=origins,
             allow_methods=["*"],
             allow_headers=["*"],
-            expose_headers=["Location", "Retry-After", "X-Request-ID"],
+            expose_headers=["Location", "Retry-After", "X-Request-ID", openai.WARNING_HEADER],
         )
     for routes in (speakers, prompts, profiles, jobs, language_models):
         app.include_router(routes.router)

@@ -8,17 +8,18 @@ import time
 from concurrent.futures import Future
 
 import uvicorn
-from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
 from voxfit.errors import OptionsError
 from voxfit_server.resources.model_registry import ModelRegistry
 from voxfit_server.runtime.engine import Engine
 from voxfit_server.web.access import Access
 from voxfit_server.web.app import create_app
+from voxfit_server.web.sockets import WebSocketProtocol
 
 log = logging.getLogger("voxfit_server.server")  # as released
 
 POLL_SECONDS = 0.05
+PING_SECONDS = 20  # so that proxies keep a stream that has no results to send
 # Longer than clients and balancers keep a connection, so that it is they who close it. If both
 # sides gave up at once, as uvicorn and httpx do by default, a request could cross the close.
 KEEP_ALIVE_SECONDS = 130
@@ -51,7 +52,7 @@ class _Uvicorn(uvicorn.Server):
     def _has_streams(self) -> bool:
         # A socket outlives its session until the client has read up to the close.
         return bool(self._engine.admission.streams) or any(
-            isinstance(each, WebSocketsSansIOProtocol) for each in self.server_state.connections
+            isinstance(each, WebSocketProtocol) for each in self.server_state.connections
         )
 
 
@@ -78,10 +79,11 @@ class Server:
                 log_level="warning",
                 access_log=False,
                 timeout_keep_alive=KEEP_ALIVE_SECONDS,
-                ws="websockets-sansio",
+                ws=WebSocketProtocol,
                 ws_max_size=settings.max_frame_bytes,
                 # Audio hardly compresses, and trying costs more than a phrase list's decoding.
                 ws_per_message_deflate=False,
+                ws_ping_interval=PING_SECONDS,
                 # A fast sender's pong waits behind its audio. The idle timeout finds dead peers.
                 ws_ping_timeout=None,
             ),

@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable
 from typing import Any
+from urllib.parse import parse_qsl, urlencode
 
 from voxfit_server.config.backends import import_extra
 from voxfit_server.config.settings import Settings
@@ -22,11 +23,22 @@ TASK = "voxfit.run_due_jobs"
 SOCKET_SECONDS = 5
 
 
+def _verifying(url: str) -> str:
+    """Unless its query says otherwise, have TLS check the server, which Celery does not."""
+    if not url.startswith("rediss://"):
+        return url
+    address, _, query = url.partition("?")
+    given = {"ssl_cert_reqs": "required"} | dict(parse_qsl(query))
+    if given["ssl_cert_reqs"] in ("required", "CERT_REQUIRED"):
+        given.setdefault("ssl_check_hostname", "true")
+    return f"{address}?{urlencode(given)}"
+
+
 def _celery(settings: Settings) -> Any:
     import_extra("redis", "--broker-url")
     app = import_extra("celery", "--broker-url").Celery("voxfit", set_as_current=False)
     app.conf.update(
-        broker_url=settings.broker_url,
+        broker_url=_verifying(settings.broker_url or ""),
         broker_transport_options={
             "socket_connect_timeout": SOCKET_SECONDS,
             "socket_timeout": SOCKET_SECONDS,

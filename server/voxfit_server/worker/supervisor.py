@@ -5,12 +5,12 @@ however the server ends, even by `kill -9`, and at that the worker hands back it
 """
 
 import logging
-import os
 import subprocess
 import sys
 import threading
 import time
 from contextlib import suppress
+from typing import Any
 
 from voxfit_server.config.settings import Settings
 
@@ -19,6 +19,11 @@ log = logging.getLogger(__name__)
 STOP_SECONDS = 5
 FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 0.5, 30.0
 _COMMAND = sys.executable, "-P", "-m", "voxfit_server.worker"
+# A group of its own, so that Ctrl-C reaches the server alone.
+if sys.platform == "win32":
+    _APART: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    _APART: dict[str, Any] = {"process_group": 0}
 
 
 class Supervisor:
@@ -26,7 +31,7 @@ class Supervisor:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._processes: set[subprocess.Popen[bytes]] = set()
+        self._processes: dict[subprocess.Popen[bytes], threading.Event] = {}
         self._lock = threading.Lock()
         self._stopping = threading.Event()
 
@@ -36,8 +41,8 @@ class Supervisor:
 
     def wake(self, delay: float) -> None:
         if not delay:  # A later job is found by looking.
-            for process in self._processes.copy():
-                _tell(process, b"\n")
+            for is_wanted in self._processes.copy().values():
+                is_wanted.set()
 
     def stop(self) -> None:
         with self._lock:
@@ -69,19 +74,26 @@ class Supervisor:
         with self._lock:
             if self._stopping.is_set():
                 return None
-            # In a group of its own, so that Ctrl-C reaches the server alone.
-            process = subprocess.Popen(_COMMAND, stdin=subprocess.PIPE, bufsize=0, process_group=0)
-            _tell(process, self._settings.model_dump_json().encode() + b"\n")
-            assert process.stdin
-            os.set_blocking(process.stdin.fileno(), False)
-            self._processes.add(process)
+            process = subprocess.Popen(_COMMAND, stdin=subprocess.PIPE, bufsize=0, **_APART)
+            is_wanted = self._processes[process] = threading.Event()
+        writer = threading.Thread(
+            target=self._write_to, args=(process, is_wanted), name="voxfit-waker", daemon=True
+        )
         with process:
+            writer.start()
             process.wait()
-            self._processes.remove(process)
+            del self._processes[process]
+            is_wanted.set()
+            writer.join()
         return process.returncode
 
-
-def _tell(process: subprocess.Popen[bytes], message: bytes) -> None:
-    with suppress(OSError, ValueError):  # It has died, and is about to be replaced.
+    def _write_to(self, process: subprocess.Popen[bytes], is_wanted: threading.Event) -> None:
+        """On a thread, as a full pipe blocks, and Windows before Python 3.12 cannot prevent it."""
         assert process.stdin
-        process.stdin.write(message)
+        with suppress(OSError):  # It has died, and is about to be replaced.
+            process.stdin.write(self._settings.model_dump_json().encode() + b"\n")
+            while is_wanted.wait():
+                is_wanted.clear()
+                if process.returncode is not None:
+                    return
+                process.stdin.write(b"\n")

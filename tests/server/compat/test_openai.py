@@ -4,7 +4,10 @@ import openai
 import pytest
 from openai.types.audio import TranscriptionVerbose
 
+from tests.audio.conftest import encode  # noqa: F401
+from tests.support.http import http
 from tests.support.samples import SAMPLES
+from voxfit_server.compat.openai import PATH
 
 YES, WEATHER = SAMPLES["yes"], SAMPLES["weather"]
 
@@ -66,3 +69,22 @@ def test_errors_have_openais_shape(transcribe, fields, code, param):
 def test_the_query_chooses_the_speaker(transcribe):
     with pytest.raises(openai.NotFoundError, match="nobody"):
         transcribe(extra_query={"speaker": "nobody"})
+
+
+def test_the_first_of_several_languages_that_we_have_is_used(transcribe):
+    assert transcribe(languages=["fr", "en"]).text == "yes"
+    with pytest.raises(openai.BadRequestError, match="'fr' or 'de'"):
+        transcribe(languages=["fr", "de"])
+
+
+def test_an_mpeg_file(transcribe, encode):  # noqa: F811
+    assert transcribe(file=("talk.mpeg", encode("a.mpeg"))).text == WEATHER.text
+
+
+@pytest.mark.parametrize("form", ["json", "verbose_json", "text", "srt", "vtt"])
+def test_a_warning_comes_with_every_format(server, form):
+    cut = {"file": YES.path.read_bytes()[:-1000]}
+    answer = http.post(f"{server.url}{PATH}", files=cut, data={"response_format": form})
+    assert "cut short" in answer.headers["X-Voxfit-Warning"]
+    if "json" in form:
+        assert answer.json()["warnings"] == [answer.headers["X-Voxfit-Warning"]]

@@ -1,7 +1,11 @@
 """Vosk has no client library for its server: its examples use the websockets package, as here."""
 
+from collections import Counter
+
 import pytest
 import soxr
+from websockets.frames import Opcode
+from websockets.protocol import Protocol
 
 from tests.support.samples import SAMPLES, chunks
 from tests.support.server import running_server, wait_until
@@ -148,3 +152,35 @@ def test_one_keyword_and_unk_finds_the_keyword_inside_a_sentence(server):
     assert " ".join(texts(replies)) == "[unk] very nice [unk]"
     at, hit = next((at, reply) for at, reply in enumerate(replies) if "nice" in str(reply))
     assert 0 < (at + 1) / 10 - hit["result"][-1]["end"] < 0.75
+
+
+def test_an_idle_client_gets_the_words_that_were_pending(recognizer, monkeypatch):
+    with running_server(recognizer) as server, open_vosk(server) as socket:
+        send(socket, config(), SAMPLES["yes"].pcm[:-8000])
+        assert "partial" in receive(socket)
+        hurried = server.engine.settings.model_copy(update={"idle_timeout": 0.05})
+        monkeypatch.setattr(server.engine, "settings", hurried)
+        send(socket, b"")
+        replies, code = drain(socket)
+    assert (texts(replies), code) == (["yes"], 1008)
+
+
+def test_asterisk_is_never_pinged_though_other_streams_are(recognizer, monkeypatch):
+    """It reads as soon as any frame has come, and after a ping it blocks until there is a text."""
+    pinged, receive_frame = Counter(), Protocol.recv_frame
+
+    def note(protocol, frame):
+        pinged[protocol] += frame.opcode is Opcode.PING
+        receive_frame(protocol, frame)
+
+    monkeypatch.setattr(Protocol, "recv_frame", note)
+    monkeypatch.setattr("voxfit_server.web.server.PING_SECONDS", 0.01)
+    with (
+        running_server(recognizer) as server,
+        open_vosk(server, subprotocols=["ws"]) as call,
+        dial(server.stream_url) as other,
+    ):
+        wait_until(lambda: pinged[other.protocol] > 5)
+        call.send(bytes(3200))
+        assert receive(call) == {"partial": ""}
+        assert pinged[call.protocol] == 0

@@ -126,3 +126,13 @@ def test_home_assistant_understands_what_its_own_sentences_let_us_hear(recognize
         assert found.intent.name == intent
         assert {name: each.value for name, each in found.entities.items()}.items() >= slots.items()
     assert stray == ""
+
+
+def test_an_idle_client_gets_the_words_that_were_pending(recognizer):
+    yes = AudioChunk(16000, 2, 1, SAMPLES["yes"].pcm)
+    with (
+        running_server(recognizer, wyoming_port=0, idle_timeout=2) as server,
+        sending(server, START, yes) as replies,
+    ):
+        transcript, error = replies
+    assert (transcript.data["text"], Error.from_event(error).code) == ("yes", "idle_timeout")

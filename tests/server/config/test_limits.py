@@ -260,3 +260,15 @@ def test_a_small_file_that_expands_is_refused_without_being_kept(monkeypatch):
         assert peak < ramp.nbytes / 2
     audio = files.read_audio(flac.getvalue(), max_seconds=250, max_samples=len(ramp))
     assert np.array_equal(audio.samples * 32768, ramp)
+
+
+def test_a_form_field_is_bounded_by_our_limits_alone(server, strict):
+    options = {"options": json.dumps({"phrases": ["yes"]}).ljust(2**21)}
+    for each, status in ((server, 200), (strict, 413)):
+        audio = {"audio": YES.path.read_bytes()}
+        assert (
+            http.post(f"{each.url}/v1/recognize", data=options, files=audio).status_code == status
+        )
+    for fields in ({"options": " " * 9000}, {"text": ["a"] * 1001}):
+        answer = http.post(f"{strict.url}/v1/verify", data=fields, files=audio)
+        assert (answer.status_code, answer.json()["error"]["code"]) == (413, "too_large")

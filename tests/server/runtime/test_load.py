@@ -104,7 +104,7 @@ def test_a_client_that_reads_nothing_loses_its_slot(recognizer, monkeypatch, sen
     # Finals so large that a few of them fill the buffers between the two ends.
     large = Segment(text="x" * 2**22, accepted=True, confidence=1, start=0, end=0, words=[])
     monkeypatch.setattr(Pipeline, "flush", lambda _: [large])
-    monkeypatch.setattr("voxfit_server.api.stream.FAREWELL_SECONDS", TIMEOUT)
+    monkeypatch.setattr("voxfit_server.api.conversation.FAREWELL_SECONDS", TIMEOUT)
     with (
         running_server(recognizer, idle_timeout=0.5) as server,
         dial(server.stream_url, max_queue=1, max_size=None) as socket,
@@ -116,9 +116,13 @@ def test_a_client_that_reads_nothing_loses_its_slot(recognizer, monkeypatch, sen
     assert "no result was read" in replies[-1]["error"]["message"]
 
 
-def test_an_oversized_message_closes_the_socket(recognizer):
+@pytest.mark.parametrize("path", ["/v1/stream", "/"])
+@pytest.mark.parametrize("size", [2001, 2**24], ids=["just", "still being sent"])
+def test_an_oversized_message_closes_the_socket(recognizer, path, size):
     with running_server(recognizer, max_frame_bytes=2000) as server:
-        assert converse(server, START, bytes(2001))[1] == 1009
+        with dial(server.url + path) as socket:
+            send(socket, bytes(size))
+            assert drain(socket) == ([], 1009)
         wait_until(lambda: server.engine.open_sessions == 0)
 
 

@@ -1,3 +1,4 @@
+import subprocess
 from contextlib import closing
 
 import pytest
@@ -27,6 +28,28 @@ def redis():
     pytest.importorskip("celery", reason="needs celery")
     needs.program("redis-server")
     with services.Redis() as ours:
+        yield ours
+
+
+class _TlsRedis(services.Redis):
+    """Its certificate is signed by itself, and names 127.0.0.1 alone."""
+
+    def _command(self):
+        self.certificate = self._folder / "certificate"
+        request = "req -x509 -newkey ed25519 -nodes -keyout key -out certificate -subj /CN=test"
+        names = "-addext", "subjectAltName=IP:127.0.0.1"
+        subprocess.run(
+            [needs.program("openssl"), *request.split(), *names], cwd=self._folder, check=True
+        )
+        flags = "--tls-cert-file certificate --tls-key-file key --tls-auth-clients no --port 0"
+        return [*super()._command(), "--tls-port", str(self.port), *flags.split()]
+
+
+@pytest.fixture(scope="module")
+def tls_redis():
+    pytest.importorskip("celery", reason="needs celery")
+    needs.program("redis-server")
+    with _TlsRedis() as ours:
         yield ours
 
 

@@ -1,7 +1,7 @@
 import multiprocessing
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, nullcontext
 
 import pytest
 
@@ -12,6 +12,7 @@ from tests.support.server import running_server, wait_until
 from voxfit.errors import OptionsError
 from voxfit_client import Client
 from voxfit_server.config.settings import Settings
+from voxfit_server.worker.broker import _celery
 from voxfit_server.worker.waking import waker_for
 
 
@@ -55,3 +56,22 @@ def test_the_worker_command_runs_a_replicas_job_and_ends_cleanly(recognizer, pos
         finally:
             worker.terminate()
         assert (client.job(job).state, worker.wait()) == ("succeeded", 0)
+
+
+@pytest.mark.parametrize(
+    ("address", "is_trusted"),
+    [
+        ("127.0.0.1:{port}/0", False),
+        ("127.0.0.1:{port}/0?ssl_ca_certs={certificate}", True),
+        ("localhost:{port}/0?ssl_ca_certs={certificate}", False),
+        ("127.0.0.1:{port}/0?ssl_cert_reqs=none", True),
+    ],
+    ids=["unknown issuer", "given issuer", "another name", "waived"],
+)
+def test_the_certificate_of_redis_is_verified(tls_redis, address, is_trusted):
+    from kombu.exceptions import OperationalError
+
+    url = "rediss://" + address.format(port=tls_redis.port, certificate=tls_redis.certificate)
+    outcome = nullcontext() if is_trusted else pytest.raises(OperationalError, match="CERTIFICATE")
+    with _celery(Settings(broker_url=url)).connection() as connection, outcome:
+        assert connection.ensure_connection(max_retries=0).default_channel.client.ping()

@@ -1,14 +1,17 @@
 import random
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from tests.support.jobs import PROFILE, TENANT, upload
+from tests.support.server import wait_until
 from voxfit.errors import LimitError
+from voxfit_server.config.settings import Settings
 from voxfit_server.errors import ConflictError, NotFoundError, RequestError, StorageError
-from voxfit_server.store import Database
+from voxfit_server.store import Database, Store, sqlite
 from voxfit_server.store.jobs import Schedule
 from voxfit_server.store.language_models import Source
 from voxfit_server.store.paging import Paging
@@ -166,3 +169,38 @@ def test_a_tenant_sees_nothing_of_another(store):
         with pytest.raises(NotFoundError):
             method("b", *arguments)
     assert store.jobs.get("a", receipt.job).state == "queued"
+
+
+def test_new_names_are_trimmed_and_old_ones_stay_reachable(store):
+    store.utterances.add(TENANT, " ann ", [upload("a")], None)
+    store.language_models.put(TENANT, "list ", Source(b"yes", "phrases", 0, 3), 1)
+    assert store.speakers.get(TENANT, "ann").id == store.speakers.get(TENANT, "ann ").id == "ann"
+    assert store.language_models.get(TENANT, " list").name == "list"
+
+    with store.database.writing() as connection:  # as 0.1.0 would have stored them
+        connection.exec_driver_sql("UPDATE speakers SET id = 'ann '")
+        connection.exec_driver_sql("UPDATE language_models SET name = 'list '")
+    store.utterances.add(TENANT, "ann", [upload("b")], None)
+    store.utterances.add(TENANT, "ann ", [upload("c")], None)
+    assert [store.speakers.get(TENANT, name).utterances for name in ("ann", "ann ")] == [1, 2]
+    store.speakers.erase(TENANT, "ann ")
+    store.language_models.erase(TENANT, "list ")
+    assert [speaker.id for speaker in store.speakers.page(TENANT, Paging()).items] == ["ann"]
+
+
+def test_erasing_during_a_backup_waits_for_nobody_and_is_scrubbed_afterwards(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite, "SCRUB_RETRY_SECONDS", 0.01)
+    monkeypatch.setattr(sqlite, "_PRAGMAS", (*sqlite._PRAGMAS, f"busy_timeout={2**30}"))
+
+    def has_trace():
+        return any(b"a secret" in path.read_bytes() for path in tmp_path.glob("*.sqlite*"))
+
+    with closing(Database.open(Settings(data_dir=tmp_path))) as database:
+        store = Store(database)
+        store.utterances.add(TENANT, "ann", [upload("a")._replace(text="a secret")], None)
+        with closing(sqlite.connect(tmp_path / sqlite.FILE_NAME)) as backup:
+            backup.execute("BEGIN").execute("SELECT * FROM utterances").fetchall()
+            store.speakers.erase(TENANT, "ann")
+            store.utterances.add(TENANT, "bob", [upload("b")], None)
+            assert has_trace()
+        wait_until(lambda: not has_trace())

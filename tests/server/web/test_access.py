@@ -244,3 +244,17 @@ def test_keys_come_from_a_variable_and_a_file_and_are_never_shown(tmp_path, monk
         with pytest.raises(OptionsError, match=fault) as caught:
             keys.Keyring(settings)
         assert not re.search(f"tiny|{BETA}", str(caught.value))
+
+
+def test_the_metrics_may_have_a_key_of_their_own(recognizer):
+    tenants, own = "a" * 16, "m" * 16
+    with running_server(recognizer, api_keys=[f"acme:{tenants}"], metrics_key=own) as server:
+        statuses = [
+            http.get(server.url + path, headers=headers).status_code
+            for path in ("/metrics", "/v1/speakers")
+            for headers in (bearer(own), bearer(tenants), {})
+        ]
+        assert own not in repr(server.engine.settings) + server.engine.settings.model_dump_json()
+    assert statuses == [200, 401, 401, 401, 200, 401]
+    with pytest.raises(OptionsError, match="16 characters"), running_server(metrics_key="short"):
+        pass
