@@ -1,6 +1,8 @@
 FROM python:3.12-slim AS build
 COPY . /source
-RUN python -m venv /opt/voxfit && /opt/voxfit/bin/pip install --no-cache-dir "/source[cluster]"
+# This image has no compiler, so a release with wheels is taken over a newer one without.
+RUN python -m venv /opt/voxfit \
+    && /opt/voxfit/bin/pip install --no-cache-dir --prefer-binary "/source[cluster]"
 
 FROM python:3.12-slim
 RUN useradd --create-home --uid 10001 voxfit

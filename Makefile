@@ -4,7 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint format install clean
+.PHONY: run test lint check-dependencies format install clean
 
 run: $(VENV)/.installed
 	$(BIN)/voxfit serve $(ARGS)
@@ -18,6 +18,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+check-dependencies: $(VENV)/.installed-dev
+	UV=$(BIN)/uv .ci/wheels
+	UV=$(BIN)/uv VENV=$(VENV)-lowest .ci/lowest
+
 format: $(VENV)/.installed-dev
 	$(BIN)/ruff check --select I --fix .
 	$(BIN)/ruff format .
@@ -25,14 +29,14 @@ format: $(VENV)/.installed-dev
 install: $(VENV)/.installed
 
 clean:
-	rm -rf $(VENV) build dist .*_cache .hypothesis
+	rm -rf $(VENV) $(VENV)-lowest build dist .*_cache .hypothesis
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --disable-pip-version-check --editable .
+	$(BIN)/pip install --disable-pip-version-check --prefer-binary --editable .
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/pip install --disable-pip-version-check --prefer-binary --editable '.[dev]'
 	touch $@ $(VENV)/.installed
 
 $(BIN)/pip:
