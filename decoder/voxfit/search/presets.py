@@ -6,9 +6,8 @@ from voxfit.options import Options
 from voxfit.scoring.registry import RAW, REFITTED, REGRESSION, Scorers
 from voxfit.scoring.scorer import Scorer
 
-# Factors for the beams and for the number of active HMMs. With fewer HMMs, the words that may
-# begin an utterance crowd out its opening silence.
-_PRESETS = {"fast": (0.78, 1.0), "balanced": (1.0, 1.0), "accurate": (1.25, 3.0)}
+# Factors for the beams and for the number of active HMMs.
+_PRESETS = {"fast": (0.78, 0.5), "balanced": (1.0, 1.0), "accurate": (1.25, 3.0)}
 
 
 def scorer_name(options: Options, scorers: Scorers, task: str) -> str:

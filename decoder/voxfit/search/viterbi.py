@@ -174,7 +174,8 @@ def _follow_exit(
     path = Path(leaving.score, leaving.language, leaving.trace)
     if leaving.leaf != NO_LEAF:
         path = Path(leaving.score, f32(0), i32(add_word_end(frontier, leaving)))
-    for index in range(_list_next_phones(space, memo, frontier, leaving)):
+    # Fillers come last in the list. They enter first, or words could leave silence no room.
+    for index in range(_list_next_phones(space, memo, frontier, leaving) - 1, -1, -1):
         place = frontier.next_phones[index]
         if path.score + place.logp + _gain_bound(frame, place.phone) > clock.threshold:
             _enter_phone(space, memo, frontier, frame, leaving.phone, place, _pay(path, place.logp))
