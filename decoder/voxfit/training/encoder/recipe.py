@@ -26,7 +26,7 @@ from voxfit.training.encoder.teacher import teacher_outputs
 from voxfit.training.workers import Workers
 
 _CALIBRATION_BATCHES = 4
-_TUNING = Tuning(acoustic_weight=0.125, transition_weight=0.1, beam=11.0, word_beam=7.0)
+_TUNING = Tuning(0.125, 0.06, word_penalty=0.8, beam=12.0, word_beam=7.0, max_active=700)
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Recipe:
     whisper: Path | None  # its `model.safetensors`; None starts at random, which only tests want
     shape: Shape = field(default_factory=Shape)
     states: int = 2000
-    epochs: float = 1.4
+    epochs: float = 1.5
     noises: Sequence[Floats] = ()
     rooms: Sequence[Floats] = ()  # impulse responses
 
