@@ -103,18 +103,19 @@ def natives(recognizer: Recognizer, corpus: Corpus) -> None:
         table.add([name, str(len(values)), f"{np.mean(values):.1f}"])
 
 
-def miscues(recognizer: Recognizer, corpus: Corpus) -> None:
-    """A trial is right if the status is at just the spliced words, and at no other."""
+def miscues(recognizer: Recognizer, corpus: Corpus, kinds: Sequence[str]) -> None:
+    """Readers make slips of their own, so a label elsewhere in the sentence may be true."""
     rng, outcomes = np.random.default_rng(0), defaultdict(list)
     for each in with_progress(corpus.name, corpus.utterances):
         audio = each.read()
         words = [w for w in recognizer.align(audio, each.text).words if w.status != "inserted"]
-        for kind, miscue in MISCUES.items():
+        for kind in kinds:
             if trial := splice(audio, words, kind, rng):
                 result = recognizer.assess(trial.audio, each.text)
-                found = [word for word in result.words if word.status == miscue.status]
-                outcomes[kind].append(trial.judge(found, miscue.label))
-    table = Table({"spliced": 12, "trials": 6, "right, %": 8, "with the right miscue, %": 24})
+                found = [word for word in result.words if word.status == MISCUES[kind].status]
+                outcomes[kind].append(trial.judge(found, MISCUES[kind].label))
+    headings = "trials", "at the right word, %", "with its miscue, %", "and nowhere else, %"
+    table = Table({"spliced": 12} | {heading: len(heading) for heading in headings})
     for kind, found in outcomes.items():
         table.add([kind, str(len(found)), *(f"{100 * x:.1f}" for x in np.mean(found, axis=0))])
 
@@ -176,6 +177,7 @@ def main() -> None:
     parser.add_argument("--model")
     parser.add_argument("--every", type=int, default=1, help="take every n-th utterance or chapter")
     parser.add_argument("--held-back", type=float, default=1.0, help="that share of the speakers")
+    parser.add_argument("--kinds", nargs="+", choices=list(MISCUES), default=list(MISCUES))
     arguments = parser.parse_args()
     recognizer, corpora = Recognizer(arguments.model), []
     for corpus in map(Corpus.read, arguments.corpora):
@@ -188,10 +190,10 @@ def main() -> None:
     for corpus in corpora:
         if arguments.measure == "live":
             live(recognizer, corpus, arguments.every)
+        elif arguments.measure == "miscues":
+            miscues(recognizer, corpus, arguments.kinds)
         else:
-            {"natives": natives, "miscues": miscues, "cost": cost}[arguments.measure](
-                recognizer, corpus
-            )
+            (natives if arguments.measure == "natives" else cost)(recognizer, corpus)
 
 
 if __name__ == "__main__":

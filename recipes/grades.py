@@ -1,4 +1,4 @@
-"""Fits a model's graders to the experts' marks of speechocean762. It needs the extra `train`.
+"""Fits an encoder model's graders to speechocean762's marks. It needs the extra `train`.
 
     python recipes/grades.py CORPORA/learners-train CORPORA/read-train \\
         decoder/voxfit/data/en-us-encoder/assessment

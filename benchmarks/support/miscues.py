@@ -9,6 +9,7 @@ from voxfit import AssessedWord, Audio
 from voxfit.results import CheckedWord
 
 _LONGEST_PAUSE = 0.5  # seconds, before the reader goes on
+_SLACK = 0.2  # seconds
 
 
 class Miscue(NamedTuple):
@@ -34,12 +35,12 @@ class Trial(NamedTuple):
     start: float  # of the slip, and of the words that it belongs to
     end: float
 
-    def judge(self, found: Sequence[AssessedWord], label: str) -> tuple[bool, bool]:
-        """Whether just these are the slip, and whether they also have its label."""
-        is_placed = all(self.start - 0.2 <= word.end and word.start <= self.end for word in found)
-        is_named = [word.word for word in found] == self.words if self.words else bool(found)
-        is_right = is_placed and is_named
-        return is_right, is_right and all(word.miscue == label for word in found)
+    def judge(self, found: Sequence[AssessedWord], label: str) -> tuple[bool, bool, bool]:
+        """Whether `found` has just these words here; also with that label; and none elsewhere."""
+        here = [w for w in found if self.start - _SLACK <= w.end and w.start <= self.end + _SLACK]
+        is_right = [word.word for word in here] == self.words if self.words else bool(here)
+        is_labelled = is_right and all(word.miscue == label for word in here)
+        return is_right, is_labelled, is_right and len(here) == len(found)
 
 
 def splice(
@@ -66,7 +67,7 @@ def splice(
 
     if miscue.status == "omitted":
         spliced = np.concatenate((cut(0, start), cut(end, audio.duration)))
-        return Trial(Audio(spliced, rate), names, words[first - 1].end, start + 0.2)
+        return Trial(Audio(spliced, rate), names, words[first - 1].end, start)
     phones = chosen[0].phones
     if kind == "false start":
         slip, names = [cut(start, phones[len(phones) // 2 - 1].end), pause(0.2)], []

@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from voxfit.assessment.evidence import Gatherer
+from voxfit.assessment.follower import CAUTIOUS, KEEN
 from voxfit.assessment.grader import Grader
 from voxfit.assessment.network import PART, Ensemble, digest_of
 from voxfit.assessment.passage import Passage
 from voxfit.assessment.session import AssessmentSession
-from voxfit.assessment.tracker import Tracker
+from voxfit.assessment.tracker import SearchSettings, Tracker
 from voxfit.audio.files import Audio
 from voxfit.errors import OptionsError, TextError
 from voxfit.models.model import Model
@@ -67,10 +68,13 @@ class Assessor:
         return Passage(text, terms_of_text(self._model, text, vocabulary))
 
     def tracker(self, passage: Passage, weight: float | None = None) -> Tracker:
-        """`weight` is the acoustic weight; by default the one that the graders were fitted with."""
+        """`weight` is the acoustic weight of graders that are being fitted."""
         scorer = self._scorers.get(RAW)
-        weight = weight or (self._ensemble or scorer.tuning).acoustic_weight
-        return Tracker(self._model.front_end, scorer, weight, self._gatherer, passage)
+        if weight := weight or (self._ensemble and self._ensemble.acoustic_weight):
+            settings = SearchSettings(scorer, weight, KEEN)
+        else:
+            settings = SearchSettings(scorer, scorer.tuning.acoustic_weight, CAUTIOUS)
+        return Tracker(self._model.front_end, settings, self._gatherer, passage)
 
     def session(
         self, passage: Passage, sample_rate: float, recording: Audio | None = None

@@ -11,9 +11,10 @@ from voxfit.numeric.arrays import Flags
 from voxfit.results import AssessedPhone
 
 # In seconds of speech.
-_SHORTEST = {Kind.FRAGMENT: 0.08, Kind.OTHER: 0.16}
+_SHORTEST = {Kind.WORD: 0.0, Kind.FRAGMENT: 0.08, Kind.OTHER: 0.16}
 _QUICKEST_PHONE, _SLOWEST_PHONE, _SPARE = 0.035, 0.3, 0.4
 _MOST_MISREAD_WORDS = 12  # in a row; beyond that, the reader is saying something else
+_LONGEST_EXCURSION = 2  # words
 
 
 class Attempt(NamedTuple):
@@ -60,10 +61,20 @@ def interpret(
 
     interpreted: list[Event] = []
     strays: list[Event] = []
+    places = [event.word for event in events if event.kind is Kind.WORD] + [len(passage)] * is_last
     for event in events:
-        if event.kind is Kind.WORD:
+        if event.kind is Kind.WORD and not _is_excursion(places.pop(0), places, expected):
             interpreted += [*account_for(strays, range(expected, event.word)), event]
             strays, expected = [], event.word + 1
-        elif seconds([event]):
+        elif event.kind is Kind.WORD or seconds([event]):
             strays.append(event)
     return interpreted + list(account_for(strays, range(expected, len(passage) * is_last)))
+
+
+def _is_excursion(word: int, following: Sequence[int], expected: int) -> bool:
+    """Whether the word takes the place of the one that was due, which may sound like any other."""
+    return any(
+        0 < after - expected <= _LONGEST_EXCURSION
+        and not any(expected <= each <= after for each in (word, *following[:count]))
+        for count, after in enumerate(following[:_LONGEST_EXCURSION])
+    )

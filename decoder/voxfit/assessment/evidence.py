@@ -21,7 +21,7 @@ from voxfit.verification.placement import Placement
 from voxfit.verification.score_cache import QuantisedScores, ScoreQuantiser
 
 REFERENCE_WEIGHT = 0.13
-"""Quantised scores times this are in the nats of a language model, whatever the scorer."""
+"""Quantised scores times this are weighted scores again, whatever the model."""
 
 _MARGIN = 15  # frames beyond a run of words that its alignment may take
 _LARGEST_GAIN = 60.0

@@ -22,23 +22,29 @@ Way = tuple[Phones, ...]
 
 
 class Penalties(NamedTuple):
-    """In nats of a language model, to which the frames' scores have been scaled."""
+    """In the nats to which the frames' scores have been scaled."""
 
-    other_speech: float = 4.0
-    other_speech_frame: float = 0.55
-    fragment: float = 7.0
-    skip: float = 6.0
-    go_back: float = 7.0
-    distance: float = 1.5  # times the log of the number of words jumped
-    worst_frame: float = 4.0
+    other_speech: float = 10.0
+    other_speech_frame: float = 0.75
+    fragment: float = 6.0
+    skip: float = 2.5
+    go_back: float = 2.0
+    distance: float = 4.5  # times the log of the number of words jumped
+    worst_frame: float = 8.0
+    haste: float = 1.0  # for each frame by which a word is too short
+    pause: float = 2.0  # times the scores of a pause, which would otherwise hide a short word
 
 
-PENALTIES = Penalties()
+KEEN = Penalties()
+"""For the encoder, at the weight that its graders were fitted with."""
+CAUTIOUS = Penalties(6.0, 0.65, 8.0, 7.0, 7.0, 2.0, 4.0, 0.5, 1.0)
+"""For a model that may hear less well, at the weight that it recognises with."""
 
 # In HMM states, of which a word has about fifteen.
 _REACH_BACK, _REACH, _REACH_WHEN_LOST, _MOST_PLACES = 4000, 15_000, 150_000, 2_000_000
 _NO_EVENT = -1
 _TIE = 1e-6
+_UNHURRIED = 1.5  # frames in a state; a word that was left out gets squeezed in at one
 
 _TOKEN = np.dtype([("score", "f8"), ("history", "i4"), ("start", "i4")])
 _NO_TOKEN = np.array((-np.inf, _NO_EVENT, 0), _TOKEN)
@@ -85,7 +91,7 @@ class Follower:
         self,
         acoustic: AcousticModel,
         words: Sequence[Sequence[Way]],
-        penalties: Penalties = PENALTIES,
+        penalties: Penalties = KEEN,
     ) -> None:
         self.frames = 0
         self._penalties = penalties
@@ -106,7 +112,7 @@ class Follower:
         """Take the weighted scores (T, states) of the next frames."""
         relative = scores - scores.max(axis=1, keepdims=True)
         np.maximum(relative, -self._penalties.worst_frame, out=relative)
-        pauses = relative[:, self._pause_states].max(axis=1)
+        pauses = self._penalties.pause * relative[:, self._pause_states].max(axis=1)
         while len(relative):
             if self._used + self._last - self._first >= len(self._events):
                 self._collect_garbage()
@@ -237,7 +243,7 @@ def _advance(
             other.score -= penalties.other_speech_frame
             tokens.ending[gap], tokens.ending_kind[gap] = other, Kind.OTHER.value
         for word in range(first, last):
-            _advance_word(text, tokens, word, scores[t], penalties.fragment)
+            _advance_word(text, tokens, word, scores[t], penalties, frame + t + 1)
         for gap in range(first, last + 1):
             tokens.ready[gap].score += pauses[t]
         used = _meet_in_gaps(text, tokens, first, last, frame + t + 1, events, used)
@@ -254,7 +260,9 @@ def _offer(token: Record, rival: Record, cost: float) -> bool:
 
 
 @step
-def _advance_word(text: _Text, tokens: _Tokens, word: int, scores: Floats, fragment: float) -> None:
+def _advance_word(
+    text: _Text, tokens: _Tokens, word: int, scores: Floats, penalties: Penalties, now: int
+) -> None:
     inside = tokens.inside
     for chain in range(text.first_chain[word], text.first_chain[word + 1]):
         begin, end = text.first_place[chain], text.first_place[chain + 1]
@@ -262,9 +270,10 @@ def _advance_word(text: _Text, tokens: _Tokens, word: int, scores: Floats, fragm
             _offer(inside[place], inside[place - 1] if place > begin else tokens.ready[word], 0.0)
             inside[place].score += max(scores[text.states[place, 0]], scores[text.states[place, 1]])
         for place in range(begin + text.phone_size - 1, end - 1, text.phone_size):
-            if _offer(tokens.ending[word], inside[place], fragment):
+            if _offer(tokens.ending[word], inside[place], penalties.fragment):
                 tokens.ending_kind[word] = Kind.FRAGMENT.value
-        if _offer(tokens.ending[word + 1], inside[end - 1], 0.0):
+        too_short = max(_UNHURRIED * (end - begin) - (now - inside[end - 1].start), 0.0)
+        if _offer(tokens.ending[word + 1], inside[end - 1], penalties.haste * too_short):
             tokens.ending_kind[word + 1] = Kind.WORD.value
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from voxfit.assessment.attempts import interpret
 from voxfit.assessment.evidence import REFERENCE_WEIGHT, Gatherer, PhoneEvidence, ScoredFrames
-from voxfit.assessment.follower import Event, Follower, Kind
+from voxfit.assessment.follower import Event, Follower, Kind, Penalties
 from voxfit.assessment.passage import Passage
 from voxfit.features.front_end import FrontEnd
 from voxfit.numeric.arrays import Floats
@@ -31,19 +31,19 @@ class Stretch(NamedTuple):
     heard: dict[int, list[tuple[int, int, int]]]  # for each event that is no word: phone, frames
 
 
+class SearchSettings(NamedTuple):
+    scorer: Scorer
+    weight: float  # of its scores
+    penalties: Penalties
+
+
 class Tracker:
     def __init__(
-        self,
-        front_end: FrontEnd,
-        scorer: Scorer,
-        weight: float,
-        gatherer: Gatherer,
-        passage: Passage,
+        self, front_end: FrontEnd, settings: SearchSettings, gatherer: Gatherer, passage: Passage
     ) -> None:
-        """`weight` brings the scorer's scores to the nats of a language model."""
-        self._scorer, self._gatherer, self._passage = scorer, gatherer, passage
-        self._weight, self._frame_rate = weight, front_end.frame_rate
-        self._follower = Follower(gatherer.quantiser.acoustic, passage.ways)
+        self._scorer, self._weight, penalties = settings
+        self._gatherer, self._passage, self._frame_rate = gatherer, passage, front_end.frame_rate
+        self._follower = Follower(gatherer.quantiser.acoustic, passage.ways, penalties)
         self._frames = ScoredFrames(
             np.empty((_HELD, front_end.dimension), np.float32),
             np.empty((_HELD, gatherer.quantiser.columns), np.uint8),

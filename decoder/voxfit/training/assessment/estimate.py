@@ -1,4 +1,4 @@
-"""A model's graders, from a corpus of marked learners and one of native readers."""
+"""An encoder model's graders, from a corpus of marked learners and one of native readers."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +13,8 @@ from voxfit.training.assessment.marks import read_marks
 from voxfit.training.encoder.held_back import held_back_speakers
 from voxfit.training.workers import Workers
 
-_NATIVE_UTTERANCES = 250
+_ACOUSTIC_WEIGHT = 0.08  # for Gaussians of unit variance, as an encoder's are
+_NATIVE_UTTERANCES = 200
 
 
 def estimate_graders(
@@ -25,7 +26,7 @@ def estimate_graders(
     workers: Workers,
 ) -> Ensemble:
     """The shares are those of the speakers that the model's training held back."""
-    marks, examples = read_marks(learners), Examples(model)
+    marks, examples = read_marks(learners), Examples(model, _ACOUSTIC_WEIGHT)
     marked = [each for each in read_corpus(learners) if each.id in marks]
     if not marked:
         raise CorpusError(f"no id in {learners / 'scores.jsonl'} is that of one of its utterances")
@@ -43,7 +44,7 @@ def estimate_graders(
         workers.progress("native readers", done / len(chosen))
     workers.note(f"Fitting to {len(unfamiliar) + len(familiar)} examples")
     networks = fit_networks(unfamiliar, familiar, Settings())
-    return Ensemble(networks, digest_of(model.acoustic), examples.acoustic_weight)
+    return Ensemble(networks, digest_of(model.acoustic), _ACOUSTIC_WEIGHT)
 
 
 def native_sample(corpus: Sequence[Utterance], share: float) -> list[Utterance]:

@@ -16,7 +16,7 @@ from voxfit.errors import CorpusError
 from voxfit.models.model import Model
 from voxfit.numeric.arrays import Doubles, Floats
 from voxfit.options import Options
-from voxfit.scoring.registry import RAW, Scorers
+from voxfit.scoring.registry import Scorers
 from voxfit.training.assessment.marks import Marks
 from voxfit.verification.claim import Term
 
@@ -52,10 +52,9 @@ class Examples:
     Experts mark few plain errors, and next to none in a reader who is otherwise good.
     """
 
-    def __init__(self, model: Model) -> None:
-        scorers, names = Scorers(model), model.acoustic.phones
-        self.acoustic_weight = scorers.get(RAW).tuning.acoustic_weight
-        self._assessor, self._acoustic = Assessor(model, scorers), model.acoustic
+    def __init__(self, model: Model, acoustic_weight: float) -> None:
+        self._assessor, self._acoustic = Assessor(model, Scorers(model)), model.acoustic
+        self._weight, names = acoustic_weight, model.acoustic.phones
         self._frame_rate = model.front_end.frame_rate
         self._classes = np.array(PhoneSet(names).classes(names))
         self._rng = np.random.default_rng(0)
@@ -143,6 +142,6 @@ class Examples:
             )
 
     def _stretches(self, passage: Passage, features: Floats) -> list[tuple[Stretch, PhoneEvidence]]:
-        tracker = self._assessor.tracker(passage, self.acoustic_weight)
+        tracker = self._assessor.tracker(passage, self._weight)
         stretches = *tracker.accept(features), tracker.finish()
         return [(stretch, stretch.evidence) for stretch in stretches if stretch.evidence]
