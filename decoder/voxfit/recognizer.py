@@ -81,11 +81,16 @@ class Recognizer:
             return self
         return self.classic or self
 
-    def warm_up(self) -> None:
-        """Do now what the first session would otherwise wait for."""
+    def warm_up(self, *, dictation: bool = True) -> None:
+        """Do now what the first session would otherwise wait for.
+
+        Without `dictation`, its network is built if need be, but takes no memory until it is used.
+        """
         self._progress("Preparing the search (slow only the first time)")
         has_dictation = self.model.part("word_graph") is not None
-        phrases = None if has_dictation else [next(iter(self.model.lexicon))]
+        if has_dictation and not dictation:
+            self._tasks.prepare_dictation()
+        phrases = None if has_dictation and dictation else [next(iter(self.model.lexicon))]
         rate = self.model.front_end.sample_rate
         bursts = np.random.default_rng(0).normal(0, 0.1, (8, rate // 4)).astype(np.float32)
         bursts[::2] *= 0.01

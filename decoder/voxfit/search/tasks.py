@@ -2,10 +2,11 @@
 
 import math
 import zlib
-from collections.abc import Container, Hashable, Iterable, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
@@ -30,6 +31,8 @@ from voxfit.search.keywords.network import KeywordNetwork, build_keyword_network
 from voxfit.search.network import Network, build_network
 from voxfit.search.vocabulary import Overrides, Vocabulary, parse_overrides
 from voxfit.search.wildcards import common_words, with_word_loops
+
+T = TypeVar("T")
 
 _REMEMBERED_GRAMMARS = 64
 _REMEMBERED_DICTATIONS = 2  # each is as large as the language model
@@ -191,14 +194,19 @@ class Tasks:
         keywords = build_keyword_network(texts, vocabulary, model.acoustic, model.language)
         return replace(phrases, keywords=keywords)
 
+    def prepare_dictation(self) -> None:
+        """Build its network into the cache, without loading it."""
+        self._cached_dictation(False, lambda _: None)
+
     def _load_dictation(self, obscenities: bool) -> Task:
+        return Task(self._cached_dictation(obscenities, Network.load))
+
+    def _cached_dictation(self, obscenities: bool, load: Callable[[Path], T]) -> T:
         left_out = "" if obscenities else f"-{zlib.crc32(OBSCENE.pattern.encode()):08x}"
-        return Task(
-            cached(
-                f"networks/{self._model.fingerprint}-{network.FORMAT}{left_out}",
-                lambda folder: self._compile_dictation((), obscenities).network.save(folder),
-                Network.load,
-            )
+        return cached(
+            f"networks/{self._model.fingerprint}-{network.FORMAT}{left_out}",
+            lambda folder: self._compile_dictation((), obscenities).network.save(folder),
+            load,
         )
 
     def _compile_dictation(self, overrides: Overrides, obscenities: bool) -> Task:

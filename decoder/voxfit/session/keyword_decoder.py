@@ -28,6 +28,7 @@ class KeywordDecoder:
 
     partial = ""
     seconds_to_spare = 0.0
+    may_end_soon = True
 
     def __init__(
         self,

@@ -47,6 +47,9 @@ class Decoder(Protocol):
     @property
     def seconds_to_spare(self) -> float: ...
 
+    @property
+    def may_end_soon(self) -> bool: ...
+
     def advance(self) -> list[Segment]:
         """Decode the frames that more audio would not change."""
 
@@ -103,6 +106,11 @@ class Session:
     def seconds_to_spare(self) -> float:
         """So much more than `seconds_wanted` can be held back, seldom delaying an endpoint."""
         return self._decoder.seconds_to_spare
+
+    @property
+    def may_end_soon(self) -> bool:
+        """Whether the next frames could complete an utterance. If not, they can wait a little."""
+        return self._decoder.may_end_soon
 
     @property
     def partial(self) -> str:

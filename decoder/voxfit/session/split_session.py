@@ -45,6 +45,10 @@ class SplitSession:
         return min(session.seconds_to_spare for session in self._sessions)
 
     @property
+    def may_end_soon(self) -> bool:
+        return any(session.may_end_soon for session in self._sessions)
+
+    @property
     def partial(self) -> str:
         return " ".join(filter(None, (session.partial for session in self._sessions)))
 

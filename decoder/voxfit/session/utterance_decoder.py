@@ -68,6 +68,14 @@ class UtteranceDecoder:
         return self._spare_blocks * block
 
     @property
+    def may_end_soon(self) -> bool:
+        has_words, silence = self._pause()
+        rate = self._buffer.frame_rate
+        step = (self._verifier.model.front_end.chunk_frames + BLOCK) / rate
+        duration = self._search.frames / rate + step
+        return has_words and is_endpoint(self._rules, True, silence + step, 0.0, duration)
+
+    @property
     def partial(self) -> str:
         if self._partial is None:
             self._partial = self._task.text(self._search.words_so_far(self._status))

@@ -41,7 +41,7 @@ class ModelRegistry:
         prepare_apart(folders[0])
         registry = cls([Recognizer(folder, log.info, grammar_limits=limits) for folder in folders])
         for recognizer in registry:
-            recognizer.warm_up()
+            recognizer.warm_up(dictation=False)
         return registry
 
     def __iter__(self) -> Iterator[Recognizer]:
@@ -65,5 +65,5 @@ class ModelRegistry:
 
     def warm_up(self, recognizer: Recognizer) -> None:
         if not self.is_warm(recognizer):
-            recognizer.warm_up()
+            recognizer.warm_up(dictation=False)
             self._warm.add(recognizer)

@@ -10,57 +10,28 @@ import time
 from collections import Counter
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from voxfit_server.config.settings import Settings
 from voxfit_server.errors import BusyError
+from voxfit_server.runtime.costs import Costs, Workload
 
 K = TypeVar("K", bound=Hashable)
 
-# In CPU seconds for a second of audio. The guesses serve until there are measurements.
-TRANSPORT_COST = 0.003
-GRAMMAR_GUESS, DICTATION_GUESS = 0.012, 0.055
-QUICK_MEMORY_SECONDS, SLOW_MEMORY_SECONDS = 60, 3000  # of audio
+TRANSPORT_COST = 0.003  # CPU seconds for a second of audio
 LAG_MEMORY_SECONDS = 1.0
-
-
-class Workload(NamedTuple):
-    """What decides a stream's cost."""
-
-    model: str
-    is_dictation: bool
-    scorer: str | None
-    preset: str
-
-    def of_reading(self) -> "Workload":
-        """Following a reader costs the same whatever the options, and is measured on its own."""
-        return Workload(self.model, True, None, "reading")
-
-
-class _Cost(NamedTuple):
-    """Two running means, of which the higher counts. So a cost rises at once and falls slowly.
-
-    A burst of streams is cheap for its first seconds, while they have said little.
-    """
-
-    quick: float
-    slow: float
-
-    def after(self, audio: float, cpu: float) -> "_Cost":
-        return _Cost(
-            self.quick + (cpu - self.quick * audio) / (QUICK_MEMORY_SECONDS + audio),
-            self.slow + (cpu - self.slow * audio) / (SLOW_MEMORY_SECONDS + audio),
-        )
+SPREAD_SECONDS = 0.5  # over which a burst that fills the threads is started
 
 
 class Admission:
     def __init__(self, settings: Settings) -> None:
         self.sessions = 0
+        self.costs = Costs()
         self._settings = settings
         self._streams: Counter[Workload] = Counter()
-        self._costs: dict[Workload, _Cost] = {}
         self._custom_dictations: Counter[Hashable] = Counter()
         self._lag, self._lag_time = 0.0, time.monotonic()
+        self._next_start = 0.0
 
     @property
     def streams(self) -> int:
@@ -69,7 +40,7 @@ class Admission:
     @property
     def load(self) -> float:
         """The share of the threads that the open streams need, at the pace of speech."""
-        return sum(count * self._share(kind) for kind, count in self._streams.items())
+        return sum(count * self._share(each) for each, count in self._streams.items())
 
     @property
     def lag(self) -> float:
@@ -95,11 +66,18 @@ class Admission:
 
         A stream that changes its task in mid-call is turned away only from dictation.
         """
-        may_refuse = self.streams and (workload.is_dictation or not was_let_in)
+        may_refuse = self.streams and (workload.kind.activity == "dictation" or not was_let_in)
         if may_refuse and self.load + self._share(workload) > self._settings.max_load:
             raise BusyError("there is no CPU time left for another stream; try again shortly")
         with _counted(self._streams, workload):
             yield
+
+    def start_delay(self, workload: Workload) -> float:
+        """Seconds to wait before saying "ready", so that callers in a burst do not keep in step."""
+        now = time.monotonic()
+        delay = min(max(self._next_start - now, 0.0), SPREAD_SECONDS)
+        self._next_start = now + delay + SPREAD_SECONDS * min(self._share(workload), 1.0)
+        return delay
 
     @contextmanager
     def custom_dictation(self, network: Hashable) -> Iterator[None]:
@@ -116,19 +94,15 @@ class Admission:
     def measure(self, workload: Workload, audio: float, cpu: float, lag: float) -> None:
         """Learn from one turn of a stream that comes at the pace of speech. All are seconds."""
         # A turn that had to compile a kernel says nothing about the next.
-        self._costs[workload] = self._cost(workload).after(audio, min(cpu, 1.0))
+        self.costs.learn(workload, audio, min(cpu, 1.0))
         kept = self._fading()
         self._lag, self._lag_time = kept * self._lag + (1 - kept) * lag, time.monotonic()
 
     def _fading(self) -> float:
         return math.exp((self._lag_time - time.monotonic()) / LAG_MEMORY_SECONDS)
 
-    def _cost(self, workload: Workload) -> _Cost:
-        guess = DICTATION_GUESS if workload.is_dictation else GRAMMAR_GUESS
-        return self._costs.get(workload, _Cost(guess, guess))
-
     def _share(self, workload: Workload) -> float:
-        return (max(self._cost(workload)) + TRANSPORT_COST) / self._settings.threads
+        return (self.costs.of(workload) + TRANSPORT_COST) / self._settings.threads
 
 
 @contextmanager

@@ -20,7 +20,8 @@ from voxfit_server.config.settings import Settings
 from voxfit_server.errors import Failure, NotReadyError, StoppingError, StorageError, explain
 from voxfit_server.resources.model_registry import ModelRegistry
 from voxfit_server.resources.stored import Resources
-from voxfit_server.runtime.admission import Admission, Workload
+from voxfit_server.runtime.admission import Admission
+from voxfit_server.runtime.costs import Kind, Workload, try_out, workload_of
 from voxfit_server.runtime.metrics import Metrics
 from voxfit_server.runtime.pool import Pool
 from voxfit_server.runtime.readings import Reading, ReadingPipeline
@@ -53,6 +54,8 @@ class _Pools(NamedTuple):
 
 class _Admitted(NamedTuple):
     recognizer: Recognizer
+    decoder: Recognizer
+    """The one that will decode, which for a classic profile is not the one asked for."""
     stored: dict[str, Any]
     """The profile and the language model that the options name."""
     workload: Workload
@@ -75,6 +78,7 @@ class Engine:
         self.admission = Admission(settings)
         self.stopping = Stopping()
         self._admitted: dict[Stream, _Admitted] = {}
+        self._trials: dict[Kind, asyncio.Future[float]] = {}
         self.loading: Future[ModelRegistry] = Future()
         folders = [settings.model, *settings.extra_models]
         self._load = load or (lambda: ModelRegistry.load(folders, settings.grammar_limits))
@@ -154,28 +158,46 @@ class Engine:
             held.enter_context(self.admission.session())
             recognizer = await self.recognizer(options.model)
             stored = await self._look_up(tenant, options, recognizer, live=live)
-            decoding = await self._warm_decoder(recognizer, stored)
-            workload = _workload(decoding, options, stored)
-            workload = workload if decodes else workload.of_reading()
-            admitted = _Admitted(recognizer, stored, workload, held.enter_context(ExitStack()))
+            decoder = await self._warm_decoder(recognizer, stored)
+            workload = (
+                workload_of(decoder.model.name, options, stored.get("language_model"))
+                if decodes
+                else Workload(Kind(recognizer.model.name, "reading"))
+            )
+            task = held.enter_context(ExitStack())
+            admitted = _Admitted(
+                recognizer, decoder if decodes else recognizer, stored, workload, task
+            )
             if live:
-                admitted.task.enter_context(self.admission.stream(workload))
+                await self._find_cost(admitted)
+                task.enter_context(self.admission.stream(workload))
+                await asyncio.sleep(self.admission.start_delay(workload))
             if decodes:
                 await self._hold_network(admitted, options)
             yield admitted
 
+    async def _find_cost(self, admitted: _Admitted) -> None:
+        """The first streams of a kind wait for one trial of it."""
+        kind, costs = admitted.workload.kind, self.admission.costs
+        if costs.knows(kind):
+            return
+        if (trial := self._trials.get(kind)) is None:
+            trying = partial(try_out, admitted.decoder, kind, admitted.stored.get("language_model"))
+            trial = self._trials[kind] = self._pools.opening.run(trying)
+            trial.add_done_callback(lambda _: self._trials.pop(kind))
+        costs.start_from(kind, await asyncio.shield(trial))
+
     async def _hold_network(self, admitted: _Admitted, options: Options) -> None:
         """Build the search network that dictation with pronunciations needs for itself."""
-        recognizer, stored, workload, task = admitted
-        if workload.is_dictation and options.pronunciations:
+        recognizer, _, stored, (kind, _), task = admitted
+        if kind.activity == "dictation" and options.pronunciations:
             words = frozenset((w, tuple(ways)) for w, ways in options.pronunciations.items())
-            network = workload.model, stored.get("language_model"), options.obscenities, words
+            network = kind.model, stored.get("language_model"), options.obscenities, words
             task.enter_context(self.admission.custom_dictation(network))
             # The recogniser keeps what this builds, for the session to find.
             await self._pools.building.run(partial(recognizer.session, options, **stored))
 
     async def _warm_decoder(self, recognizer: Recognizer, stored: dict[str, Any]) -> Recognizer:
-        """The recogniser that will decode, which for a classic profile is not the one asked for."""
         if "profile" in stored:
             recognizer = await self._pools.lookup.run(
                 recognizer.for_profile, stored["profile"].last
@@ -200,7 +222,7 @@ class Engine:
         """Open a live recognition. Leaving the block, in whatever way, releases all it holds."""
         pools = self._pools
         async with self._admit(tenant, options, live=True) as admitted:
-            recognizer, stored, workload, _ = admitted
+            recognizer, _, stored, workload, _ = admitted
             self.metrics.sessions.labels("stream").inc()
             pipeline = await pools.opening.run(
                 partial(Pipeline, recognizer, options, audio, **stored)
@@ -220,8 +242,9 @@ class Engine:
         stored = {name: value for name, value in old.stored.items() if name != "language_model"}
         task_alone = options.model_copy(update={"speaker": None})
         stored |= await self._look_up(tenant, task_alone, old.recognizer, live=True)
-        workload = _workload(old.recognizer, options, stored)._replace(model=old.workload.model)
+        workload = workload_of(old.decoder.model.name, options, stored.get("language_model"))
         new = old._replace(stored=stored, workload=workload)
+        await self._find_cost(new)
         old.task.close()
         new.task.enter_context(self.admission.stream(workload, was_let_in=True))
         await self._hold_network(new, options)
@@ -240,7 +263,7 @@ class Engine:
         self.settings.check_text(text)
         check_no_task(options)
         async with self._admit(tenant, options, live=True, decodes=False) as admitted:
-            recognizer, stored, workload, _ = admitted
+            recognizer, _, stored, workload, _ = admitted
             self.metrics.sessions.labels("stream").inc()
             pipeline = await pools.opening.run(
                 partial(ReadingPipeline, recognizer, text, options, audio, **stored)
@@ -285,7 +308,7 @@ class Engine:
             self.metrics.audio_seconds.labels("file").inc(audio.duration)
             return result
 
-        async with self._admit(tenant, options, decodes=not claim) as (recognizer, stored, *_):
+        async with self._admit(tenant, options, decodes=not claim) as (recognizer, _, stored, *_):
             self.metrics.sessions.labels("file").inc()
             return await self._recordings.run(file, work, split_channels=options.split_channels)
 
@@ -322,7 +345,7 @@ class Engine:
         options = options.model_copy(update={"speaker": None})
         given = options.model_dump(mode="json", exclude_defaults=True)
         if given:
-            async with self._admit(tenant, options) as (recognizer, stored, *_):
+            async with self._admit(tenant, options) as (recognizer, _, stored, *_):
                 await self.compute(partial(recognizer.session, options, **stored))
         return given
 
@@ -341,16 +364,3 @@ class Engine:
         if trace := logs.trace.get():
             trace.error = failure.problem.code
         return failure
-
-
-def _workload(recognizer: Recognizer, options: Options, stored: dict[str, Any]) -> Workload:
-    language_model = stored.get("language_model")
-    grammars = (
-        options.phrases,
-        options.grammar,
-        options.sentences,
-        options.keywords,
-        language_model and language_model.grammar,
-    )
-    is_dictation = all(grammar is None for grammar in grammars)
-    return Workload(recognizer.model.name, is_dictation, options.scorer, options.preset)

@@ -1,13 +1,16 @@
 """Threads that compute for the event loop."""
 
 import asyncio
+import math
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from contextvars import copy_context
-from queue import SimpleQueue
+from itertools import count
+from queue import PriorityQueue
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -17,7 +20,7 @@ NICENESS = 5
 
 
 class Pool:
-    """A fixed number of threads.
+    """A fixed number of threads, which take the call that is due first.
 
     A live stream comes here ten times a second. `run_in_executor`, with its second future and its
     locks, would cost a fair part of what the decoding does.
@@ -27,7 +30,8 @@ class Pool:
         """A pool that `yields` gets less of a busy CPU than the others do."""
         self.name = name
         self._yields = yields
-        self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
+        self._jobs: PriorityQueue[tuple[float, int, _Job | None]] = PriorityQueue()
+        self._arrivals = count()
         # Daemons, so that stopping the server need not wait for work that nobody will read.
         self._threads = [
             threading.Thread(target=self._work, name=f"voxfit-{name}-{number}", daemon=True)
@@ -43,19 +47,20 @@ class Pool:
 
     def stop(self) -> None:
         for _ in self._threads:
-            self._jobs.put(None)
+            self._jobs.put((math.inf, next(self._arrivals), None))
 
-    def run(self, work: Callable[..., T], *arguments: Any) -> asyncio.Future[T]:
-        """Queue a call. Cancelling its future drops the call, unless it has begun."""
+    def run(self, work: Callable[..., T], *arguments: Any, slack: float = 0.0) -> asyncio.Future[T]:
+        """Queue a call that is due in `slack` seconds. Cancelling drops it, unless it has begun."""
         future = asyncio.get_running_loop().create_future()
         in_context = copy_context().run  # which the log needs
-        self._jobs.put((future, in_context, (work, *arguments)))
+        job = future, in_context, (work, *arguments)
+        self._jobs.put((time.monotonic() + slack, next(self._arrivals), job))
         return future
 
     def _work(self) -> None:
         if self._yields and sys.platform == "linux":  # Elsewhere it would be the whole process.
             os.nice(NICENESS)
-        while job := self._jobs.get():
+        while job := self._jobs.get()[-1]:
             _perform(*job)
             del job  # An idle thread must not keep a recording or a session alive.
 

@@ -22,6 +22,7 @@ P = TypeVar("P", bound="BasePipeline[Any]")
 # Most audio decoded in one turn on the pool, so that a large message cannot keep a thread.
 TURN_BYTES = 64 * 1024
 AHEAD_SECONDS = 1.0  # of the clock, which a microphone's buffers can explain
+PARTIAL_SLACK_SECONDS = 0.3  # for which a turn that brings no final lets others go first
 
 
 class AudioFormat(BaseModel):
@@ -64,6 +65,10 @@ class BasePipeline(ABC, Generic[T]):
 
     @abstractmethod
     def _finish_session(self) -> list[T]: ...
+
+    def may_conclude(self) -> bool:
+        """Whether the next turn could bring a result that the caller is waiting for."""
+        return True
 
     def audio_warnings(self) -> list[str]:
         return self._decoder.warnings
@@ -120,6 +125,9 @@ class Pipeline(BasePipeline[Segment]):
         seconds = session.seconds_wanted + (session.seconds_to_spare if sparing else 0.0)
         return int(seconds * (self._decoder.bytes_per_second or 0))
 
+    def may_conclude(self) -> bool:
+        return self.session.may_end_soon
+
     def configure(self, options: Options, language_model: LanguageModel | None) -> list[Segment]:
         finals = self.session.configure(options, language_model=language_model)
         self.options, self._stored["language_model"] = options, language_model
@@ -156,6 +164,7 @@ class BaseStream(Generic[P, T]):
         self._observe = observe
         self._opened = time.monotonic()
         self._held, self._wanted = b"", 0
+        self._slack = 0.0
         # A cancelled call runs on in its thread, and closing has to wait for it.
         self._in_use = threading.Lock()
 
@@ -175,13 +184,16 @@ class BaseStream(Generic[P, T]):
         if len(self._held) >= self._wanted:
             held, self._held = self._held, b""
             for start in range(0, len(held), TURN_BYTES):
-                finals += await self._turn(held[start : start + TURN_BYTES])
+                finals += await self._turn(held[start : start + TURN_BYTES], slack=self._slack)
         return finals
 
-    async def _turn(self, data: bytes, then: Callable[[], list[T]] = list) -> list[T]:
+    async def _turn(
+        self, data: bytes, then: Callable[[], list[T]] = list, slack: float = 0.0
+    ) -> list[T]:
         began, heard = time.monotonic(), self.duration
         is_live = heard <= began - self._opened + AHEAD_SECONDS
-        finals, cpu = await (self._live if is_live else self._hurried).run(self._run, data, then)
+        pool = self._live if is_live else self._hurried
+        finals, cpu = await pool.run(self._run, data, then, slack=slack)
         elapsed = time.monotonic() - began
         self._observe(Turn(max(0.0, self.duration - heard), cpu, elapsed, is_live, bool(finals)))
         return finals
@@ -202,6 +214,7 @@ class BaseStream(Generic[P, T]):
         """Copy what the event loop will ask of the pipeline."""
         pipeline = self._pipeline
         self.duration = pipeline.duration
+        self._slack = 0.0 if pipeline.may_conclude() else PARTIAL_SLACK_SECONDS
         # When others are waiting, fewer partials leave time for everyone's finals.
         self._wanted = min(pipeline.bytes_wanted(sparing=self._live.waiting() > 0), TURN_BYTES)
 

@@ -72,3 +72,12 @@ def test_settings_that_are_not_the_graphs_are_refused(folder, change):
     edit_header(folder, **change)
     with pytest.raises(ModelError, match="missing or damaged"):
         load_front_end(folder)
+
+
+def test_a_graph_cannot_run_for_ever(folder):
+    onnx = pytest.importorskip("onnx", reason="needs the train extra")
+    graph = onnx.load(folder / "encoder.onnx")
+    graph.graph.node.append(onnx.helper.make_node("Loop", ["", ""], ["never"]))
+    put_graph(folder, graph.SerializeToString())
+    with pytest.raises(ModelError, match="has a loop"):
+        load_front_end(folder)

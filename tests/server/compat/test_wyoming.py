@@ -11,7 +11,7 @@ from wyoming.asr import Transcribe, Transcript
 from wyoming.audio import AudioChunk, AudioStart, AudioStop
 from wyoming.error import Error
 from wyoming.event import read_event, write_event
-from wyoming.info import Describe, Info, SelectProgram
+from wyoming.info import Describe, Info
 from wyoming.ping import Ping, Pong
 
 from benchmarks.support.speech import to_pcm
@@ -22,6 +22,7 @@ from tests.support.server import running_server, wait_until
 from tests.support.sounds import spoken
 from voxfit.audio.files import read_audio
 
+UNKNOWN = b'{"type": "select-program", "data": {"name": "voxfit"}}\n'
 START = AudioStart(16000, 2, 1)
 YES = [AudioChunk(16000, 2, 1, chunk) for chunk in chunks(SAMPLES["yes"].pcm, 2048)]
 
@@ -43,7 +44,7 @@ def test_it_is_off_unless_asked_for(recognizer):
 
 
 def test_describe_and_ping(server, model):
-    with sending(server, SelectProgram("voxfit"), Describe(), Ping("there?")) as replies:
+    with sending(server, UNKNOWN, Describe(), Ping("there?")) as replies:
         (program,) = Info.from_event(next(replies)).asr
         assert Pong.from_event(next(replies)).text == "there?"
     (offered,) = program.models
@@ -129,10 +130,9 @@ def test_home_assistant_understands_what_its_own_sentences_let_us_hear(recognize
 
 
 def test_an_idle_client_gets_the_words_that_were_pending(recognizer):
-    yes = AudioChunk(16000, 2, 1, SAMPLES["yes"].pcm)
     with (
         running_server(recognizer, wyoming_port=0, idle_timeout=2) as server,
-        sending(server, START, yes) as replies,
+        sending(server, START, *YES) as replies,
     ):
         transcript, error = replies
     assert (transcript.data["text"], Error.from_event(error).code) == ("yes", "idle_timeout")

@@ -223,7 +223,7 @@ def test_the_numbers_of_speakers_and_language_models_are_bounded(recognizer):
 
 
 def test_the_grammar_settings_reach_the_compiler(tmp_path, monkeypatch):
-    monkeypatch.setattr("voxfit.Recognizer.warm_up", lambda _: None)
+    monkeypatch.setattr("voxfit.Recognizer.warm_up", lambda *_, **__: None)
     engine = Engine(Settings(data_dir=tmp_path, workers=0, port=0, max_grammar_nesting=2))
     engine.start()
     try:

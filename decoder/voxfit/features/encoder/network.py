@@ -1,5 +1,6 @@
 """Runs the encoder's ONNX graph, one chunk at a time."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ Caches = list[Floats]
 """Each layer's keys and values for the recent past: (1, heads, tokens, size)."""
 
 _FATAL_ONLY = 4
+_LOOPS = re.compile(rb"[\0\4](?:Loop|Scan)")  # an operator's name, after its length
 
 
 class Chunking(NamedTuple):
@@ -36,6 +38,8 @@ class Network:
         # A tensor may name a file to be read in its place, under this key.
         if b"location" in graph:
             raise ModelError("the encoder refers to other files, and must hold its own weights")
+        if _LOOPS.search(graph):
+            raise ModelError("the encoder has a loop, which might never end")
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = _FATAL_ONLY
