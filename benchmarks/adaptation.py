@@ -1,272 +1,230 @@
-"""Speaker adaptation: word errors against the amount of speech, for every method.
+"""Speaker adaptation: what `auto`, each method and online adaptation save.
 
-python -m benchmarks.adaptation CORPORA WORK auto --sets read digits learners
-python -m benchmarks.adaptation CORPORA WORK methods --seconds 300
-python -m benchmarks.adaptation CORPORA WORK methods --seconds 120 30 --speakers 116 2412 6295
-python -m benchmarks.adaptation CORPORA WORK profiles report --plot docs/adaptation.png
+python -m benchmarks.adaptation CORPORA WORK auto --sets read far learners digits
+python -m benchmarks.adaptation CORPORA WORK online --sets learners read
+python -m benchmarks.adaptation CORPORA WORK methods --seconds 300 30 --speakers 116 2412
 
-Each result is kept in WORK, so a run can be stopped and taken up again, and `report` tabulates
-whatever is there. The profiles of `auto` go to WORK/profiles/SET/SPEAKER.profile.
+Each result is kept in WORK, so a run can be stopped and taken up again: use a new folder for each
+model. The profiles of `auto` go to WORK/profiles/SET/SPEAKER.profile.
 """
 
 import argparse
 import json
+import math
 import time
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.support.paired import rate, saving
+from benchmarks.support.speakers import Speaker, decoding_errors, speakers
 from benchmarks.support.table import Table
-from voxfit import Options, Profile, Recognizer
-from voxfit.adaptation.adapt import Recording, adapt
+from voxfit import Profile, Recognizer
 from voxfit.adaptation.context import AdaptationContext
+from voxfit.adaptation.methods.mllr import mllr
 from voxfit.adaptation.methods.stacks import Fitter, candidates
 from voxfit.adaptation.recordings import gather
-from voxfit.corpus.reader import Utterance, read_corpus
+from voxfit.adaptation.transforms import SpeakerTransforms
 from voxfit.evaluation import count_errors
 
-COMPARED = ("fmllr", "mrl-fst", "mllr", "mrl-mst", "mcelr-gpd", "mcelr-quickprop", "map", "auto")
-SPHINXTRAIN = {"MLLR": 41.1, "MAP": 39.8}  # word error rates on the whole of read-test
-WHOLE = 300  # seconds of read-adapt for each speaker
+NONE, ONE_MLLR = "no transform", "mllr, one transform"
+BASELINES = {
+    "fmllr": NONE,
+    "mrl-fst": "fmllr",
+    "mllr": NONE,
+    "mrl-mst": "mllr",
+    "mcelr-gpd": "mllr",
+    "mcelr-quickprop": "mllr",
+    "map": NONE,
+}
+PAUSE_SECONDS = 1.0
 
-Results = dict[str, dict[str, Any]]
-"""By speaker: the `errors` and `words` of each test utterance, and what adapting cost and said."""
+Result = dict[str, Any]
+"""One speaker's `errors` in each test utterance, and anything else that was measured."""
 
 
+@dataclass
 class Benchmark:
-    def __init__(self, arguments: argparse.Namespace) -> None:
-        self.arguments, self.recognizer = arguments, Recognizer()
+    recognizer: Recognizer
+    corpora: Path
+    work: Path
+    only: Sequence[str] = ()  # speakers
+    every: int = 1
 
-    def auto(self) -> None:
+    def auto(self, sets: Sequence[str]) -> None:
         """What a user gets: screening, the held-back test, then a fit on everything."""
-        for name, speaker, taught, tests in self._speakers(self.arguments.sets):
-            options, path = self._options(name), self._profile_path(name, speaker)
-            if not (kept := self._path(name, "auto", WHOLE, speaker)).exists():
-                began = time.process_time()
-                profile, report = adapt(self.recognizer.model, _recordings(taught), "auto", options)
-                notes = {"cpu": time.process_time() - began, "report": report.model_dump()}
-                if profile:
-                    path.parent.mkdir(parents=True, exist_ok=True)
-                    profile.save(path)
-                self._test(kept, tests, options, profile, notes)
-            self._test(self._path(name, "none", 0, speaker), tests, options, None)
-
-    def methods(self) -> None:
-        """Each method as it is, with no held-back test to fall back on."""
-        model, options = self.recognizer.model, self._options("read")
-        context = AdaptationContext.of(model, options)
-        for seconds in self.arguments.seconds:
-            for name, speaker, taught, tests in self._speakers(["read"]):
-                self._test(self._path(name, "none", 0, speaker), tests, options, None)
-                paths = {m: self._path(name, m, seconds, speaker) for m in self.arguments.methods}
-                if not (paths := {m: path for m, path in paths.items() if not path.exists()}):
-                    continue
-                prepared = gather(context, _recordings(taught, seconds))
-                fitter = Fitter(context, context.data(prepared.utterances))
-                for method, path in paths.items():
-                    transforms = fitter.fit(candidates(method, seconds)[0])
-                    profile = Profile(
-                        model.name, model.fingerprint, method, prepared.mean, transforms
-                    )
-                    self._test(path, tests, options, profile)
-
-    def profiles(self) -> None:
-        """The profiles of `auto` in other use: with the default scorer, and what loading costs."""
-        table = Table({"speaker": 8, "bytes": 8, "load, ms": 8})
-        self.recognizer.warm_up()
-        for name, speaker, _, tests in self._speakers(["read"]):
-            data, costs = self._profile_path(name, speaker).read_bytes(), []
-            for _ in range(9):
-                began = time.process_time()
-                self.recognizer.session(profile=(profile := Profile.from_bytes(data)))
-                costs.append(time.process_time() - began)
-            table.add([speaker, str(len(data)), f"{1000 * np.median(costs):.1f}"])
-            for method, seconds, used in ("none", 0, None), ("auto", WHOLE, profile):
-                path = self._path("read, default scorer", method, seconds, speaker)
-                self._test(path, tests, Options(), used)
-
-    def report(self) -> None:
-        for folder in sorted((self.arguments.work / "results").iterdir()):
-            results = _load(folder)
-            if any(each["words"] for each in results["none", 0].values()):
-                _speaker_table(folder.name, results["none", 0], results["auto", WHOLE])
-        read = _load(self.arguments.work / "results" / "read")
-        _method_tables(read)
-        if self.arguments.plot:
-            _plot(read, self.arguments.plot)
-
-    def _speakers(self, sets: list[str]) -> Iterator[tuple[str, str, list, list]]:
+        table = Table(_columns("auto") | {"Most CPU s": 10, "Most bytes": 10, "Winners": 40})
         for name in sets:
-            taught = read_corpus(self.arguments.corpora / f"{name}-adapt")
-            # The learners' word errors say little: benchmarks.verification judges their profiles.
-            tests = (
-                [] if name == "learners" else read_corpus(self.arguments.corpora / f"{name}-test")
+            some = self._speakers(name)
+            after = [self._kept(name, "auto", s, partial(self._adapted, name, s)) for s in some]
+            winners = Counter(each["winner"] for each in after).most_common()
+            table.add(
+                [
+                    *self._row(name, some, "files", self._as_files, after),
+                    f"{max(each['cpu'] for each in after):.0f}",
+                    str(max(each["bytes"] for each in after)),
+                    ", ".join(f"{winner} {count}" for winner, count in winners),
+                ]
             )
-            for speaker in self.arguments.speakers or dict.fromkeys(u.speaker for u in taught):
-                own = [[u for u in corpus if u.speaker == speaker] for corpus in (taught, tests)]
-                yield name, speaker, own[0], own[1]
 
-    def _options(self, name: str) -> Options:
-        listed = self.arguments.corpora / f"{name}-test" / "phrases.txt"
-        phrases = listed.read_text("utf-8").splitlines() if listed.exists() else None
-        return Options(scorer="raw", phrases=phrases, reject=False)
+    def online(self, sets: Sequence[str]) -> None:
+        """Each speaker's test utterances as one stream, with a pause after each."""
+        table = Table(_columns("Online") | {"CPU ratio": 9})
+        for name in sets:
+            some = self._speakers(name)
+            before, after = (
+                [
+                    self._kept(name, kind, s, partial(self._as_stream, s, kind == "online"))
+                    for s in some
+                ]
+                for kind in ("stream", "online")
+            )
+            ratio = sum(each["cpu"] for each in after) / sum(each["cpu"] for each in before)
+            table.add([*self._row(name, some, "stream", self._as_stream, after), f"{ratio:.2f}"])
 
-    def _path(self, name: str, method: str, seconds: int, speaker: str) -> Path:
-        return self.arguments.work / "results" / name / f"{method}_{seconds}_{speaker}.json"
+    def methods(self, name: str, seconds: int, baselines: Mapping[str, str]) -> None:
+        """Each method against its baseline, with no held-back test to fall back on."""
+        some, methods = self._speakers(name), dict.fromkeys([NONE, *baselines.values(), *baselines])
+        results: dict[str, list[Result]] = {method: [] for method in methods}
+        for speaker in some:
+            trial = cache(partial(self._trial, speaker, seconds))
+            for method in methods:
+                run = partial(lambda trial, method: trial()(method), trial, method)
+                results[method].append(self._kept(name, f"{method}, {seconds} s", speaker, run))
+        words = np.concatenate([speaker.words for speaker in some])
+        print(f"\n{name}, {seconds} s: {len(some)} speakers, {words.sum()} words")
+        table = Table(
+            {"Method": 34, "Errors, %": 9, "Against": 19, "Fewer, %": 22, "CPU s": 5, "Unmoved": 7}
+        )
+        for method, own in results.items():
+            baseline = baselines.get(method, NONE)
+            gain = saving(_errors(results[baseline]), _errors(own))
+            cpu, unmoved = np.mean([e["cpu"] for e in own]), sum(e["unmoved"] for e in own)
+            table.add(
+                [method, rate(_errors(own), words), baseline, gain, f"{cpu:.1f}", str(unmoved)]
+            )
 
-    def _profile_path(self, name: str, speaker: str) -> Path:
-        return self.arguments.work / "profiles" / name / f"{speaker}.profile"
+    def _speakers(self, name: str) -> list[Speaker]:
+        return list(speakers(self.corpora, name, self.only, self.every))
 
-    def _test(
+    def _kept(self, name: str, kind: str, speaker: Speaker, run: Callable[[], Result]) -> Result:
+        path = self.work / "results" / f"{name}, every {self.every}" / kind / f"{speaker.name}.json"
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(json.dumps(run()))
+        return json.loads(path.read_text())
+
+    def _row(
         self,
-        path: Path,
-        tests: list[Utterance],
-        options: Options,
-        profile: Profile | None,
-        notes: dict[str, Any] | None = None,
-    ) -> None:
-        if path.exists():
-            return
-        heard = (self.recognizer.recognize(u.read(), options, profile=profile).text for u in tests)
-        errors = [count_errors(u.text, text) for u, text in zip(tests, heard, strict=True)]
-        words = [len(u.text.split()) for u in tests]
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps({"errors": errors, "words": words} | (notes or {})))
-        print(f"{path.parent.name} {path.stem}: {sum(errors)} / {sum(words)}", flush=True)
+        name: str,
+        some: list[Speaker],
+        kind: str,
+        unadapted: Callable[[Speaker], Result],
+        after: list[Result],
+    ) -> list[str]:
+        old = _errors([self._kept(name, kind, s, partial(unadapted, s)) for s in some])
+        new, words = _errors(after), np.concatenate([speaker.words for speaker in some])
+        sizes = str(len(some)), str(words.sum())
+        return [name, *sizes, rate(old, words), rate(new, words), saving(old, new)]
+
+    def _as_files(self, speaker: Speaker, profile: Profile | None = None) -> Result:
+        recognize = partial(self.recognizer.recognize, options=speaker.options, profile=profile)
+        return {
+            "errors": [count_errors(t.text or "", recognize(t.read()).text) for t in speaker.tests]
+        }
+
+    def _adapted(self, name: str, speaker: Speaker) -> Result:
+        began = time.process_time()
+        profile, report = self.recognizer.adapt(speaker.taught, "auto", speaker.options)
+        notes = {"cpu": time.process_time() - began, "report": report.model_dump()}
+        if profile:
+            (folder := self.work / "profiles" / name).mkdir(parents=True, exist_ok=True)
+            profile.save(folder / f"{speaker.name}.profile")
+        size, winner = (len(profile.to_bytes()), report.stages[-1]) if profile else (0, "none")
+        return self._as_files(speaker, profile) | notes | {"bytes": size, "winner": winner}
+
+    def _as_stream(self, speaker: Speaker, online: bool = False) -> Result:
+        sounds = [test.read() for test in speaker.tests]
+        options = speaker.options.model_copy(update={"online_adaptation": online})
+        session = self.recognizer.session(options, sounds[0].sample_rate)
+        pause = np.zeros(round(PAUSE_SECONDS * sounds[0].sample_rate), np.float32)
+        began, segments, ends = time.process_time(), [], []
+        for sound in sounds:
+            segments += session.accept(np.concatenate([sound.samples, pause]))
+            ends.append(session.duration - PAUSE_SECONDS / 2)
+        heard: list[list[str]] = [[] for _ in sounds]
+        for word in (word for each in segments + session.finish() for word in each.words):
+            heard[np.searchsorted(ends[:-1], (word.start + word.end) / 2)].append(word.word)
+        pairs = zip(speaker.tests, heard, strict=True)
+        errors = [count_errors(test.text or "", " ".join(words)) for test, words in pairs]
+        return {"errors": errors, "cpu": time.process_time() - began}
+
+    def _trial(self, speaker: Speaker, seconds: int) -> Callable[[str], Result]:
+        """Methods share the speaker's features, and their common first stages."""
+        model = self.recognizer.model
+        context = AdaptationContext.of(model, speaker.options.model_copy(update={"scorer": "raw"}))
+        prepared = gather(context, speaker.first(seconds).taught)
+        fitter, mean = Fitter(context, context.data(prepared.utterances)), prepared.mean
+        speech = [
+            (model.front_end.features(test.read(), mean and mean.carried_over()), test.text or "")
+            for test in speaker.tests
+        ]
+
+        def run(method: str) -> Result:
+            began = time.process_time()
+            stack = () if method in (NONE, ONE_MLLR) else candidates(method, seconds)[0]
+            transforms = fitter.fit(stack)
+            if method == ONE_MLLR:
+                transforms = mllr(fitter.data, SpeakerTransforms(), least_frames=math.inf)
+            notes = {"cpu": time.process_time() - began, "unmoved": bool(fitter.unmoved(stack))}
+            scorer = context.scorer(transforms)
+            return {
+                "errors": decoding_errors(context.task.network, model.acoustic, scorer, speech)
+            } | notes
+
+        return run
 
 
-def _recordings(utterances: list[Utterance], seconds: int = WHOLE) -> list[Recording]:
-    """The first utterances, as near as can be to so many seconds."""
-    if seconds < WHOLE:
-        ends = np.cumsum([utterance.read().duration for utterance in utterances])
-        utterances = utterances[: 1 + np.abs(ends - seconds).argmin()]
-    return [Recording(utterance.id, utterance.read, utterance.text) for utterance in utterances]
+def _columns(adapted: str) -> dict[str, int]:
+    return {"Set": 8, "Speakers": 8, "Words": 5, "Unadapted": 9, adapted: 6, "Fewer errors, %": 22}
 
 
-def _load(folder: Path) -> dict[tuple[str, int], Results]:
-    results: dict[tuple[str, int], Results] = defaultdict(dict)
-    for path in sorted(folder.iterdir()):
-        method, seconds, speaker = path.stem.split("_", 2)
-        results[method, int(seconds)][speaker] = json.loads(path.read_text())
-    return results
-
-
-def _column(results: Results, speakers: list[str], name: str = "errors") -> np.ndarray:
-    return np.concatenate([results[speaker][name] for speaker in speakers])
-
-
-def _rate(results: Results, speakers: list[str]) -> float:
-    return 100 * _column(results, speakers).sum() / _column(results, speakers, "words").sum()
-
-
-def _saving(before: Results, after: Results, speakers: list[str]) -> str:
-    """The share of errors saved, and its 95% interval from resampling the paired utterances."""
-    old, new = _column(before, speakers), _column(after, speakers)
-    draws = np.random.default_rng(0).integers(len(old), size=(2000, len(old)))
-    savings = 100 - 100 * new[draws].sum(axis=1) / np.maximum(old[draws].sum(axis=1), 1)
-    low, high = np.percentile(savings, [2.5, 97.5])
-    return f"{100 - 100 * new.sum() / max(old.sum(), 1):.1f} ({low:.1f} to {high:.1f})"
-
-
-def _speaker_table(name: str, before: Results, after: Results) -> None:
-    print(f"\n{name}")
-    table = Table({"speaker": 9, "before": 6, "after": 5, "fewer errors, %": 21, "CPU s": 5})
-    speakers = sorted(before.keys() & after.keys())
-    for label, some in (*((speaker, [speaker]) for speaker in speakers), ("all", speakers)):
-        rates = (f"{_rate(results, some):.1f}" for results in (before, after))
-        cpu = np.mean([after[speaker].get("cpu", 0) for speaker in some])
-        table.add([label, *rates, _saving(before, after, some), f"{cpu:.0f}" if cpu else ""])
-
-
-def _amounts(results: dict[tuple[str, int], Results]) -> dict[int, list[str]]:
-    """For each amount of speech, the speakers on whom every method was tried."""
-    tried = {
-        seconds: sorted(set.intersection(*(set(results[method, seconds]) for method in COMPARED)))
-        for seconds in sorted({seconds for method, seconds in results if method == "mllr"})
-    }
-    return {seconds: speakers for seconds, speakers in tried.items() if speakers}
-
-
-def _baseline(method: str) -> str | None:
-    """What a variant varies, or what a discriminative method starts from."""
-    if "+" in method:
-        return method.rpartition("+")[0]
-    stack = candidates(method, WHOLE)[0]
-    return stack[0] if len(stack) == 2 else None
-
-
-def _method_tables(results: dict[tuple[str, int], Results]) -> None:
-    """Each amount for all who had it, and for those who had every amount."""
-    none, amounts = results["none", 0], _amounts(results)
-    for seconds, everyone in amounts.items():
-        variants = sorted(method for method, at in results if at == seconds and "+" in method)
-        for speakers in map(list, dict.fromkeys([tuple(_common(amounts)), tuple(everyone)])):
-            words = _column(none, speakers, "words").sum()
-            print(f"\n{seconds} s; {', '.join(speakers)}; {words} words", end="; ")
-            print(f"unadapted {_rate(none, speakers):.1f}")
-            table = Table({"method": 25, "WER": 4, "than unadapted, %": 21, "than baseline, %": 24})
-            for method in (*COMPARED, *variants):
-                if (own := results[method, seconds]).keys() >= set(speakers):
-                    row = [method, f"{_rate(own, speakers):.1f}", _saving(none, own, speakers)]
-                    baseline = _baseline(method)
-                    row.append(
-                        _saving(results[baseline, seconds], own, speakers) if baseline else ""
-                    )
-                    table.add(row)
-
-
-def _common(amounts: dict[int, list[str]]) -> list[str]:
-    return sorted(set.intersection(*map(set, amounts.values())))
-
-
-def _plot(results: dict[tuple[str, int], Results], path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    amounts, none = _amounts(results), results["none", 0]
-    few, everyone = _common(amounts), amounts[WHOLE]
-    figure = Figure((10, 4.4), layout="constrained")
-    curves, bars = figure.subplots(1, 2)
-    for index, method in enumerate(COMPARED):
-        rates = [_rate(results[method, seconds], few) for seconds in amounts]
-        style, colour = "s--" if _baseline(method) else "o-", f"C{index}"
-        curves.plot(list(amounts), rates, style, color=colour, lw=3 if method == "auto" else 1.3)
-        bars.barh(method, _rate(results[method, WHOLE], everyone), color=colour)
-    for name, rate in SPHINXTRAIN.items():
-        bars.barh(f"SphinxTrain {name}", rate, color="silver")
-    bars.barh("unadapted", _rate(none, everyone), color="black")
-    for bar in bars.containers:
-        bars.bar_label(bar, fmt="%.1f", padding=-28, color="white")
-    bars.invert_yaxis()
-    bars.set(xlabel="Word error rate, %", title=f"All {len(everyone)} speakers, 5 minutes")
-
-    curves.axhline(_rate(none, few), color="black", ls=":")
-    curves.set(xscale="log", xlabel="Adaptation audio, seconds", ylabel="Word error rate, %")
-    curves.set_xticks(list(amounts), [str(seconds) for seconds in amounts])
-    curves.minorticks_off()
-    curves.set_title(f"read-test, speakers {', '.join(few)}")
-    curves.grid(alpha=0.3)
-    figure.savefig(path, dpi=90)
+def _errors(results: Sequence[Result]) -> np.ndarray:
+    return np.concatenate([each["errors"] for each in results])
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("corpora", type=Path, help="the folder that holds the sets")
-    parser.add_argument("work", type=Path, help="where to keep results and profiles")
-    parser.add_argument("measures", nargs="+", choices=("auto", "methods", "profiles", "report"))
-    parser.add_argument("--sets", nargs="+", default=["read", "digits", "learners"])
-    parser.add_argument("--speakers", nargs="+", help="by default all")
-    parser.add_argument("--seconds", nargs="+", type=int, default=[WHOLE, 120, 30])
-    parser.add_argument("--methods", nargs="+", default=COMPARED, help="variants too")
-    parser.add_argument("--plot", type=Path)
-    arguments = parser.parse_args()
-    benchmark = Benchmark(arguments)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add = parser.add_argument
+    add("corpora", type=Path, help="the folder that holds the sets")
+    add("work", type=Path, help="where to keep results and profiles")
+    add("measure", choices=("auto", "online", "methods"))
+    add("--model", metavar="DIR", help="by default, US English")
+    add("--sets", nargs="+", default=["read"], choices=("read", "far", "learners", "digits"))
+    add("--speakers", nargs="+", default=[], help="by default, all")
+    add("--every", type=int, default=1, metavar="N", help="test on every Nth utterance")
+    add("--seconds", nargs="+", type=int, default=[300])
+    add("--methods", nargs="+", default=list(BASELINES), help="variants too")
+    given = parser.parse_args()
+    benchmark = Benchmark(
+        Recognizer(given.model), given.corpora, given.work, given.speakers, given.every
+    )
+    baselines = {m: BASELINES.get(m) or m.rpartition("+")[0] or NONE for m in given.methods}
     with threadpool_limits(1):
-        for measure in arguments.measures:
-            getattr(benchmark, measure)()
+        if given.measure == "methods":
+            for name, seconds in product(given.sets, given.seconds):
+                benchmark.methods(name, seconds, baselines)
+        else:
+            getattr(benchmark, given.measure)(given.sets)
 
 
 if __name__ == "__main__":

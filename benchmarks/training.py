@@ -3,6 +3,7 @@
 python -m benchmarks.training methods CORPORA/an4-train CORPORA/an4-test --out FOLDER
 python -m benchmarks.training adaptation CORPORA/an4-test FOLDER/ml FOLDER/default
 python -m benchmarks.training refine CORPORA/read-train --every 10 --out FOLDER
+python -m benchmarks.training front-ends CORPORA/persian-train CORPORA/persian-test --out FOLDER
 python -m benchmarks.training models CORPORA en-us-classic en-us-read MODEL...
 """
 
@@ -14,15 +15,23 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from rapidfuzz.distance import Levenshtein
+
+from benchmarks.support.paired import rate, saving
 from benchmarks.support.speech import Corpus
 from benchmarks.support.table import Table
 from voxfit import Options, Profile, Recognizer, Recording
 from voxfit.adaptation.context import AdaptationContext
 from voxfit.adaptation.methods.stacks import Fitter
 from voxfit.adaptation.recordings import gather
+from voxfit.corpus.check import Speller
 from voxfit.evaluation import Report, count_errors, evaluate
 from voxfit.language.lexicon.dictionary import read_lexicon
+from voxfit.language.ngram.kneser_ney import estimate
 from voxfit.models.classic import classic_model
+from voxfit.models.default import default_model
+from voxfit.training.letters import letter_lexicon
+from voxfit.training.pretrained import EncoderSettings
 from voxfit.training.refine import refine
 from voxfit.training.settings import Settings
 from voxfit.training.train import train
@@ -41,6 +50,7 @@ METHODS = {
     "no-sat": replace(_ML, sat=False),
     "ldp": replace(_ML, ldp=True),
 }
+FRONT_ENDS = "cepstra", "frozen-encoder", "encoder"
 STACKS = {"none": (), "MLLR": ("mllr",), "MCELR": ("mllr", "mcelr-quickprop"), "fMLLR": ("fmllr",)}
 
 
@@ -107,14 +117,68 @@ def _errors(recognizer: Recognizer, recordings: list[Recording], profile: Profil
     )
 
 
-def refine_imported(corpus: Path, every: int, out: Path, only: Sequence[str]) -> None:
-    """Write models for `compare_models`. `ml` is MAP alone, from which the others start."""
+def compare_front_ends(
+    corpus: Path,
+    test: Path,
+    out: Path,
+    only: Sequence[str],
+    every: int,
+    language: str,
+    lm_order: int,
+    quick: bool,
+) -> None:
+    """All have the same lexicon and n-gram, which come from the whole of `corpus`."""
+    texts, own = [each.text for each in Corpus.read(corpus).utterances], corpus / "lexicon.dict"
+    lexicon = read_lexicon(own) if own.exists() else letter_lexicon(texts, language)
+    ngram = estimate([list(Speller(lexicon, language).words(text)) for text in texts], lm_order)
+    settings, manifest = Settings(language, scorers=("raw",)), _sample(corpus, every, out)
+    if quick:
+        settings = replace(settings, copies=0, sat=False, mnle=False, mce=False)
+    table = Table(
+        {"Front end": 14, "Word errors, %": 14, "Characters, %": 13, "Fewer, %": 22, "CPU min": 7}
+    )
+    errors = []
+    for name in only:
+        started = time.process_time()
+        model = train(
+            manifest,
+            lexicon,
+            out / name,
+            settings,
+            ngram=ngram,
+            front_end=default_model().front_end if name == "frozen-encoder" else None,
+            encoder=EncoderSettings() if name == "encoder" else None,
+        )
+        spent = f"{(time.process_time() - started) / 60:.1f}"
+        report = evaluate(Recognizer(model), Corpus.read(test).utterances, PLAIN)
+        pairs = [(each.reference.lower(), each.hypothesis) for each in report.utterances]
+        errors.append([Levenshtein.distance(*pair) for pair in pairs])
+        characters = rate(errors[-1], [len(reference) for reference, _ in pairs])
+        table.add(
+            [
+                name,
+                f"{100 * report.error_rate:.1f}",
+                characters,
+                saving(errors[0], errors[-1]),
+                spent,
+            ]
+        )
+
+
+def _sample(corpus: Path, every: int, out: Path) -> Path:
+    """A manifest of every Nth utterance."""
     out.mkdir(parents=True, exist_ok=True)
     with (manifest := out / "sample.csv").open("w", newline="", encoding="utf-8") as file:
         rows = csv.writer(file)
         rows.writerow(["id", "audio", "speaker", "text"])
         for each in Corpus.read(corpus, every).utterances:
             rows.writerow([each.id, each.audio.resolve(), each.speaker, each.text])
+    return manifest
+
+
+def refine_imported(corpus: Path, every: int, out: Path, only: Sequence[str]) -> None:
+    """Write models for `compare_models`. `ml` is MAP alone, from which the others start."""
+    manifest = _sample(corpus, every, out)
     for name in only:
         settings = replace(METHODS[name], copies=0)
         refine(classic_model(), manifest, out / "model", settings, name=name, keep_work=True)
@@ -137,8 +201,8 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     commands = parser.add_subparsers(required=True)
-    names = "methods", "adaptation", "refine", "models"
-    methods, adaptation, refining, models = map(commands.add_parser, names)
+    names = "methods", "adaptation", "refine", "front-ends", "models"
+    methods, adaptation, refining, front_ends, models = map(commands.add_parser, names)
     methods.add_argument("corpus", type=Path, help="has lexicon.dict")
     methods.add_argument("test", type=Path)
     methods.add_argument("--out", type=Path, required=True)
@@ -155,6 +219,15 @@ def main() -> None:
         "--only", nargs="+", choices=METHODS, default=["ml", "mnle", "mmi", "mce"]
     )
     refining.set_defaults(run=refine_imported)
+    front_ends.add_argument("corpus", type=Path, help="without lexicon.dict, words are spelt")
+    front_ends.add_argument("test", type=Path)
+    front_ends.add_argument("--out", type=Path, required=True)
+    front_ends.add_argument("--only", nargs="+", choices=FRONT_ENDS, default=list(FRONT_ENDS))
+    front_ends.add_argument("--every", type=int, default=1, help="train on every Nth utterance")
+    front_ends.add_argument("--language", default="en")
+    front_ends.add_argument("--lm-order", type=int, default=3)
+    front_ends.add_argument("--quick", action="store_true", help="no copies, SAT, MNLE or MCE")
+    front_ends.set_defaults(run=compare_front_ends)
     models.add_argument("corpora", type=Path)
     models.add_argument("models", nargs="+")
     models.add_argument("--sets", nargs="+", default=["read-test", "commands-test", "digits-test"])

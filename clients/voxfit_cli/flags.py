@@ -125,6 +125,9 @@ def _options(
     split_channels: Annotated[
         bool, typer.Option("--split-channels", help="Recognise each channel on its own.")
     ] = False,
+    online_adaptation: Annotated[
+        bool, typer.Option("--online-adaptation", help="Learn the voice while it speaks.")
+    ] = False,
     preset: Annotated[
         Literal["fast", "balanced", "accurate"] | None,
         typer.Option(help="Trades CPU time for errors."),
@@ -161,6 +164,7 @@ def _options(
         "obscenities": obscenities or None,
         "numerals": numerals or None,
         "split_channels": split_channels or None,
+        "online_adaptation": online_adaptation or None,
         "preset": preset,
         "pronunciations": (_dictionary(dictionary) | _pronunciations(pronounce or [])) or None,
         "alternatives": alternatives,

@@ -75,6 +75,9 @@ class Options(BaseModel):
     obscenities: bool = Field(default=False, description="Let dictation write obscene words.")
     numerals: bool = Field(default=False, description="Write numbers in digits.")
     split_channels: bool = Field(default=False, description="Recognise each channel on its own.")
+    online_adaptation: bool = Field(
+        default=False, description="Learn the voice within this stream or file, with no enrolment."
+    )
     alternatives: int = Field(default=0, ge=0, le=100, description="How many runners-up to list.")
     endpointing: Endpointing | bool = Field(
         default=True,

@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from voxfit.adaptation.adapt import Adaptation, Recording, adapt
+from voxfit.adaptation.online import OnlineAdapter
 from voxfit.adaptation.profile import Profile
 from voxfit.adaptation.speaker_scorers import scorers_for, warm_up_profiles
 from voxfit.assessment.assessor import Assessor
@@ -302,10 +303,15 @@ class Recognizer:
         if (other := self.for_profile(_current(profile))) is not self:
             return other._open(options, sample_rate, profile, language_model, recording)
 
+        adapter = OnlineAdapter(self.model, self._scorers.tables, lambda: _current(profile))
+
         def prepare(options: Options, language_model: LanguageModel | None) -> Setup:
             task = self._tasks.get(options, language_model)
             purpose = "grammar" if task.grammar else "dictation"
-            return Setup(task, self._speaker_scorers(options, purpose, profile))
+            speakers = self._speaker_scorers(options, purpose, profile)
+            if not options.online_adaptation:
+                return Setup(task, speakers)
+            return Setup(task, self._speaker_scorers(options, purpose, adapter.profile), adapter)
 
         return Session(self.model, prepare, options, language_model, sample_rate, recording)
 

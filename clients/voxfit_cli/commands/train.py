@@ -39,8 +39,23 @@ Jobs = Annotated[int | None, typer.Option(min=1, help="Threads; by default, one 
 
 def command(
     corpus: Corpus,
-    lexicon: Annotated[Path, typer.Option(metavar="FILE", help="Words and their phones.")],
     out: Out,
+    lexicon: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Words and their phones; by default, their letters."),
+    ] = None,
+    encoder: Annotated[
+        bool, typer.Option("--encoder", help="Fine-tune Whisper-tiny's encoder. Needs PyTorch.")
+    ] = False,
+    encoder_from: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Likewise, from this Whisper model.")
+    ] = None,
+    epochs: Annotated[
+        float | None, typer.Option(help="Of the encoder; by default, from the amount of data.")
+    ] = None,
+    frozen_encoder: Annotated[
+        bool, typer.Option("--frozen-encoder", help="Put new Gaussians on the encoder of en-us.")
+    ] = False,
     lm_order: Annotated[int, typer.Option(help="Of the n-gram made from the transcripts.")] = 3,
     lm: Annotated[
         Path | None, typer.Option(metavar="FILE", help="An ARPA n-gram to use in its place.")
@@ -67,9 +82,16 @@ def command(
 ) -> None:
     from voxfit.language.lexicon.dictionary import read_lexicon
     from voxfit.language.ngram.files import read_ngram
+    from voxfit.models.default import default_model
+    from voxfit.training.pretrained import EncoderSettings
     from voxfit.training.settings import Settings
     from voxfit.training.train import train
 
+    encoder = encoder or encoder_from is not None
+    if encoder and frozen_encoder:
+        raise typer.BadParameter("an encoder is trained or frozen", param_hint="--frozen-encoder")
+    if epochs is not None and not encoder:
+        raise typer.BadParameter("they are the encoder's: add --encoder", param_hint="--epochs")
     settings = Settings(
         language=language,
         lm_order=lm_order,
@@ -88,11 +110,13 @@ def command(
     with reporting(jobs) as workers:
         model = train(
             corpus,
-            read_lexicon(lexicon),
+            read_lexicon(lexicon) if lexicon else None,
             out,
             settings,
             name=name,
             ngram=read_ngram(lm) if lm else None,
+            front_end=default_model(note).front_end if frozen_encoder else None,
+            encoder=EncoderSettings(encoder_from, epochs) if encoder else None,
             skip_bad=skip_bad,
             keep_work=keep_work,
             workers=workers,

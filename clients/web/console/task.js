@@ -49,7 +49,8 @@ export function chosenTask() {
   const [name, text] = [$("task").value, $("phrases").value];
   const given = TASKS[name].isList ? text.split("\n").filter((line) => line.trim()) : text;
   const isDictation = name === "phrases" && !given.length;
-  return { numerals: $("numerals").checked, ...(isDictation ? {} : { [name]: given }) };
+  const switches = { numerals: $("numerals").checked, online_adaptation: $("online-adaptation").checked };
+  return { ...switches, ...(isDictation ? {} : { [name]: given }) };
 }
 
 export function setUpTask() {

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
+from voxfit.adaptation.online import OnlineAdapter
 from voxfit.audio.files import Audio
 from voxfit.audio.samples import check_samples
 from voxfit.audio.tones import DELAY_SECONDS, ToneFilter, without_tones
@@ -32,6 +33,8 @@ class Setup(NamedTuple):
     task: Task
     speaker_scorers: Callable[[], SpeakerScorer]
     """Gives the same object until the speaker's profile changes."""
+    adapter: OnlineAdapter | None = None
+    """Learns from each utterance, and so changes that profile."""
 
 
 class Decoder(Protocol):
@@ -174,11 +177,13 @@ class Session:
             raise AudioError("the session has finished: open a new one for more audio")
 
     def _begin_task(self, setup: Setup, options: Options) -> None:
-        task, speakers = setup
+        task, speakers, adapter = setup
         self._decoder: Decoder = (
             KeywordDecoder(self._model.acoustic, task.keywords, speakers, options, self._buffer)
             if task.keywords
-            else UtteranceDecoder(verifier_of(self._model), task, speakers, options, self._buffer)
+            else UtteranceDecoder(
+                verifier_of(self._model), task, speakers, options, self._buffer, adapter
+            )
         )
         self._task, self._options, self._keypad = task, options, KeypadEntry(task, options)
 

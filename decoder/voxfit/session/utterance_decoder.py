@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from voxfit.adaptation.online import OnlineAdapter
 from voxfit.numeric.arrays import Floats
 from voxfit.options import Options
 from voxfit.results import Segment
@@ -40,7 +41,9 @@ class UtteranceDecoder:
         speaker_scorers: Callable[[], SpeakerScorer],
         options: Options,
         buffer: FeatureBuffer,
+        adapter: OnlineAdapter | None = None,
     ) -> None:
+        self._adapter = adapter
         self._verifier, self._task, self._buffer = verifier, task, buffer
         self._segment_builder = SegmentBuilder(verifier, task, options)
         self._speaker_scorers, self._speaker = speaker_scorers, speaker_scorers()
@@ -199,6 +202,8 @@ class UtteranceDecoder:
                 arcs, cut = arcs[:settled], int(ends[settled - 1])
         features = self._features(self._search.scored)
         segment = self._segment(lattice, arcs, features, cut, is_cut_short)
+        if segment and self._adapter:
+            self._adapter.learn(features[:cut], lattice, arcs, segment.accepted)
         if segment and self._main_talker:
             spans = [(s.start, s.end) for s in map(lattice.span, arcs) if s.word]
             segment = self._without_second_voice(self._main_talker, segment, spans, cut)

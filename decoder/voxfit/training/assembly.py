@@ -69,6 +69,8 @@ def finish(
     (draft.g2p or G2P.train(draft.lexicon)).save(trial.folder / "guesser")
     note, taught = space.workers.note, _shuffled(division.taught, _FITTING_MINUTES)
     held = _shuffled(division.held or division.taught, settings.tuning_minutes)
+    if draft.acoustic.has_one_variance:  # a network fits its training speech too well
+        taught = _shuffled(division.held or division.taught, _FITTING_MINUTES)
     note("Scorers")
     tuning = draft.tuning or guess_tuning(trial, held)
     Tables(tunings={RAW: asdict(tuning)}, ml_offsets=draft.ml_offsets).save(trial.folder / PART)
@@ -87,7 +89,8 @@ def finish(
     except CorpusError as error:
         note(f"  left at their defaults: {error}")
     note("Confidences")
-    estimate_calibration(trial, held, trial.folder / "verification")
+    scale = Scorers(trial).tables.score_scale
+    estimate_calibration(trial, held, trial.folder / "verification", score_scale=scale)
 
     check_destination(out)
     with storage.staged(out) as staging:

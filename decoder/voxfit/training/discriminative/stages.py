@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from voxfit.acoustic.model import AcousticModel
+from voxfit.adaptation.methods.mcelr import DiscriminativeExample
 from voxfit.corpus.check import Item
 from voxfit.language.ngram.kneser_ney import estimate
 from voxfit.scoring.scorer import Tuning
@@ -45,10 +46,7 @@ def discriminate(
         return Trained(latest, data.projection)
 
     def by_mce() -> Trained:
-        unigram = estimate([list(item.words) for item in items], 1).to_graph()
-        weight = _DENOMINATOR_FLATTENING * tuning.acoustic_weight
-        search = replace(tuning, acoustic_weight=weight, word_beam=10.0, lattice_beam=8.0)
-        latest, examples = acoustic, discriminative_examples(acoustic, data, unigram, search)
+        latest, examples = acoustic, unigram_examples(acoustic, data, items, tuning)
         for latest, loss in mce_steps(acoustic, examples, data):  # noqa: B007
             note(f"  loss {loss:.3f} over {len(examples)} utterances")
         return Trained(latest, data.projection)
@@ -61,3 +59,13 @@ def discriminate(
         if is_wanted:
             acoustic, key = space.stage(title, key, stage).acoustic, (key, title)
     return acoustic
+
+
+def unigram_examples(
+    acoustic: AcousticModel, data: Data, items: Sequence[Item], tuning: Tuning = STARTING_TUNING
+) -> list[DiscriminativeExample]:
+    """MCE's lattices, from a unigram of the words of `items`."""
+    unigram = estimate([list(item.words) for item in items], 1).to_graph()
+    weight = _DENOMINATOR_FLATTENING * tuning.acoustic_weight
+    search = replace(tuning, acoustic_weight=weight, word_beam=10.0, lattice_beam=8.0)
+    return discriminative_examples(acoustic, data, unigram, search)
