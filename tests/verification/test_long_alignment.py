@@ -109,7 +109,7 @@ def test_a_real_chapter_survives_every_hazard_at_once(recognizer, corpus):
     unread = " ".join(each.text for each in utterances[-12:])
     pieces.insert(3, Piece(NO_AUDIO, f"{unread} 東京"))
     pieces.insert(1, Piece(joined(*(p.samples for p in sentences(utterances[100:], 20))), ""))
-    tally = measure(recognizer, [MUSIC, *pieces])
+    tally = measure(recognizer.align, [MUSIC, *pieces])
     assert tally.placed > 0.97 * tally.words
     assert tally.omitted > 0.97 * tally.unread
     assert tally.reported_seconds > 0.9 * tally.added_seconds

@@ -24,6 +24,8 @@ _BREAK_LOGP = -6.0  # words that meet as if across a pause, with none between th
 _INSERTION_LOGP = -20.0
 _OMISSION_LOGP = -20.0
 _FURTHER_OMISSION_LOGP = -4.0
+# Beside unheard terms, other speech is likely to be long, and a few words that fit it prove little.
+_UNHEARD_INSERTION_LOGP, _UNHEARD_FRAME_BONUS = -100.0, 2.0
 
 
 class Term(NamedTuple):
@@ -99,13 +101,13 @@ class _Builder:
         self.arcs.append((meeting.ended, meeting.ready, _PAUSE_LOGP, silence, NONE, NONE))
         return meeting
 
-    def gap(self, meeting: _Meeting) -> int:
+    def gap(self, meeting: _Meeting, insertion_logp: float) -> int:
         """Allow noises and speech at a meeting. Returns the junction after the speech."""
         for phone in self._noises:
             logp = _PAUSE_LOGP if phone == self._acoustic.silence else _NOISE_LOGP
             self.arcs.append((meeting.ready, meeting.ready, logp, phone, NONE, NONE))
         inserted = self.junction()
-        self.arcs.append((meeting.ready, inserted, _INSERTION_LOGP, NONE, NONE, NONE))
+        self.arcs.append((meeting.ready, inserted, insertion_logp, NONE, NONE, NONE))
         self.links.append((inserted, meeting.ready, 0.0))
         return inserted
 
@@ -140,7 +142,9 @@ def build_claim(terms: Sequence[Term], quantiser: ScoreQuantiser) -> Claim:
     gaps = [
         builder.meeting(_BREAK_LOGP if 0 < i < len(terms) else 0.0) for i in range(len(terms) + 1)
     ]
-    inserting = [builder.gap(gap) for gap in gaps]
+    unheard = [any(t.unheard for t in terms[max(i - 1, 0) : i + 1]) for i in range(len(gaps))]
+    logps = np.where(unheard, _UNHEARD_INSERTION_LOGP, _INSERTION_LOGP).tolist()
+    inserting = list(map(builder.gap, gaps, logps))
 
     spoken = []
     for index, term in enumerate(terms):
@@ -168,6 +172,7 @@ def build_claim(terms: Sequence[Term], quantiser: ScoreQuantiser) -> Claim:
     timed_as = np.where(hmm == NONE, acoustic.silence, hmm)
     states = np.where(hmm[:, None] == NONE, np.int32(ANYTHING), acoustic.hmm_states[timed_as])
     moves = quantiser.moves[acoustic.hmm_transition[timed_as]]
+    moves[np.flatnonzero(hmm == NONE)[unheard]] += _UNHEARD_FRAME_BONUS
     arc_columns = source, target, arcs[2].copy(), states, moves
     return Claim(
         terms,
