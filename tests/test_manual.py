@@ -22,6 +22,7 @@ PRINTED = {
     "commands.md": "turn on / the kitchen light",
     "grammars.md": "Switch {'state': 'on', 'room': 'kitchen'}",
     "language.md": SAMPLES["meeting"].text,
+    "library.md": "True turn on the kitchen light",
     "verification.md": "True [('Turn', 'ok')",
 }
 TESTED_ELSEWHERE = {"clients.md", "openai.md", "scorers.md", "tutor.md", "vosk.md", "wyoming.md"}
