@@ -10,7 +10,7 @@ import numpy as np
 from voxfit.adaptation.adapt import Adaptation, Recording, adapt
 from voxfit.adaptation.online import OnlineAdapter
 from voxfit.adaptation.profile import Profile
-from voxfit.adaptation.speaker_scorers import scorers_for, warm_up_profiles
+from voxfit.adaptation.speaker_scorers import following, scorers_for, warm_up_profiles
 from voxfit.assessment.assessor import Assessor
 from voxfit.assessment.session import AssessmentSession
 from voxfit.audio.files import Audio, read_audio
@@ -300,7 +300,10 @@ class Recognizer:
         language_model: LanguageModel | None,
         recording: Audio | None = None,
     ) -> Session:
-        if (other := self.for_profile(_current(profile))) is not self:
+        other = self.for_profile(first := _current(profile))
+        if callable(profile):
+            profile = following(profile, first, self.model)
+        if other is not self:
             return other._open(options, sample_rate, profile, language_model, recording)
 
         adapter = OnlineAdapter(self.model, self._scorers.tables, lambda: _current(profile))

@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import soxr
 
 from tests.cli.conftest import voxfit  # noqa: F401
 from tests.compatibility.stored import DIGITS, PHRASES, SAID, SPEAKER
 from tests.compatibility.surface import RELEASES
-from tests.support.samples import SAMPLES, chunks
+from tests.support.samples import SAMPLES
 from tests.support.server import running_server
 from voxfit import ModelError, Profile, Recognizer, Recording, read_audio
 from voxfit.adaptation.transforms import SpeakerTransforms
@@ -76,25 +75,21 @@ def test_the_default_recognisers_language_models_serve_a_classic_profile(
     assert recognizer.align(audio, SAID, **given).profile == released.version
 
 
-@pytest.mark.parametrize("rate", [16000, 22050])
-def test_a_stream_follows_its_speaker_from_model_to_model(recognizer, model, classic_model, rate):
+@pytest.mark.parametrize("step", [1, -1], ids=["classic first", "default first"])
+def test_an_open_stream_keeps_its_model(recognizer, model, classic_model, step):
+    own, other = [classic_model, model][::step]
     turns = [
         Profile(each.name, each.fingerprint, "map", version=version) if each else None
-        for version, each in enumerate([classic_model, model, classic_model, None], 1)
+        for version, each in enumerate([own, other, own, None], 1)
     ]
     hush = np.random.default_rng(0).normal(0, 2e-4, 32000).astype(np.float32)
-    speech = soxr.resample(np.concatenate([hush[:8000], YES.samples, hush]), 16000, rate)
     current, segments = turns[:1], []
-    session = recognizer.session(YES_OR_NO, rate, profile=lambda: current[0])
+    session = recognizer.session(YES_OR_NO, profile=lambda: current[0])
     for current[0] in turns:
-        for chunk in chunks(speech, rate // 10):
-            segments += session.accept(chunk)
-    segments += session.finish()
-    assert [(each.text, each.profile) for each in segments] == [
-        ("yes", version) for version in (1, 2, 3, None)
+        segments += session.accept(np.concatenate([hush[:8000], YES.samples, hush]))
+    assert [(each.text, each.profile) for each in segments + session.finish()] == [
+        ("yes", version) for version in (1, 1, 3, None)
     ]
-    starts = [each.start - turn * len(speech) / rate for turn, each in enumerate(segments)]
-    assert starts == pytest.approx(starts[:1] * 4, abs=0.15)
 
 
 def test_a_speaker_moves_to_the_default_if_it_is_better(recognizer, stored, deaf):

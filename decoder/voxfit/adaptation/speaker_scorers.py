@@ -1,5 +1,6 @@
 """Putting a profile to use."""
 
+from collections.abc import Callable
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -8,6 +9,7 @@ from voxfit.adaptation.profile import Profile
 from voxfit.adaptation.regression_tree import Node, identity_classes
 from voxfit.adaptation.transforms import GaussianShifts, SpeakerTransforms, WeightUpdates
 from voxfit.models.model import Model
+from voxfit.models.predecessor import model_for
 from voxfit.scoring.registry import Scorers
 
 _ADAPTED: WeakKeyDictionary[Profile, Scorers] = WeakKeyDictionary()
@@ -35,3 +37,22 @@ def warm_up_profiles(model: Model, base: Scorers) -> None:
         weights=WeightUpdates(np.zeros(states, np.int32), ratios, none, none.astype(np.float16)),
     )
     base.adapted(transforms.apply(acoustic), None).get(None)
+
+
+def following(
+    ask: Callable[[], Profile | None], first: Profile | None, model: Model
+) -> Callable[[], Profile | None]:
+    """A stream cannot change its front end, so it passes over a move between built-in models."""
+
+    def decoder_of(profile: Profile | None) -> str:
+        return (model_for(profile.model_fingerprint, model) if profile else model).fingerprint
+
+    last, own = first, decoder_of(first)
+
+    def latest() -> Profile | None:
+        nonlocal last
+        if (profile := ask()) is None or decoder_of(profile) == own:
+            last = profile
+        return last
+
+    return latest
