@@ -9,7 +9,7 @@ import pytest
 
 from tests.support import needs
 from tests.support.samples import SAMPLES
-from voxfit import Audio, OptionsError, Profile
+from voxfit import Audio, OptionsError, Profile, Recognizer
 from voxfit.adaptation.adapt import METHODS, Recording, adapt
 from voxfit.adaptation.context import AdaptationContext
 from voxfit.adaptation.data import AdaptationUtterance
@@ -48,14 +48,17 @@ def adapted(model, digits):
     return *result, steps
 
 
-def test_a_few_digits_halve_the_errors_on_new_ones(adapted, recognizer):
-    profile, report, steps = adapted
-    tests = recordings_of("digits-test")[:80]
+def test_a_few_digits_halve_the_classic_models_errors_on_new_ones(classic_model, digits):
+    recognizer, tests = Recognizer(classic_model), recordings_of("digits-test")[:80]
     before, after = (
         sum(recognizer.recognize(r.read(), TASK, profile=p).text != r.text for r in tests)
-        for p in (None, profile)
+        for p in (None, recognizer.adapt(digits[:30], options=TASK).profile)
     )
-    assert after <= before / 2
+    assert after <= before / 2 > 0
+
+
+def test_a_profile_is_small_and_its_report_tells_what_was_set_aside(adapted):
+    profile, report, steps = adapted
     assert report.published
     assert report.after.error_rate <= report.before.error_rate
     assert {"stray", "again"} <= {name for name, _ in report.set_aside}
@@ -124,20 +127,19 @@ def test_a_wrong_word_that_verification_passes_loses_to_its_competitors(
     assert len(prepared.utterances) == len(prepared.recordings) == 29
 
 
-def test_takes_that_the_unadapted_model_mishears_are_kept(model, recognizer):
-    takes = recordings_of("digits-adapt", "yweweler")[:20]
+def test_takes_that_the_unadapted_model_mishears_are_kept(classic_model):
+    takes, recognizer = recordings_of("digits-adapt", "yweweler")[:20], Recognizer(classic_model)
     assert any(recognizer.recognize(take.read(), TASK).text != take.text for take in takes)
-    assert gather(AdaptationContext.of(model, Options(**TASK)), takes).set_aside == []
+    assert gather(AdaptationContext.of(classic_model, Options(**TASK)), takes).set_aside == []
 
 
 @pytest.mark.parametrize(
     ("options", "scorer"),
     [({}, "refitted"), (TASK, "raw"), ({"preset": "fast"}, "refitted"), ({"scorer": "wmr"}, "wmr")],
 )
-def test_a_profile_is_validated_by_the_scorer_that_sessions_use(model, options, scorer):
-    assert (
-        AdaptationContext.of(model, Options(**options)).scorer(SpeakerTransforms()).name == scorer
-    )
+def test_a_profile_is_validated_by_the_scorer_that_sessions_use(classic_model, options, scorer):
+    context = AdaptationContext.of(classic_model, Options(**options))
+    assert context.scorer(SpeakerTransforms()).name == scorer
 
 
 def test_each_unusable_recording_is_named_with_its_cause(model):

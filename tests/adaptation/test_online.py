@@ -47,9 +47,8 @@ class Stream:
         """How far the frames of such a voice lie from its states' means, on average."""
         data = toy_data(self.acoustic, 10, seed=1)
         frames = np.concatenate([utterance.features for utterance in data.utterances])
-        means = self.transforms.apply(self.acoustic).means - self.acoustic.means
         moved = self.transforms.frames(frames + np.float32(shift)) - frames
-        return abs(moved.mean() - means[15:].mean())
+        return abs(moved.mean())
 
 
 @pytest.mark.parametrize("shape", ["one variance", "tied"])
@@ -105,7 +104,7 @@ def test_chunks_change_nothing(recognizer, adapted):
 
 
 def test_a_new_task_keeps_the_voice(recognizer, adapted):
-    session, first = recognizer.session(ONLINE), len(SAID[0].samples) + 16000
+    session, first = recognizer.session(ONLINE), len(SAID[0].samples) + 24000
     assert session.accept(SPEECH[:first]) + session.configure(ONLINE) == adapted[:1]
     plain = recognizer.session()
     plain.accept(SPEECH[:first])

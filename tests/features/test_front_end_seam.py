@@ -87,14 +87,14 @@ def test_adaptation_analyses_each_recording_once(hums):
     random = np.random.default_rng(1)
     texts = [random.choice(list(LEXICON), 4) for _ in range(12)]
     recordings = [
-        Recording(str(n), Audio(say(words, random, 1.1), RATE), " ".join(words))
+        Recording(str(n), Audio(0.4 * say(words, random), RATE), " ".join(words))
         for n, words in enumerate(texts)
     ]
     MelFrontEnd.samples_analysed = 0
     profile, report = hums.adapt(recordings, "mllr")
     assert MelFrontEnd.samples_analysed == sum(len(each.audio.samples) for each in recordings)
     assert profile, report.reason
-    audio, stored = Audio(say(SENTENCE, random, 1.1), RATE), Profile.from_bytes(profile.to_bytes())
+    audio, stored = Audio(0.4 * say(SENTENCE, random), RATE), Profile.from_bytes(profile.to_bytes())
     assert hums.recognize(audio, profile=stored).text.split() == SENTENCE
 
 

@@ -73,5 +73,5 @@ def test_a_frame_scores_the_same_in_any_block(model, speech):
 
 
 def test_frames_of_the_wrong_shape_are_refused(model):
-    with pytest.raises(ValueError, match=r"\(T, 39\)"):
+    with pytest.raises(ValueError, match=r"\(T, 64\)"):
         GaussianSource(model.acoustic).score(np.zeros((4, 13), np.float32))

@@ -57,20 +57,23 @@ def test_every_scorer_hears_the_right_phrase(recognizer, name):
 
 
 @pytest.mark.parametrize("name", ["rank", "cohort", "regression+wmr"])
-def test_a_frame_scores_the_same_in_any_block(scorers, frames, name):
+def test_a_frame_scores_the_same_in_any_block(model, scorers, frames, name):
     scorer = scorers.get(name)
     np.testing.assert_allclose(scorer.score(frames, 19, 22), scorer.score(frames)[19:22], atol=1e-5)
-    assert scorer.score(frames[:0]).shape == (0, 5126)
+    assert scorer.score(frames[:0]).shape == (0, len(model.acoustic.codebook_of))
 
 
 @pytest.mark.parametrize("name", ["raw", "refitted", "regression"])
 def test_a_speakers_transform_is_applied_to_the_frames(model, scorers, frames, name):
-    transform = np.hstack([0.5 * np.eye(39), np.ones((39, 1))], dtype=np.float32)
+    size = frames.shape[1]
+    transform = np.hstack([0.5 * np.eye(size), np.ones((size, 1))], dtype=np.float32)
     found = scorers.adapted(replace(model.acoustic), transform).get(name).score(frames)
     np.testing.assert_allclose(found, scorers.get(name).score(0.5 * frames + 1), atol=1e-3)
 
 
-def test_refitted_is_raw_on_the_mixtures_of_the_tables(model, scorers, frames):
+def test_refitted_is_raw_on_the_mixtures_of_the_tables(classic_model):
+    model, scorers = classic_model, Scorers(classic_model)
+    frames = model.front_end.features(Audio(SAMPLE.samples, 16000))[40:80]
     own = Tables.load(model.part(PART), model.acoustic).regressions
     acoustic = replace(
         model.acoustic, means=own.means, variances=own.variances, weights=own.weights.astype("f4")

@@ -5,7 +5,7 @@ import soundfile
 
 RATE = 16000
 FORMANTS = {
-    "A": (750, 1200),
+    "A": (600, 1000),  # clear of a telephone's keys
     "I": (300, 2400),
     "U": (350, 800),
     "S": (4200, 5600),

@@ -1,4 +1,4 @@
-"""The default model's front end, with its fitted prior."""
+"""The classic model's front end, with its fitted prior."""
 
 import numpy as np
 import pytest
@@ -32,8 +32,8 @@ SPEECH = SPEECH + hiss(60)[: len(SPEECH)]
 
 
 @pytest.fixture
-def front_end(model):
-    return model.front_end
+def front_end(classic_model):
+    return classic_model.front_end
 
 
 def streamed(stream, samples, size=1600):

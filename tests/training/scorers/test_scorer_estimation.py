@@ -72,15 +72,16 @@ def test_speakers_are_held_back_whole_and_taken_in_turn():
     assert [each.speaker for each in fit] == list("12346789") * 3
 
 
-def test_tuning_raises_an_acoustic_weight_that_is_far_too_low(model):
-    poor = Tuning(acoustic_weight=0.025, transition_weight=0.025)
+def test_tuning_raises_an_acoustic_weight_that_is_far_too_low(classic_model):
+    model, poor = classic_model, Tuning(acoustic_weight=0.025, transition_weight=0.025)
     scorer, network = Scorers(model).get("raw"), Tasks(model).get(Options()).network
     speech = 3 * list(aligned(model, UTTERANCES, minutes=1))
     tuned = tune(network, model.acoustic, replace(scorer, tuning=poor), speech)
     assert tuned.tuning.acoustic_weight > 1.3 * poor.acoustic_weight
 
 
-def test_the_guessed_weight_is_near_the_one_that_word_errors_chose(model):
+def test_the_guessed_weight_is_near_the_one_that_word_errors_chose(classic_model):
+    model = classic_model
     chosen = Scorers(model).get("raw").tuning.acoustic_weight
     assert guess_tuning(model, UTTERANCES).acoustic_weight == pytest.approx(chosen, rel=0.3)
     assert guess_tuning(model, []) == STARTING_TUNING
