@@ -51,6 +51,8 @@ CORPORA = {
     "learners-train": Use(1.3, 0.25),
     "an4-train": Use(0.8, 0.1),
 }
+# Of the held-back speakers. Learners alone would ask for weights that delete others' short words.
+TUNING_SHARES = {"read-train": 0.4, "accents-train": 0.7, "learners-train": 0.12}
 DEGRADED_SHARE = 0.3  # of the recordings that confidences are fitted on
 
 
@@ -61,6 +63,7 @@ def main() -> None:
     parser.add_argument("corpora", type=Path)
     parser.add_argument("work", type=Path, help="gets the checkpoints, and the model in `model`")
     parser.add_argument("--ship", type=Path, help="gets the parts that go into the package")
+    parser.add_argument("--epochs", type=float, default=Recipe.epochs, help="of fine-tuning")
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
     corpora, work, classic = arguments.corpora, arguments.work, classic_model(print)
@@ -73,7 +76,8 @@ def main() -> None:
     with reporting(arguments.jobs) as workers:
         if not (work / "model").exists():
             whisper = Path(hf_hub_download("openai/whisper-tiny", "model.safetensors"))
-            train(heard, classic, Recipe(whisper, noises=noises, rooms=rooms), work, workers)
+            recipe = Recipe(whisper, epochs=arguments.epochs, noises=noises, rooms=rooms)
+            train(heard, classic, recipe, work, workers)
         model = Model.load(work / "model")
         if Tables.load(model.folder / "scorers", model.acoustic).cohorts is None:
             fit_scorers(model, held, workers)
@@ -118,8 +122,14 @@ def train(
 
 
 def fit_scorers(model: Model, held: dict[str, list[Utterance]], workers: Workers) -> None:
-    dictated = [*held["read-train"], *held["accents-train"], *held["learners-train"]]
-    estimate_scorers(model, dictated, model.folder / "scorers", workers.note, workers=workers)
+    to_fit, to_tune = [], []
+    for name, share in TUNING_SHARES.items():
+        tuning = held_back_speakers((each.speaker for each in held[name]), share)
+        for each in held[name]:
+            (to_tune if each.speaker in tuning else to_fit).append(each)
+    random.Random(0).shuffle(to_tune)
+    out = model.folder / "scorers"
+    estimate_scorers(model, to_fit, out, workers.note, held_back=to_tune, workers=workers)
 
 
 def fit_confidences(

@@ -234,5 +234,5 @@ def _changed_alike(tuning: Tuning, before: Tuning, after: Tuning) -> Tuning:
 def _fitted_fields(tuning: Tuning) -> dict[str, float]:
     """Only those that differ from the defaults, so the rest follow improvements to the search."""
     defaults = asdict(Tuning())
-    fields = {name: round(float(value), 4) for name, value in asdict(tuning).items()}
+    fields = {name: round(type(defaults[name])(value), 4) for name, value in asdict(tuning).items()}
     return {name: value for name, value in fields.items() if value != defaults[name]}
