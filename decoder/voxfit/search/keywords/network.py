@@ -1,7 +1,7 @@
 """Keywords as chains of HMM states, and what each state costs in a frame.
 
 A state's *cost* is how far it trails the frame's best, as a share of how far the average phone
-does. So it has no unit, and one set of constants serves any model, scorer and level of noise.
+does. So it has no unit, and means much the same with any scorer and level of noise.
 """
 
 from collections.abc import Sequence
@@ -16,6 +16,7 @@ from voxfit.errors import TextError
 from voxfit.language.text.normalise import Token, Tokeniser
 from voxfit.numeric.arrays import Flags, Floats, Ints
 from voxfit.numeric.kernels import f32
+from voxfit.search.keywords.confidence import HitWeights, weights_for
 from voxfit.search.phone_maxima import Scored
 from voxfit.search.vocabulary import Vocabulary
 
@@ -56,6 +57,7 @@ class KeywordNetwork:
     states: States
     first_member: Ints  # (units + 1,)
     members: Ints  # tied states
+    weights: HitWeights
 
     def costs(self, scored: Scored) -> Floats:
         """(T, units)."""
@@ -87,7 +89,8 @@ def build_keyword_network(
         np.concatenate([chain.phone == NO_PHONE for chain in chains]),
     )
     units = list(builder.units)
-    return KeywordNetwork(keywords, chains, states, _offsets(units), np.concatenate(units))
+    members = _offsets(units), np.concatenate(units)
+    return KeywordNetwork(keywords, chains, states, *members, weights_for(acoustic))
 
 
 _Spoken = list[tuple[int, Sequence[str]]]

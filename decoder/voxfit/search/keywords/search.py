@@ -4,13 +4,11 @@ A Viterbi pass that may begin at any frame proposes stretches of low cost. Each 
 judged phone by phone, so that a long vowel cannot make up for a consonant that was not said.
 """
 
-import math
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from voxfit.numeric.arrays import Floats, Ints
 from voxfit.numeric.kernels import brief_kernel, f32
@@ -102,11 +100,11 @@ class KeywordSearch:
                 hits.append(hit)
             states = slice(*self._network.states.first[chain : chain + 2])
             if paths.best_start[chain] < self._latest.get(hit.keyword, 0):
-                paths.score[states][paths.start[states] < hit.end - _HOLD] = -np.inf
+                paths.score[states][paths.start[states] < hit.end - _SAME_SPEECH] = -np.inf
         return sorted(hits, key=lambda hit: hit.end)
 
     def _is_new(self, hit: Hit) -> bool:
-        if hit.start < self._latest.get(hit.keyword, 0) - _HOLD:
+        if hit.start < self._latest.get(hit.keyword, 0) - _SAME_SPEECH:
             return False
         return all(abs(hit.end - end) >= _SAME_SPEECH for end in self._latest.values())
 
@@ -123,7 +121,7 @@ class KeywordSearch:
         means = np.array([phone.cost for phone in phones])
         keyword = self._network.keywords[chain.keyword]
         owned = [np.flatnonzero(chain.token == token) for token in range(len(keyword.tokens))]
-        whole = confidence(means, end - start)
+        whole = self._network.weights.confidence(means, end - start)
         doubts = np.exp(means / _ALLOWANCE)
         return Hit(
             keyword,
@@ -131,11 +129,6 @@ class KeywordSearch:
             [(start + phones[own[0]].start, start + phones[own[-1]].end) for own in owned],
             [whole ** float(doubts[own].sum() / doubts.sum()) for own in owned],
         )
-
-
-def confidence(costs: np.ndarray, frames: int) -> float:
-    """From the mean cost of each phone. Speech matches a short keyword by chance more often."""
-    return float(expit(6 + 2 * math.log(len(costs)) - 20 * costs.mean() - 8 * costs.max()))
 
 
 class _Phone(NamedTuple):
