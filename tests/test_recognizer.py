@@ -114,7 +114,8 @@ def test_a_steady_background_is_not_scored_and_the_clock_runs_on(recognizer, sco
 
 
 @pytest.mark.parametrize("frame_rate", [99, 101])
-def test_times_hold_when_the_frame_rate_does_not_divide_the_sample_rate(recognizer, frame_rate):
+def test_times_hold_when_the_frame_rate_does_not_divide_the_sample_rate(classic_model, frame_rate):
+    recognizer = Recognizer(classic_model)
     usual, options = recognizer.model.front_end, {"phrases": [LIGHTS.text]}
     front_end = CepstralFrontEnd(replace(usual.config, frame_rate=frame_rate), prior=usual.prior)
     odd = Recognizer(replace(recognizer.model, front_end=front_end))
@@ -134,7 +135,8 @@ def test_speech_as_faint_as_its_background_is_still_scored(recognizer, scored):
     assert sum(scored) > 100 * LIGHTS.duration
 
 
-def test_audio_that_can_be_spared_delays_no_final(recognizer):
+def test_audio_that_can_be_spared_delays_no_final(classic_model):
+    recognizer = Recognizer(classic_model)  # an encoder's chunks leave nothing to spare
     samples = np.concatenate([hush(2), LIGHTS.samples, hush(1.5)] * 2)
 
     def hear(sparing):
@@ -182,7 +184,7 @@ def test_results_keep_the_spelling_of_phrases_and_grammars(recognizer):
 
 
 def test_unknown_words_are_guessed_unless_a_pronunciation_is_given(recognizer):
-    options = {"phrases": ["turn on the kitchen lyght", "turn off the fan"]}
+    options = {"phrases": ["turn on the kitchen lyght", "turn off the fan"], "reject": False}
     words = recognizer.recognize(LIGHTS.path, options).segments[0].words
     assert [word.word for word in words if word.guessed] == ["lyght"]
     options["pronunciations"] = {"Lyght": ["L AY1 T"]}

@@ -4,7 +4,6 @@ pip install home-assistant-intents
 python examples/home_assistant/store_sentences.py HOUSE.yaml [URL]
 """
 
-import json
 import os
 import sys
 from pathlib import Path
@@ -30,7 +29,7 @@ def with_names(house: dict) -> dict:
 def main(house: str, url: str = "http://127.0.0.1:8000") -> None:
     sentences = with_names(yaml.safe_load(Path(house).read_bytes()))
     with Client(url, key=os.environ.get("VOXFIT_KEY")) as client:
-        stored = client.put_language_model("home", json.dumps(sentences).encode(), "sentences")
+        stored = client.put_language_model("home", sentences)
     print(f"Stored {stored.name}, of {stored.words} words")
 
 

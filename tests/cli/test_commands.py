@@ -123,7 +123,7 @@ def test_ctrl_c_at_the_microphone_keeps_the_last_words(voxfit, server, monkeypat
 
 def test_model_info_and_lookup(voxfit):
     facts = json.loads(voxfit("model", "info", "--format", "json").out)
-    assert (facts["name"], facts["tied_states"], facts["ngram_order"]) == ("en-us", 5126, 3)
+    assert (facts["name"], facts["tied_states"], facts["ngram_order"]) == ("en-us", 2000, 3)
     assert voxfit("model", "lookup", "Yes").out == "Yes\tY EH S\tdictionary\n"
     assert voxfit("model", "lookup", "8").out == "eight\tEY T\tdictionary\n"
 

@@ -174,7 +174,8 @@ def test_a_beam_that_loses_the_true_sentence_is_widened(upload, monkeypatch):
     searches = []
 
     def narrow(scorer, preset):
-        return replace(scorer, tuning=replace(scorer.tuning, beam=0.2, word_beam=0.2))
+        tuning = replace(scorer.tuning, acoustic_weight=0.005, beam=0.2, word_beam=0.2)
+        return replace(scorer, tuning=tuning)
 
     def counted(*arguments):
         searches.append(search_blocks(*arguments))

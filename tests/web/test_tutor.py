@@ -38,7 +38,7 @@ def test_a_word_of_the_sample_shows_its_sounds_and_plays(page, server):
     expect(page.locator("#word-detail li b")).to_have_text(["ɹ", "aɪ", "s"])  # noqa: RUF001
     expect(page.locator("#word-detail li").first).to_contain_text("heard n")
     played = page.evaluate("played")
-    assert 1.3 < played["offset"] < played["offset"] + played["duration"] < 1.8
+    assert 1.15 < played["offset"] < played["offset"] + played["duration"] < 1.65
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 

@@ -70,7 +70,9 @@ class Assessor:
     def tracker(self, passage: Passage, weight: float | None = None) -> Tracker:
         """`weight` is the acoustic weight of graders that are being fitted."""
         scorer = self._scorers.get(RAW)
-        if weight := weight or (self._ensemble and self._ensemble.acoustic_weight):
+        if weight is None and self._ensemble:
+            weight = self._ensemble.acoustic_weight
+        if weight:
             settings = SearchSettings(scorer, weight, KEEN)
         else:
             settings = SearchSettings(scorer, scorer.tuning.acoustic_weight, CAUTIOUS)

@@ -74,7 +74,8 @@ class ReadingConversation(BaseConversation):
     async def _finish(self, reading: Reading, *, complete: bool) -> ResultMessage:
         await self._send_marks(await reading.finish())
         warnings = [*reading.audio_warnings, *reading.result.warnings]
-        return ResultMessage(**dict(reading.result) | {"warnings": warnings}, complete=complete)
+        result = reading.result.model_copy(update={"warnings": warnings})
+        return ResultMessage(**dict(result), complete=complete)
 
     async def _send_marks(self, marks: list[WordMark]) -> None:
         for mark in marks:

@@ -303,6 +303,9 @@ class Engine:
     async def _hear(
         self, tenant: str, file: BinaryIO, options: Options, method: Callable[..., R], *claim: Any
     ) -> R:
+        recognizer: Recognizer
+        stored: dict[str, Any]
+
         def work(audio: Audio, progress: Progress) -> R:
             result = method(recognizer, audio, *claim, options, progress=progress, **stored)
             self.metrics.audio_seconds.labels("file").inc(audio.duration)

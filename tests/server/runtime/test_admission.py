@@ -101,8 +101,8 @@ def test_each_task_is_charged_its_own_cost_and_a_new_one_that_of_its_kind():
 
 
 def test_streams_are_told_apart_by_their_tasks_and_not_by_their_speakers(recognizer):
-    def workload(language_model=None, **options):
-        return workload_of("en-us", Options(**options), language_model)
+    def workload(compiled=None, **options):
+        return workload_of("en-us", Options(**options), compiled)
 
     assert (
         workload(phrases=["a"], speaker="ann") == workload(phrases=["a"]) != workload(phrases=["b"])
@@ -198,7 +198,8 @@ def test_dictation_with_pronunciations_is_bounded_by_how_many_differ(recognizer)
             other = {"pronunciations": {"yes": ["Y AE S"]}}
             with pytest.raises(ServerError, match="pronunciations"):
                 client.recognize(YES.path, **other)
-            assert client.recognize(YES.path, phrases=["yes", "no"], **other).text == "yes"
+            listed = client.recognize(YES.path, phrases=["yes", "no"], reject=False, **other)
+            assert listed.text == "yes"
             assert client.verify(YES.path, "yes", **other).text
         wait_until(lambda: server.engine.open_sessions == 0)
         assert converse(server, dictate("Y AE S"), END)[1] == 1000

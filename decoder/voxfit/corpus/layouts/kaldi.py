@@ -99,7 +99,7 @@ def _segment(segments: _Table, name: str) -> _Segment:
     try:
         recording, first, last, *rest = entry.split()
         start, end = float(first), float(last)
-        (channel,) = [_CHANNELS[each] for each in rest] or [None]
+        (channel,) = [_CHANNELS[each] for each in rest] if rest else (None,)
     except (KeyError, ValueError):
         start = end = math.nan
     if not (0 <= start < math.inf and (start < end < math.inf or end == -1)):

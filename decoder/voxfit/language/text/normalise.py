@@ -146,7 +146,9 @@ class Tokeniser:
         for piece in _BREAK.sub(r"\1 ", _DEBRIS.sub("", text)).split():
             if self._english and pieces and _in_millions(f"{pieces[-1]} {piece}"):
                 pieces[-1] += f" {piece}"
-            elif self._english and len(pieces) > 1 and _may_be_silent(*pieces[-2:], piece):
+            elif (
+                self._english and len(pieces) > 1 and _may_be_silent(pieces[-2], pieces[-1], piece)
+            ):
                 pieces[-1] += f" {piece}"  # A token of its own would have to be said.
             else:
                 pieces.append(piece)

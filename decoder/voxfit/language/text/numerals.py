@@ -14,7 +14,7 @@ from voxfit.language.text.numbers import MONTHS, is_english
 try:
     from text_to_num import Token, find_numbers
 except ImportError:  # It has no wheels for Intel Macs.
-    Token, find_numbers = object, None  # type: ignore[assignment, misc]
+    Token, find_numbers = object, None
 
 _LANGUAGES = ("da", "de", "en", "es", "fr", "it", "nl", "pt")
 _STOPS = ".,;:!?"

@@ -53,7 +53,7 @@ def plan_batches(speech: Speech, shape: Shape, epochs: float, seed: int) -> list
     chunk = STRIDE * shape.chunk
     for epoch in range(int(np.ceil(epochs))):
         repeats = (speech.weights + random.random(len(speech))).astype(int)
-        utterances = np.repeat(np.arange(len(speech)), repeats)
+        utterances = np.repeat(np.arange(len(speech)), repeats).tolist()
         examples = [each for u in utterances for each in _cut(speech, speech.span(u), random)]
         empty = random.integers(30, 300, int(_NO_SPEECH_SHARE * len(examples)))
         examples += [Example(0, 0, 1.0, int(frames), 0) for frames in empty]

@@ -54,7 +54,7 @@ class Degrader:
             talkers = [_excerpt(self._voices, size, random) for _ in range(random.integers(5, 12))]
             return self._in_room(np.sum(talkers, axis=0), random)
         if kind < 0.85 and self._noises:
-            recorded = _excerpt(self._noises[random.integers(len(self._noises))], size, random)
+            recorded = _excerpt(self._noises[int(random.integers(len(self._noises)))], size, random)
             return recorded + 0.03 * _loudness(recorded) * _hiss(size, random)
         return tones(size, random) if kind > 0.96 else _hiss(size, random)
 
@@ -79,10 +79,11 @@ def tones(size: int, random: np.random.Generator) -> Floats:
     """Beeps and notes: steady sines, in pairs as telephones send them or as a harmonic series."""
     sound, start = np.zeros(size, np.float32), 0
     while start < size:
-        seconds = np.arange(min(size - start, int(random.uniform(0.06, 1) * SAMPLE_RATE)))
-        seconds = seconds / SAMPLE_RATE
+        length = min(size - start, int(random.uniform(0.06, 1) * SAMPLE_RATE))
+        seconds, decay = np.arange(length) / SAMPLE_RATE, 0.0
+        pitches: np.ndarray
         if random.random() < 0.6:
-            pitches, decay = random.uniform(300, 2200, random.integers(1, 3)), 0.0
+            pitches = random.uniform(300, 2200, random.integers(1, 3))
         else:
             pitches, decay = random.uniform(100, 700) * np.arange(1, 9), random.uniform(0, 8)
         partials = np.sin(2 * np.pi * np.outer(seconds, pitches)) / np.arange(1, len(pitches) + 1)

@@ -124,7 +124,7 @@ def to_onnx(encoder: Encoder, head: Head) -> bytes:
         torch.onnx.export(
             _Step(encoder, head).eval(),
             example,
-            file,
+            file,  # type: ignore[arg-type]  # this exporter takes a file too
             input_names=["window", "position", *caches],
             output_names=["features", *(f"added_{name}" for name in caches)],
             dynamic_axes={name: {2: "past"} for name in caches},

@@ -11,14 +11,13 @@ import torch
 from torch import Tensor, nn
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.numeric.arrays import Doubles
 
 _LIKELIHOOD_WEIGHT, _WHITENESS_WEIGHT = 0.03, 0.02
 _PRIOR_RATE = 0.002
 
 
 class GaussianLayer(nn.Module):
-    def __init__(self, means: np.ndarray, counts: Doubles, sharpness: float = 0.3) -> None:
+    def __init__(self, means: np.ndarray, counts: np.ndarray, sharpness: float = 0.3) -> None:
         super().__init__()
         self.means = nn.Parameter(torch.tensor(means, dtype=torch.float32))
         self.log_sharpness = nn.Parameter(torch.tensor(sharpness).log())

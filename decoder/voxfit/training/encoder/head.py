@@ -72,7 +72,7 @@ def train_head(
     sample = torch.from_numpy(encoded[:: 1 + len(encoded) // 50_000].astype(np.float32))
     head.centre, head.scale = sample.mean(0), 1 / (sample.std(0) + 1e-2)
     acoustic, labels = _monophones(aligner, speech.labels, shape.features)
-    means = random.normal(0, 0.3, acoustic.means[:, 0].shape)
+    means: np.ndarray = random.normal(0, 0.3, acoustic.means[:, 0].shape)
     sharpness = 0.3
 
     def fit(epochs: float) -> GaussianLayer:
@@ -122,10 +122,8 @@ def _fit(
     steps = max(30, int(epochs * len(encoded) / _BATCH))
     weights = np.repeat(speech.weights, np.diff(speech.bounds) // STRIDE).astype(np.float64)
     batches = random.choice(len(encoded), (steps, _BATCH), p=weights / weights.sum())
-    optimiser = torch.optim.AdamW(
-        [{"params": head.parameters()}, {"params": layer.parameters(), "weight_decay": 0}],
-        fused=True,
-    )
+    optimiser = torch.optim.AdamW(head.parameters(), fused=True)
+    optimiser.add_param_group({"params": layer.parameters(), "weight_decay": 0})
     schedule = torch.optim.lr_scheduler.OneCycleLR(
         optimiser, [_HEAD_RATE, _MEANS_RATE], steps, pct_start=0.1, cycle_momentum=False
     )

@@ -100,8 +100,8 @@ def numerator_occupancy(states: Ints, likelihoods: Floats) -> Floats:
     backward[-1] = 1
     for t in range(frames - 1, -1, -1):
         backward /= (forward[t] * backward).sum()
-        for place in np.flatnonzero(forward[t]):
-            occupancy[t, chain[place]] += forward[t, place] * backward[place]
+        for reached in np.flatnonzero(forward[t]):
+            occupancy[t, chain[reached]] += forward[t, reached] * backward[reached]
         backward *= emitted[t]
         backward[:-1] += backward[1:].copy()
     return occupancy

@@ -88,9 +88,8 @@ class Encoder(nn.Module):
         x = self.embed(bands)
         x, outputs = x + self.positions[: x.shape[1]], []
         for layer in self._layers():
-            x = layer.finish(
-                x, functional.scaled_dot_product_attention(*layer.queries_keys_values(x))
-            )
+            queries, keys, values = layer.queries_keys_values(x)
+            x = layer.finish(x, functional.scaled_dot_product_attention(queries, keys, values))
             outputs.append(x)
         return _side_by_side(outputs)
 
