@@ -145,6 +145,7 @@ def fit_confidences(
         tuning=[mixed[name] for name in ("learners-train", "an4-train", "commands-tune")],
         dictated=[*sentences, *mixed["learners-train"][::3]],
         with_classifier=False,
+        with_insertions=False,
         score_scale=Scorers(model).get(RAW).tuning.acoustic_weight / Tuning().acoustic_weight,
     )
 

@@ -39,6 +39,12 @@ class ConfidenceModel(NamedTuple):
         inputs = tuple(self.inputs[index] for index in kept)
         return self._replace(inputs=inputs, first=self.first[[*kept, -1]])
 
+    def also_reading(self, names: Collection[str]) -> Self:
+        """With more inputs, which change nothing."""
+        new = sorted(set(names).difference(self.inputs))
+        first = np.insert(self.first, [-1] * len(new), 0.0, axis=0)
+        return self._replace(inputs=(*self.inputs, *new), first=first)
+
 
 _AS_IN_A_CLAIM = ConfidenceModel(("odds",), np.array([[1.0], [0.0]]), np.empty(0))
 

@@ -56,7 +56,8 @@ def estimate_calibration(
     start = replace(Calibration.default(), score_scale=scale)
     unused = {*(() if with_substitutions else SUBSTITUTION_COLUMNS)}
     unused.update(() if with_insertions else INSERTION_COLUMNS)
-    start = replace(start, word=start.word.without(unused), gap=start.gap.without(unused))
+    gap = start.gap.also_reading({"addition"})  # evidence is gathered only if a model reads it
+    start = replace(start, word=start.word.without(unused), gap=gap.without(unused))
     if with_classifier:
         tell("Training the frame classifier")
         teaching = shuffled([u for u in utterances if u.speaker not in held_back])

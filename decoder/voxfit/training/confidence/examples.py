@@ -34,7 +34,7 @@ from voxfit.verification.score_cache import ScoreCache, ScoreViews
 from voxfit.verification.terms import term_of
 from voxfit.verification.verifier import Verifier
 
-_DEGRADED_SHARE = 0.5  # of the phrases, as commands are given in kitchens and across rooms
+_DEGRADED_SHARE = 0.3  # of the phrases, as commands are given in kitchens and across rooms
 _VOICES = 40  # recordings of which babble is made
 
 

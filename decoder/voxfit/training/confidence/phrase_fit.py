@@ -11,9 +11,11 @@ from voxfit.verification.calibration import Calibration, phrase_columns
 
 _SHARED = "tempered_odds competitor frames usual_deficit terms alone"
 _WORD_INPUTS = f"""{_SHARED} omission_gain phones commonness deficit worst_phone_total
-    squeezed_share similar_word likely_similar_word common_similar_word similar_words""".split()
-_GAP_INPUTS = f"{_SHARED} insertion_gain excess speech_100_ms outermost".split()
-_UNITS, _DECAY = 6, 1.0
+    squeezed_share similar_word likely_similar_word common_similar_word similar_words
+    explained explained_phone needless incoherence dropped_phone""".split()
+_GAP_INPUTS = f"""{_SHARED} insertion_gain excess speech_100_ms outermost inserted_frames speech
+    loudness usual_loudness joint""".split()
+_UNITS, _DECAY = 4, 4.0
 
 
 def fit_phrases(chosen: Sequence[Chosen], calibration: Calibration) -> Calibration:
@@ -25,7 +27,7 @@ def fit_phrases(chosen: Sequence[Chosen], calibration: Calibration) -> Calibrati
     shares = [c.is_wrong / c.is_wrong.sum() if c.is_wrong.any() else ~c.is_wrong for c in chosen]
     words, gaps = (
         Examples(
-            [{name: each[kind][name] for name in inputs} for each in evidence],
+            [{n: each[kind][n] for n in inputs if n in each[kind]} for each in evidence],
             np.concatenate([~each.is_wrong[odd::2] for each in chosen]),
             np.concatenate([w * share[odd::2] for w, share in zip(weight, shares, strict=True)]),
         )

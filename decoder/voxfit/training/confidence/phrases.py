@@ -73,8 +73,9 @@ class PhraseTrials:
             # Like digits or letters: any word anywhere. A word too many goes where it hurts least.
             words = list(dict.fromkeys([*truth, *maker.similar(draw.choice(truth), 2)]))
             yield "string", _string(words, len(truth))
-            if audible := [word for word in words if word not in maker.function_words]:
-                yield "padded", _padded(truth, audible)
+            for added in words, maker.echoes(truth):
+                if audible := [word for word in added if word not in maker.function_words]:
+                    yield "padded", _padded(truth, audible)
 
 
 def _phrases(sentences: Sequence[Words]) -> dict[str, Any]:

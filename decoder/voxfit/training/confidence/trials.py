@@ -3,6 +3,7 @@
 import random
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from rapidfuzz.distance import Levenshtein
@@ -14,6 +15,7 @@ Words = tuple[str, ...]
 
 _SHORTEST_CHANGED_WORD = 3  # letters; whether "a" was said, even transcribers often cannot tell
 _SIMILAR_LENGTH = 0.15
+_PREFIX_PHONES = 2, 3
 _FUNCTION_WORDS = 6  # the commonest, such as "a" and "of", which are often hardly said
 
 
@@ -77,7 +79,7 @@ class TrialMaker:
         return Trial("part", at, words[at : at + length])
 
     def near_misses(self, words: Words) -> list[Words]:
-        """Up to two sentences with one word, however short, changed, added or left out."""
+        """Up to three sentences with one word, however short, changed, added or left out."""
         draw = self._random
         places = [at for at, word in enumerate(words) if word not in self.function_words]
         if not places or not self._vocabulary:
@@ -91,7 +93,32 @@ class TrialMaker:
             misses.append((*words[:at], word, *words[at + 1 :]))
         else:
             misses += [(*words[:at], w, *words[at + 1 :]) for w in self.similar(words[at], 1)]
+        if affixed := [(at, w) for at in places for w in self._affixed.get(words[at], ())[:3]]:
+            at, word = draw.choice(affixed)
+            misses.append((*words[:at], word, *words[at + 1 :]))
         return list(dict.fromkeys(misses))
+
+    @cached_property
+    def _affixed(self) -> dict[str, list[str]]:
+        """For each word, those with a syllable more or less in front: "unlock" for "lock"."""
+        named = {self._lexicon[word][0]: word for word in self._lexicon}
+        own, found = {sounds: word for word, sounds in self._sounds.items()}, defaultdict(list)
+        for sounds, word in named.items():
+            for stem in (sounds[size:] for size in _PREFIX_PHONES if len(sounds) - size >= 2):
+                if stem in own:
+                    found[own[stem]].append(word)
+                if sounds in own and stem in named:
+                    found[own[sounds]].append(named[stem])
+        for word, others in found.items():
+            others[:] = [other for other in others if self._differ(word, other)]
+            self._random.shuffle(others)
+        return found
+
+    def echoes(self, words: Words) -> list[str]:
+        """Short words that could hide in the edge of one of these, as "oh" does after "zero"."""
+        sounds = [self._sounds[word] for word in words if word in self._sounds]
+        edges = {edge for own in sounds for n in (1, 2) for edge in (own[:n], own[-n:])}
+        return [word for word, own in self._sounds.items() if own in edges]
 
     def similar(self, word: str, count: int) -> list[str]:
         """Up to `count` words that are one phone away, or as often two."""

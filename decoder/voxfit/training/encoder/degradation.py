@@ -11,7 +11,7 @@ from voxfit.features.mel import BANDS, SAMPLE_RATE
 from voxfit.numeric.arrays import Floats
 from voxfit.training.augmentation import over_telephone
 
-_ROOM, _NOISE, _VOICE, _TELEPHONE, _CLIPPING = 0.4, 0.5, 0.15, 0.13, 0.04  # how often
+_ROOM, _NOISE, _VOICE, _TELEPHONE, _CLIPPING = 0.5, 0.5, 0.15, 0.13, 0.04  # how often
 _BLOCK = 2048  # samples over which loudness is compared
 
 

@@ -22,6 +22,7 @@ from voxfit.training.encoder.lattice_free import (
     numerator_occupancy,
 )
 from voxfit.training.encoder.network import Encoder, Head
+from voxfit.training.encoder.precision import mixed_precision
 
 _RATES = 1e-4, 4e-4, 2e-3  # of the encoder, the head and the Gaussians
 _WARM_UP = 0.03
@@ -80,7 +81,8 @@ def _backward(
     network: Network, batch: Batch, bigram: StateBigram, teacher_weight: float
 ) -> dict[str, float]:
     windows, positions, states, teacher, has_teacher = map(torch.from_numpy, batch)
-    encoded = network.encoder(windows, positions)
+    with mixed_precision():
+        encoded = network.encoder(windows, positions)
     features = network.head(encoded).flatten(0, 1)
     scores, states = network.gaussians(features), states.flatten().long()
     errors = ((encoded - teacher) * network.head.scale).square().mean(-1)

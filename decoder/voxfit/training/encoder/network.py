@@ -89,7 +89,7 @@ class Encoder(nn.Module):
         x, outputs = x + self.positions[: x.shape[1]], []
         for layer in self._layers():
             queries, keys, values = layer.queries_keys_values(x)
-            x = layer.finish(x, functional.scaled_dot_product_attention(queries, keys, values))
+            x = layer.finish(x, _attend(queries, keys, values))
             outputs.append(x)
         return _side_by_side(outputs)
 
@@ -107,9 +107,7 @@ class Encoder(nn.Module):
             rows = mask
             if layer is self.layers[-1]:  # nothing reads its look-ahead
                 x, queries, rows = x[:, is_own], queries[:, :, is_own], mask[is_own]
-            x = layer.finish(
-                x, functional.scaled_dot_product_attention(queries, keys, values, rows)
-            )
+            x = layer.finish(x, _attend(queries, keys, values, rows))
             outputs.append(x)
         return _side_by_side([outputs[-2][:, is_own], outputs[-1]])
 
@@ -127,8 +125,7 @@ class Encoder(nn.Module):
             keys, values = (torch.cat((caches[2 * index + i], own[i]), 2) for i in range(2))
             if layer is self.layers[-1]:
                 x, queries = x[:, :size], queries[:, :, :size]
-            scale = (self.shape.width / self.shape.heads) ** -0.5
-            x = layer.finish(x, ((queries * scale) @ keys.transpose(2, 3)).softmax(-1) @ values)
+            x = layer.finish(x, _attend(queries, keys, values))
             outputs.append(x[:, :size])
         return _side_by_side(outputs)[0], *added
 
@@ -182,6 +179,12 @@ class Head(nn.Module):
         hidden = functional.gelu(self.hidden(self.standardise(encoded)))
         hidden = functional.dropout(hidden, 0.1, self.training)
         return self.narrow(hidden).unflatten(-1, (STRIDE, -1)).flatten(-3, -2)
+
+
+def _attend(queries: Tensor, keys: Tensor, values: Tensor, mask: Tensor | None = None) -> Tensor:
+    """Written out, since on a CPU and at these lengths PyTorch's fused kernel is half as fast."""
+    scores = (queries * int(queries.shape[-1]) ** -0.5) @ keys.transpose(2, 3)
+    return (scores if mask is None else scores + mask.to(scores.dtype)).softmax(-1) @ values
 
 
 def _side_by_side(outputs: list[Tensor]) -> Tensor:

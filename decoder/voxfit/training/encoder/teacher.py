@@ -12,6 +12,7 @@ from voxfit.features import mel
 from voxfit.features.encoder.network import STRIDE
 from voxfit.features.encoder.windows import normalise, padded
 from voxfit.training.encoder.network import Encoder
+from voxfit.training.encoder.precision import mixed_precision
 from voxfit.training.encoder.speech import Speech
 from voxfit.training.workers import Workers
 
@@ -29,7 +30,9 @@ def teacher_outputs(encoder: Encoder, speech: Speech, path: Path, workers: Worke
             if not outputs[stop // STRIDE - 1].any():
                 bands = mel.log_mel(padded(speech.audio(slice(start, stop)), stop - start))
                 heard = torch.from_numpy(normalise(bands, bands.max()))
-                outputs[start // STRIDE : stop // STRIDE] = encoder.whole(heard[None])[0].numpy()
+                with mixed_precision():
+                    encoded = encoder.whole(heard[None])[0]
+                outputs[start // STRIDE : stop // STRIDE] = encoded.float().numpy()
 
     workers.map("Running Whisper's encoder", list(map(speech.span, range(len(speech)))), encode)
     return outputs

@@ -16,6 +16,7 @@ from voxfit.verification.evidence.window import Window
 
 _SURE = 1e-3
 _RARE_LOGP = -7.0
+_USUAL_DEFICIT = 15.0  # scaled nats, of a word that was said
 
 
 def phrase_evidence(window: Window, spoken: Sequence[str], doubts: Doubles) -> Evidence:
@@ -34,9 +35,26 @@ def phrase_evidence(window: Window, spoken: Sequence[str], doubts: Doubles) -> E
         # The commonest words are hardly said at all, and are not to be missed.
         "commonness": np.array([max(common.get(w, _RARE_LOGP), _RARE_LOGP) for w in spoken]),
     }
-    return Evidence(
-        claimed.words | words | _competing(doubts[1::2]), claimed.gaps | _competing(doubts[::2])
-    )
+    words |= claimed.words | _competing(doubts[1::2])
+    return Evidence(words | _relative(words), claimed.gaps | _competing(doubts[::2]))
+
+
+def _relative(words: Columns) -> Columns:
+    """Noise makes every word fit badly, but only a near miss has a competitor that explains why."""
+
+    def nats(name: str, unit: int) -> Doubles:
+        return unit * np.sinh(words[name])
+
+    deficit = np.maximum(nats("deficit", 4) * np.expm1(words["frames"]), 0) + _USUAL_DEFICIT
+    columns = {
+        "explained": np.clip(nats("similar_word", 15) / deficit, -1, 1.5),
+        "needless": np.exp(np.clip(nats("omission_gain", 30), -200, 0) / 25),
+        "incoherence": words["below_best"] - words["deficit"],
+    }
+    if "rival" in words:
+        gain = np.maximum(nats("rival", 15), nats("dropped_phone", 15))
+        columns["explained_phone"] = np.clip(gain / deficit, -1, 1.5)
+    return columns
 
 
 def _competing(doubts: Doubles) -> Columns:
