@@ -191,7 +191,7 @@ def test_a_joined_file_that_cannot_be_read_costs_only_itself(encode):
     data = encode("a.opus")
     audio = read_audio(data + data[:60] + b"OggS" + data)
     assert audio.duration == pytest.approx(2 * WEATHER.duration, abs=0.02)
-    assert "joined on at 2.6" in audio.warnings[0]
+    assert f"joined on at {int(10 * WEATHER.duration) / 10}" in audio.warnings[0]
 
 
 def test_channels_are_kept_apart_on_request():

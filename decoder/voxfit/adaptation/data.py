@@ -48,6 +48,10 @@ class AdaptationData:
     def frames(self) -> int:
         return sum(len(utterance.features) for utterance in self.utterances)
 
+    @property
+    def prior_weight(self) -> float:
+        return prior_weight(self.acoustic, self.scale)
+
     def align(
         self, adapted: AcousticModel, frames: Floats, graph: PhoneGraph, *, viterbi: bool = False
     ) -> Alignment | None:
@@ -80,6 +84,14 @@ class AdaptationData:
         held = self.utterances[::_HELD_BACK_EVERY]
         kept = [utterance for utterance in self.utterances if utterance not in held]
         return replace(self, utterances=kept or held), replace(self, utterances=held)
+
+
+def prior_weight(acoustic: AcousticModel, scale: float) -> float:
+    """Multiplies every prior's frames, since a network's neighbouring frames say the same thing.
+
+    The more they do, the smaller its scores' `scale`. The power was chosen on held-back speakers.
+    """
+    return float(min(scale, 1) ** -1.5) if acoustic.has_one_variance else 1.0
 
 
 def generative(acoustic: AcousticModel, offsets: MlOffsets | None) -> AcousticModel:

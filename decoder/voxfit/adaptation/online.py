@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from voxfit.acoustic.model import AcousticModel
-from voxfit.adaptation.data import generative
+from voxfit.adaptation.data import generative, prior_weight
 from voxfit.adaptation.methods.fmllr import row_statistics, solve_rows, with_identity_prior
 from voxfit.adaptation.profile import Profile
 from voxfit.adaptation.transforms import SpeakerTransforms
@@ -116,7 +116,8 @@ class OnlineAdapter:
 
     def _update(self, statistics: _Statistics) -> None:
         squares, sums, count = statistics.squares, statistics.sums, statistics.count
-        squares, sums = with_identity_prior(squares, sums, _PRIOR_FRAMES / count)
+        prior = _PRIOR_FRAMES * prior_weight(self._model.acoustic, self._tables.score_scale)
+        squares, sums = with_identity_prior(squares, sums, prior / count)
         self._statistics = statistics
         self._matrix = solve_rows(squares, sums, count, self._matrix, sweeps=1)
         base = self._base or Profile(self._model.name, self._model.fingerprint, "online")

@@ -150,3 +150,15 @@ def test_states_never_heard_learn_weights_from_those_like_them():
     adapted = map_adapt(data, SpeakerTransforms(), priors=Priors(weights=1e9)).apply(acoustic)
     before, after = (np.abs(m.weights - speaker.weights).mean() for m in (acoustic, adapted))
     assert after < 0.9 * before
+
+
+@pytest.mark.parametrize(("shape", "weight"), [("one variance", 8), ("tied", 1)])
+def test_a_networks_frames_count_for_less_against_the_prior(shape, weight):
+    data = toy_data(toy_model(shape), 5, distort=lambda frames: frames + 0.5)
+    overconfident = replace(data, scale=0.25)
+    assert (data.prior_weight, overconfident.prior_weight) == (1, weight)
+
+    def shift(data):
+        return np.abs(fmllr(data, SpeakerTransforms()).feature_transform[:, -1]).mean()
+
+    assert (shift(overconfident) < shift(data) / 2) == (weight > 1)

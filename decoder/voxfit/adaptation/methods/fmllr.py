@@ -25,6 +25,7 @@ def fmllr(
     The identity counts as `prior_frames` frames, which keeps a full matrix safe on little speech.
     """
     acoustic, transforms = generative(start.apply(data.acoustic), data.ml_offsets), start
+    prior_frames *= data.prior_weight
     for _ in range(alignments):
         features, occupancy = data.aligned(transforms, viterbi=True)
         if (count := float(occupancy.weights.sum())) == 0:

@@ -1,6 +1,6 @@
 """MAP: move each mean, variance and mixture weight as far as its own frames justify."""
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -38,7 +38,7 @@ def map_adapt(
     iterations: int = 1,
 ) -> SpeakerTransforms:
     """Re-estimate every parameter, with the transforms of `start` as the prior."""
-    priors = priors or Priors()
+    priors = Priors(*(data.prior_weight * frames for frames in astuple(priors or Priors())))
     transforms = SpeakerTransforms(start.feature_transform, start.classes)
     prior_model, aligned = transforms.apply(data.acoustic), data.aligned(start)
     for _ in range(iterations):

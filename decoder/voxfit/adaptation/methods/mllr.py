@@ -37,6 +37,7 @@ def mllr(
     counts as `prior_frames`. With `variances`, each class also scales its variances.
     """
     transforms, trees = SpeakerTransforms(start.feature_transform, start.classes), None
+    prior_frames *= data.prior_weight
     for _ in range(alignments):
         aligned = data.aligned(transforms, viterbi=True)
         for _ in range(iterations):

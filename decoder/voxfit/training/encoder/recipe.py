@@ -34,7 +34,7 @@ class Recipe:
     whisper: Path | None  # its `model.safetensors`; None starts at random, which only tests want
     shape: Shape = field(default_factory=Shape)
     states: int = 2000
-    epochs: float = 1.5
+    epochs: float = 3.0
     noises: Sequence[Floats] = ()
     rooms: Sequence[Floats] = ()  # impulse responses
 
