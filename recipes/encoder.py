@@ -3,7 +3,8 @@
     pip install -e '.[train]'
     python recipes/encoder.py CORPORA WORK --ship decoder/voxfit/data/en-us-encoder
 
-It takes about two hours of CPU and 6 GB in WORK. Repeat the command to go on after a stop.
+It takes 6 GB in WORK and 90 minutes of CPU, or several times that without bfloat16 instructions.
+Repeat the command to go on after a stop.
 """
 
 import argparse

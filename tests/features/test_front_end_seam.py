@@ -83,7 +83,9 @@ def test_a_true_claim_beats_a_false_one(hums):
     assert min(claimed, key=lambda word: word.confidence) is claimed[2]
 
 
-def test_adaptation_analyses_each_recording_once(hums):
+def test_adaptation_analyses_each_recording_once(hums, monkeypatch):
+    # This front end has no gain control, so a quiet voice is strange enough to be screened out.
+    monkeypatch.setattr("voxfit.verification.screening._LEAST_MEAN_CONFIDENCE", 0.0)
     random = np.random.default_rng(1)
     texts = [random.choice(list(LEXICON), 4) for _ in range(12)]
     recordings = [

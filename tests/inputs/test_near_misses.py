@@ -12,7 +12,7 @@ from tests.support.sounds import spoken
         ("unlock the door", "lock the door"),
         ("mute", "unmute"),
         ("turn off the kitchen light", "turn on the kitchen light"),
-        ("set a timer for fifty minutes", "set a timer for fifteen minutes"),
+        ("set a timer for fifty seconds", "set a timer for fifteen seconds"),
     ],
 )
 def test_a_near_miss_is_rejected_and_the_phrase_itself_is_not(recognizer, said, listed):

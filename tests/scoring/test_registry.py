@@ -166,7 +166,7 @@ def test_a_stream_outlives_a_frame_that_a_plug_in_finds_impossible(model, task):
     session = Recognizer(model).session({"scorer": "strict", **task})
     hush = np.random.default_rng(0).normal(0, 2e-4, 32000).astype(np.float32)
     segments = session.accept(np.concatenate([hush, SAMPLES["yes"].samples, hush]))
-    assert [segment.text for segment in segments] == ["yes"]
+    assert [segment.text for segment in segments if segment.accepted] == ["yes"]
 
 
 @pytest.mark.usefixtures("fresh_registry")

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import butter, lfilter
 
 from tests.support.samples import SAMPLES, chunks
-from voxfit import Audio, OptionsError, Profile
+from voxfit import Audio, OptionsError, Profile, Recognizer
 from voxfit.corpus.reader import read_corpus
 from voxfit.options import Options
 from voxfit.search.tasks import Tasks
@@ -109,7 +109,10 @@ def test_names_that_only_a_server_knows_are_errors(recognizer, name):
         recognizer.session({name: "stored"})
 
 
-def test_a_phrase_too_short_to_show_a_voice_is_kept_if_it_verifies(recognizer, corpus, monkeypatch):
+def test_a_phrase_too_short_to_show_a_voice_is_kept_if_it_verifies(
+    classic_model, corpus, monkeypatch
+):
+    recognizer = Recognizer(classic_model)
     ups = [u.read() for u in read_corpus(corpus("commands-tune")) if u.text == "up"][::2]
     options = COMMANDS | {"reject": False}
 

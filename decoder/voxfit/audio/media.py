@@ -71,6 +71,8 @@ class MediaReader:
             self._container.close()
             raise AudioError("the file has no audio track: send a recording with sound")
         self._track = self._container.streams.audio[0]
+        if self.format == "flac":  # or a damaged frame may decode to noise, with no error
+            self._track.codec_context.options = {"err_detect": "crccheck+explode"}
         if self._track.duration and self._track.time_base:
             self.declared_seconds = float(self._track.duration * self._track.time_base)
         elif self._container.duration and len(self._container.streams) == 1:

@@ -11,7 +11,7 @@ from voxfit.numeric.arrays import Flags, Floats, Ints
 from voxfit.verification.claim import NONE, Claim, Reading, Term
 from voxfit.verification.score_cache import LARGEST_COST, QuantisedScores
 
-_INSERTED_FRAME_LOGP = -5.0  # below the free loop; right words lose less, and wrong ones more
+INSERTED_FRAME_LOGP = -5.0  # below the free loop; right words lose less, and wrong ones more
 _LONGEST_PHONE = 20  # frames, on average over a word
 _UNSETTLED_FRAMES = 300  # at the end of a window, where the path may yet change
 _LONG_PAUSE = 12
@@ -86,7 +86,7 @@ class Fit:
 
 
 def _trellis(graph: Graph, quantised: QuantisedScores) -> Trellis:
-    return Trellis(graph, quantised.costs, quantised.free + np.float32(_INSERTED_FRAME_LOGP))
+    return Trellis(graph, quantised.costs, quantised.free + np.float32(INSERTED_FRAME_LOGP))
 
 
 def fit_claim(claim: Claim, evidence: QuantisedScores, timing: QuantisedScores) -> Fit:

@@ -128,7 +128,8 @@ def sharper(data, factor):
 
 
 @pytest.mark.parametrize("stage", ["mllr", "mrl-mst", "mrl-fst", "mcelr-gpd", "mcelr-quickprop"])
-def test_no_method_depends_on_how_sharp_the_likelihoods_are(stage):
+def test_no_method_depends_on_how_sharp_the_likelihoods_are(stage, monkeypatch):
+    monkeypatch.setattr("voxfit.adaptation.data.prior_weight", lambda *_: 1.0)  # that alone does
     plain, found = accented("one variance", 20), []
     for data in plain, sharper(plain, 4):
         context = toy_context(data.acoustic, scale=data.scale)

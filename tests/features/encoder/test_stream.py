@@ -54,7 +54,7 @@ def test_silence_and_steady_noise_never_reach_the_network(model, steps, level):
 
 def test_speech_that_never_pauses_keeps_its_cost_and_its_words(recognizer, steps):
     loud = np.flatnonzero(np.abs(SPEECH) > 0.01)
-    sentence, repeats = SPEECH[loud[0] : loud[-1]], 30
+    sentence, repeats = SPEECH[loud[0] : loud[-1]], 33
     found = recognizer.recognize(Audio(np.tile(sentence, repeats), 16000))
     assert found.text.count("in the morning") >= repeats - 1
 

@@ -30,7 +30,7 @@ class HitWeights(NamedTuple):
 # Both were set on wake-tune, against other speech. A network is sure of a wrong phone as well as of
 # a right one, so there a true keyword costs less on average, and its worst phone says little.
 _CEPSTRAL = HitWeights(6.0, 2.0, 0.0, -20.0, -8.0)
-_NEURAL = HitWeights(0.1, 2.3, 1.9, -26.0, -1.0)
+_NEURAL = HitWeights(-3.7, 3.55, 4.55, -23.8, 0.0)
 
 
 def weights_for(acoustic: AcousticModel) -> HitWeights:

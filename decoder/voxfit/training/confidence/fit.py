@@ -14,6 +14,7 @@ Loss = Callable[[list[Doubles]], tuple[float, list[Doubles]]]
 """From each confidence model's log odds to the loss and its gradient by them."""
 
 _ITERATIONS = 150
+_STARTS = 5  # one fit's verdict on a rare kind of fault depends much on its random start
 
 
 class Examples(NamedTuple):
@@ -96,10 +97,22 @@ def fit_places(
             slopes.append(slope + (by_claim / total)[owner] * doubt)
         return value, slopes
 
-    return _fit([_Learner(words, units), _Learner(gaps, units)], loss, decay)
+    learners = [_Learner(words, units), _Learner(gaps, units)]
+    fits = [_fit(learners, loss, decay, seed) for seed in range(_STARTS)]
+    return [averaged(models) for models in zip(*fits, strict=True)]
 
 
-def _fit(learners: list[_Learner], loss: Loss, decay: float) -> list[ConfidenceModel]:
+def averaged(models: Sequence[ConfidenceModel]) -> ConfidenceModel:
+    """One that gives the mean of their log odds. All must have the same inputs."""
+    linear = np.mean([each.first[:, :1] for each in models], axis=0)
+    first = np.hstack([linear, *(each.first[:, 1:] for each in models)])
+    second = np.concatenate([each.second for each in models]) / len(models)
+    return ConfidenceModel(models[0].inputs, first, second)
+
+
+def _fit(
+    learners: list[_Learner], loss: Loss, decay: float, seed: int = 0
+) -> list[ConfidenceModel]:
     ends = np.cumsum([learner.size for learner in learners])
 
     def objective(parameters: Doubles) -> tuple[float, Doubles]:
@@ -111,7 +124,7 @@ def _fit(learners: list[_Learner], loss: Loss, decay: float) -> list[ConfidenceM
         penalty = decay * (parameters @ parameters) / 2
         return float(value + penalty), gradient + decay * parameters
 
-    start = np.random.default_rng(0).normal(0, 0.1, ends[-1])
+    start = np.random.default_rng(seed).normal(0, 0.1, ends[-1])
     found = minimize(
         objective, start, jac=True, method="L-BFGS-B", options={"maxiter": _ITERATIONS}
     )

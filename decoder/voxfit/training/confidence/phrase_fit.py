@@ -12,9 +12,10 @@ from voxfit.verification.calibration import Calibration, phrase_columns
 _SHARED = "tempered_odds competitor frames usual_deficit terms alone"
 _WORD_INPUTS = f"""{_SHARED} omission_gain phones commonness deficit worst_phone_total
     squeezed_share similar_word likely_similar_word common_similar_word similar_words
-    explained explained_phone needless incoherence dropped_phone""".split()
+    explained explained_phone needless incoherence dropped_phone dropped_word unsaid
+    forced loudness usual_loudness""".split()
 _GAP_INPUTS = f"""{_SHARED} insertion_gain excess speech_100_ms outermost inserted_frames speech
-    loudness usual_loudness joint""".split()
+    loudness usual_loudness joint prefix""".split()
 _UNITS, _DECAY = 4, 4.0
 
 

@@ -22,8 +22,9 @@ from voxfit.verification.verifier import Verifier
 
 LONGEST_PHRASE = 14  # words
 
-# How often each is met, which sets the prior: most of what is said to a grammar is in it.
-WEIGHTS = {"listed": 1.0, "string": 1.0, "unlisted": 0.3, "near": 0.25, "padded": 0.25}
+# These set the prior: most of what is said to a grammar is in it. Near misses weigh more than they
+# occur, since accepting one does the most harm.
+WEIGHTS = {"listed": 1.0, "string": 1.0, "unlisted": 0.3, "near": 0.5, "padded": 0.75}
 _STRING_WORDS = 8
 
 

@@ -8,20 +8,24 @@ or no word at all.
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import expit
 
 from voxfit.numeric.arrays import Doubles
+from voxfit.verification.claim import NONE
 from voxfit.verification.evidence.columns import Columns, Evidence
 from voxfit.verification.evidence.measures import LOWEST_GAIN, LOWEST_ODDS, WORD_WEIGHT
 from voxfit.verification.evidence.window import Window
+from voxfit.verification.placement import Placement
 
 _SURE = 1e-3
-_RARE_LOGP = -7.0
+_RARE_LOGP, _FUNCTION_WORD_LOGP = -7.0, -4.5
+_LEAST_DROPPED_GAIN = -150.0
 _USUAL_DEFICIT = 15.0  # scaled nats, of a word that was said
 
 
 def phrase_evidence(window: Window, spoken: Sequence[str], doubts: Doubles) -> Evidence:
     """The window's own, with more columns. `doubts` are those of its words' `Competition`."""
-    claimed, (gain, word_logp) = window.evidence, window.similar_word_gains
+    claimed, (gain, word_logp, dropped) = window.evidence, window.similar_word_gains
     common = window.gatherer.common_words
 
     def best_odds(weight: float) -> Doubles:
@@ -31,12 +35,20 @@ def phrase_evidence(window: Window, spoken: Sequence[str], doubts: Doubles) -> E
         "similar_word": np.arcsinh(gain.max(axis=1, initial=LOWEST_GAIN) / 15),
         "likely_similar_word": best_odds(WORD_WEIGHT),
         "common_similar_word": best_odds(WORD_WEIGHT / 2),
+        "dropped_word": np.arcsinh(np.maximum(dropped, _LEAST_DROPPED_GAIN) / 10),
         "similar_words": np.log1p((gain > 0).sum(axis=1)),
         # The commonest words are hardly said at all, and are not to be missed.
         "commonness": np.array([max(common.get(w, _RARE_LOGP), _RARE_LOGP) for w in spoken]),
     }
     words |= claimed.words | _competing(doubts[1::2])
-    return Evidence(words | _relative(words), claimed.gaps | _competing(doubts[::2]))
+    gaps = claimed.gaps | _competing(doubts[::2]) | {"prefix": _prefixes(window.fit.placement)}
+    return Evidence(words | _relative(words), gaps)
+
+
+def _prefixes(placement: Placement) -> Doubles:
+    """(gaps,): one where speech that the sentence lacks runs straight into a word, as "un" does."""
+    steps = np.flatnonzero((placement.hmm[:-1] == NONE) & (placement.word[1:] != NONE))
+    return np.isin(np.arange(len(placement.claim.terms) + 1), placement.term[steps + 1]) * 1.0
 
 
 def _relative(words: Columns) -> Columns:
@@ -49,11 +61,16 @@ def _relative(words: Columns) -> Columns:
     columns = {
         "explained": np.clip(nats("similar_word", 15) / deficit, -1, 1.5),
         "needless": np.exp(np.clip(nats("omission_gain", 30), -200, 0) / 25),
+        "unsaid": expit(nats("dropped_word", 10) / 8) * (words["commonness"] < _FUNCTION_WORD_LOGP),
         "incoherence": words["below_best"] - words["deficit"],
     }
     if "rival" in words:
         gain = np.maximum(nats("rival", 15), nats("dropped_phone", 15))
         columns["explained_phone"] = np.clip(gain / deficit, -1, 1.5)
+        # Phones that are forced in last so few frames that they cost little, however wrong.
+        squeezed = np.minimum(words["squeezed_share"] * np.exp(words["phones"]), 3)
+        without = np.minimum(nats("similar_word", 15), nats("dropped_phone", 15))
+        columns["forced"] = squeezed * expit((without - 10) / 8)
     return columns
 
 

@@ -55,7 +55,8 @@ class Window(AlignedWindow):
 
     @cached_property
     def similar_word_gains(self) -> SimilarWordGains:
-        return self.gatherer.similar_words.gains(self.fit.placement, self._realignment)
+        free = self.views.evidence.free
+        return self.gatherer.similar_words.gains(self.fit.placement, self._realignment, free)
 
     @cached_property
     def evidence(self) -> Evidence:
