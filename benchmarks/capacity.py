@@ -66,7 +66,6 @@ def _call_with(server: ServerProcess, scripts: list[Script], options: dict) -> l
         f"{len(admitted)} admitted; {np.mean(delays <= PROMPT_SECONDS):.1%} of {len(delays)} "
         f"finals in time, 95% within {slow:.0f} ms, all within {slowest:.0f}; "
         f"{in_all:.2f} CPU ms a chunk, {in_loop:.2f} in the event loop",
-        "95% within 300 ms",
     ]
 
 
@@ -84,11 +83,11 @@ def _start_adapting(server: ServerProcess, corpus: Corpus) -> str:
 def start(_: argparse.Namespace) -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as empty:
         caches = {"VOXFIT_CACHE_DIR": f"{empty}/models", "NUMBA_CACHE_DIR": f"{empty}/kernels"}
-        for label, target in (("Ready, the very first start", "90 s"), ("Ready", "5 s")):
+        for label in "Ready, the very first start", "Ready":
             started = time.perf_counter()
             with mock.patch.dict(os.environ, caches), serving():
                 seconds = time.perf_counter() - started
-            yield [label, f"{seconds:.1f} s", target]
+            yield [label, f"{seconds:.1f} s"]
 
 
 def compile_list(_: argparse.Namespace) -> Iterator[list[str]]:
@@ -99,7 +98,7 @@ def compile_list(_: argparse.Namespace) -> Iterator[list[str]]:
     phrases = [" ".join(rng.choice(vocabulary, 3)) for _ in range(PHRASES)]
     started = time.perf_counter()
     recognizer.session({"phrases": phrases})
-    yield [f"Compiling {PHRASES:,} phrases", f"{time.perf_counter() - started:.2f} s", "under 1 s"]
+    yield [f"Compiling {PHRASES:,} phrases", f"{time.perf_counter() - started:.2f} s"]
 
 
 MEASURES = {"streams": streams, "start": start, "compile": compile_list}
@@ -113,13 +112,13 @@ def main() -> None:
     add("--dictation", type=Path, metavar="CORPUS")
     add("--phrases", type=Path, metavar="CORPUS", help="with phrases.txt")
     add("--adapt", type=Path, metavar="CORPUS", help="also run at half load, beside a job on this")
-    add("--dictating", type=int, default=25, metavar="N", help="streams to hold")
+    add("--dictating", type=int, default=50, metavar="N", help="streams to hold")
     add("--commanding", type=int, default=100, metavar="N", help="streams to hold")
     add("--overload", action="store_true", help="also offer three times as many")
     add("--seconds", type=float, default=30, help="length of each stream")
     add("--measures", nargs="+", choices=MEASURES, default=list(MEASURES))
     arguments = parser.parse_args()
-    table = Table({"Measure": 36, "voxfit": 48, "Target": 17})
+    table = Table({"Measure": 36, "voxfit": 48})
     for name in arguments.measures:
         for row in MEASURES[name](arguments):
             table.add(row)

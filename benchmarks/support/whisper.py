@@ -20,9 +20,7 @@ class Whisper:
         self._model = WhisperModel(str(folder), "cpu", compute_type="int8", cpu_threads=1)
 
     def hear_file(self, pcm: bytes) -> str:
-        """Greedy and without second tries, which is its cheapest way."""
+        """Greedy, which is cheapest, but with its second tries: without them it repeats itself."""
         samples = np.frombuffer(pcm, "<i2") / np.float32(32768)
-        segments, _ = self._model.transcribe(
-            samples, language="en", beam_size=1, temperature=0, without_timestamps=True
-        )
+        segments, _ = self._model.transcribe(samples, language="en", beam_size=1, best_of=1)
         return " ".join(segment.text for segment in segments)

@@ -133,7 +133,7 @@ class _Job:
 
         new = self._new_utterances()
         folds = choose_folds(utterances, set(new if self._is_enough(new) else utterances))
-        stacks = candidates(self.method, report.seconds)
+        stacks = self._candidates(self.method, utterances)
         scores, moved = self._cross_validate(folds, stacks)
         best = stacks[0]
         for stack in stacks[1:]:
@@ -278,7 +278,11 @@ class _Job:
         if not (has_seen and known and self._can_refit()):
             return current.changes
         data = self.context.data(known, self.meter.pulse)
-        return Fitter(self.context, data).fit(candidates(current.method, self._seconds(known))[0])
+        return Fitter(self.context, data).fit(self._candidates(current.method, known)[0])
+
+    def _candidates(self, method: str, speech: Sequence[AdaptationUtterance]) -> list[Stack]:
+        on_encoder = self.context.model.acoustic.has_one_variance
+        return candidates(method, self._seconds(speech), on_encoder=on_encoder)
 
     def _can_refit(self) -> bool:
         """Whether all that the current profile learned from is still here."""

@@ -93,10 +93,12 @@ def check_method(name: str) -> None:
         raise OptionsError(f"there is no method {name!r}: choose from auto, {', '.join(_STACKS)}")
 
 
-def candidates(method: str, seconds: float) -> list[Stack]:
+def candidates(method: str, seconds: float, *, on_encoder: bool = False) -> list[Stack]:
     """The stacks worth trying on so much speech. Each must beat the best of those before it."""
     if method != "auto":
         return [_STACKS[method]]
+    if on_encoder and seconds < _PLENTY_SECONDS:  # fMLLR then does harm, unless the room is new
+        return [LIKELIEST[1:], LIKELIEST]
     if seconds < _LITTLE_SECONDS:
         return [LIKELIEST, ("fmllr",)]
     if seconds < _PLENTY_SECONDS:
