@@ -48,7 +48,8 @@ def phrase_evidence(window: Window, spoken: Sequence[str], doubts: Doubles) -> E
 def _prefixes(placement: Placement) -> Doubles:
     """(gaps,): one where speech that the sentence lacks runs straight into a word, as "un" does."""
     steps = np.flatnonzero((placement.hmm[:-1] == NONE) & (placement.word[1:] != NONE))
-    return np.isin(np.arange(len(placement.claim.terms) + 1), placement.term[steps + 1]) * 1.0
+    gaps = np.arange(len(placement.claim.terms) + 1)
+    return np.isin(gaps, placement.term[steps + 1]).astype(np.float64)
 
 
 def _relative(words: Columns) -> Columns:
